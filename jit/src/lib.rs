@@ -1,0 +1,109 @@
+//! The JIT: bytecode and the interpreter's feedback in, native code out, by way of Cranelift.
+//!
+//! `translate` builds Cranelift IR, `summary` tells it which variables a call can see, and `backend` turns the IR
+//! into code. Nothing here costs anything until the first unit gets hot.
+
+mod backend;
+mod dump;
+mod summary;
+mod translate;
+
+use std::cell::{Cell, RefCell};
+use std::time::{Duration, Instant};
+
+pub use backend::{Backend, Target};
+pub use dump::{Dump, Selection};
+use shino_runtime::native::{Compiled, Compiler, Refusal, Unit};
+use shino_runtime::{Vm, limits};
+use translate::Settings;
+
+#[derive(Clone, Default)]
+pub struct Options {
+    pub dump: Dump,
+    /// The machine to generate code for. Code for another one is only dumped.
+    pub target: Option<Target>,
+    /// Compile hot code at once, even if the script may end before that has paid off.
+    pub is_impatient: bool,
+    /// Have Cranelift verify the IR.
+    pub verifies: bool,
+}
+
+/// A script that has run this long is long enough to compile anything hot.
+const SHORT_SCRIPT: Duration = Duration::from_millis(50);
+/// The share of a short script's time that may go into compiling.
+const COMPILE_SHARE: f64 = 0.08;
+// Estimates of the compile time: for the first unit, which pages Cranelift in, and for each instruction of IR.
+const START_COST: Duration = Duration::from_micros(1200);
+const INSTRUCTION_COST: Duration = Duration::from_micros(4);
+/// About the fewest instructions of IR that one of bytecode becomes.
+const EXPANSION: usize = 6;
+
+pub struct Jit {
+    options: Options,
+    backend: RefCell<Option<Backend>>,
+    started: Instant,
+    spent: Cell<Duration>,
+    /// The most instructions of IR that a unit has had to wait for. Others wait as long, to spare more wasted work.
+    postponed: Cell<usize>,
+    has_dumped: Cell<bool>,
+}
+
+impl Jit {
+    pub fn new(options: Options) -> Self {
+        let (backend, spent, postponed, has_dumped) = Default::default();
+        Self { options, backend, started: Instant::now(), spent, postponed, has_dumped }
+    }
+
+    pub fn has_dumped(&self) -> bool {
+        self.has_dumped.get()
+    }
+
+    /// Whether the script would still be within its share if it ended just after this much IR was compiled.
+    fn can_afford(&self, instructions: usize) -> bool {
+        let running = self.started.elapsed().saturating_sub(self.spent.get());
+        let cost = self.spent.get().max(START_COST) + INSTRUCTION_COST * instructions as u32;
+        self.options.is_impatient || running >= SHORT_SCRIPT || cost <= running.mul_f64(COMPILE_SHARE)
+    }
+
+    fn generate(&self, vm: &Vm, unit: &Unit, mut settings: Settings) -> Result<Compiled, Refusal> {
+        let mut slot = self.backend.borrow_mut();
+        let backend = match &mut *slot {
+            Some(backend) => backend,
+            None => slot.insert(Backend::new(self.options.target, self.options.verifies, limits::CODE_BYTES)?),
+        };
+        let dump = self.options.dump.of(unit);
+        settings.annotates = dump.ir;
+        loop {
+            let id = backend.declare(&translate::signature(unit, backend.call_conv()))?;
+            let translation = translate::translate(vm, unit, backend, id, settings)?;
+            let instructions = translation.function.dfg.num_insts();
+            if !self.can_afford(instructions) {
+                self.postponed.set(self.postponed.get().max(instructions));
+                return Err(Refusal::NotYet);
+            }
+            let ir = dump.ir.then(|| dump::annotated(&translation));
+            let code = backend.compile(translation.function, dump.assembly)?;
+            // Recursion is limited by counting calls, which protects the stack only if frames are small.
+            if code.frame_bytes > limits::UNCHECKED_FRAME_BYTES && unit.site().is_none() && !settings.checks_stack {
+                settings.checks_stack = true;
+                continue;
+            }
+            self.has_dumped.set(dump::print(vm, unit, ir, code.assembly.as_deref()) | self.has_dumped.get());
+            let (code_bytes, entry) = (code.size(), backend.install(id, &code)?);
+            return Ok(Compiled { entry, code_bytes, ..translation.compiled });
+        }
+    }
+}
+
+impl Compiler for Jit {
+    fn compile(&self, vm: &Vm, unit: &Unit) -> Result<Compiled, Refusal> {
+        let bytecode = unit.site().map_or(unit.code.instructions.len(), |site| site.span.len());
+        if !self.can_afford(self.postponed.get().max(bytecode * EXPANSION)) {
+            return Err(Refusal::NotYet);
+        }
+        let start = Instant::now();
+        let result = self.generate(vm, unit, Settings::default());
+        self.spent.set(self.spent.get() + start.elapsed());
+        result
+    }
+}

@@ -1,0 +1,174 @@
+//! What the translator knows at a point of the program: where each value is, in what form, and who owns it.
+//!
+//! Counts are changed as late as possible, and mostly not at all. A value that is read from a variable or a container
+//! is only `Lent`; before anything happens that could free it, `ownership::secure` gives it a count of its own.
+
+use std::collections::BTreeMap;
+
+use cranelift_codegen::ir;
+use shino_runtime::Symbol;
+use shino_runtime::bytecode::Register;
+use shino_runtime::value::Types;
+use shino_runtime::value::layout::{INT_MAX, INT_MIN, NIL, Word, tag_int};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Repr {
+    Constant(Word),
+    /// A tagged word. One that is known to be a number is an integer.
+    Word(ir::Value),
+    Float(ir::Value),
+    /// An integer or a float: `word` is the tagged integer or else 0, and `float` is the number in either case.
+    Number {
+        word: ir::Value,
+        float: ir::Value,
+    },
+}
+
+/// Bounds on a value, should it be an integer.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Range {
+    pub low: i64,
+    pub high: i64,
+}
+
+impl Range {
+    pub const ALL: Self = Self { low: INT_MIN, high: INT_MAX };
+
+    pub const fn exactly(n: i64) -> Self {
+        Self { low: n, high: n }
+    }
+
+    /// The range that takes in all of these, unless some do not fit in an integer.
+    pub fn spanning<const N: usize>(bounds: [i128; N]) -> Option<Self> {
+        let (low, high) = (bounds.into_iter().min()?, bounds.into_iter().max()?);
+        (i128::from(INT_MIN) <= low && high <= i128::from(INT_MAX))
+            .then_some(Self { low: low as i64, high: high as i64 })
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    pub fn contains(self, n: i64) -> bool {
+        self.low <= n && n <= self.high
+    }
+}
+
+/// An index into the unit's lambdas.
+pub type LambdaId = usize;
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Val {
+    pub repr: Repr,
+    pub types: Types,
+    pub range: Range,
+    /// The lambda that this is a closure of.
+    pub lambda: Option<LambdaId>,
+    /// The tagged integer that this text spells.
+    pub parsed: Option<ir::Value>,
+}
+
+impl Val {
+    pub const NIL: Self = Self::new(Repr::Constant(NIL), Types::NIL);
+
+    pub const fn new(repr: Repr, types: Types) -> Self {
+        Self { repr, types, range: Range::ALL, lambda: None, parsed: None }
+    }
+
+    pub fn word(word: ir::Value, types: Types) -> Self {
+        Self::new(Repr::Word(word), types)
+    }
+
+    pub fn int(word: ir::Value, range: Range) -> Self {
+        Self { range, ..Self::word(word, Types::INT) }
+    }
+
+    pub fn int_constant(n: i64) -> Self {
+        Self { range: Range::exactly(n), ..Self::new(Repr::Constant(tag_int(n)), Types::INT) }
+    }
+
+    pub fn float(float: ir::Value) -> Self {
+        Self::new(Repr::Float(float), Types::FLOAT)
+    }
+
+    /// The word, if it may point to an object whose count the unit has to keep.
+    pub fn counted(self) -> Option<ir::Value> {
+        if let (Repr::Word(word), false) = (self.repr, self.types.within(Types::UNCOUNTED)) { Some(word) } else { None }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Hold {
+    /// The place owns one count.
+    Owned,
+    /// Something else keeps the value alive, at least until a count next drops.
+    Lent,
+    /// The value is in the variable's slot, which owns it.
+    Stored,
+    /// The value is a number that is not in its slot yet. The slot holds a stale number, which may be a float.
+    Unwritten { over_float: bool },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Held {
+    pub val: Val,
+    pub hold: Hold,
+}
+
+impl Held {
+    pub fn owned(val: Val) -> Self {
+        Self { val, hold: Hold::Owned }
+    }
+
+    pub fn lent(val: Val) -> Self {
+        Self { val, hold: Hold::Lent }
+    }
+
+    pub fn is_unwritten(self) -> bool {
+        matches!(self.hold, Hold::Unwritten { .. })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Place {
+    /// The status flag, as a tagged integer.
+    Flag,
+    /// The content of a variable's slot. Nothing is known of a slot that has no entry.
+    Slot(Symbol),
+    /// The value of the binding with this index, which its variable's slot knows nothing of.
+    Virtual(usize),
+    /// What the binding with this index hides, once it has been made in the slot.
+    Hidden(usize),
+    /// A register of the frame with this index.
+    Register(usize, Register),
+    /// A value that one instruction is working on.
+    Scratch(u32),
+}
+
+#[derive(Clone, Default)]
+pub struct State {
+    pub places: BTreeMap<Place, Held>,
+    /// The variables that the unit has bound, outermost first.
+    pub bindings: Vec<Symbol>,
+}
+
+impl State {
+    pub fn val(&self, place: Place) -> Val {
+        self.places.get(&place).map_or(Val::NIL, |held| held.val)
+    }
+
+    /// Where a variable's value is, or would be once loaded.
+    pub fn place_of(&self, name: Symbol) -> Place {
+        let innermost = self.bindings.iter().rposition(|&bound| bound == name).map(Place::Virtual);
+        innermost.filter(|place| self.places.contains_key(place)).unwrap_or(Place::Slot(name))
+    }
+
+    pub fn matching(&self, wanted: impl Fn(Place, Held) -> bool) -> Vec<Place> {
+        self.places.iter().filter(|&(&place, &held)| wanted(place, held)).map(|(&place, _)| place).collect()
+    }
+
+    /// Records something new about a value, wherever it is held.
+    pub fn update(&mut self, repr: Repr, change: impl Fn(&mut Val)) {
+        self.places.values_mut().filter(|held| held.val.repr == repr).for_each(|held| change(&mut held.val));
+    }
+}

@@ -1,0 +1,532 @@
+//! The hot loop. Each arm either finishes its instruction, or changes nothing and leaves it to the general path.
+
+use std::hint::cold_path;
+use std::mem::MaybeUninit;
+use std::rc::Rc;
+
+use super::Next;
+use super::slots::{finish_with, float_in, has_kind, peek, share, store, store_float, store_raw, take};
+use super::steps::*;
+use crate::error::{Outcome, Status};
+use crate::lambda::Lambda;
+use crate::native::Tier;
+use crate::prims::Primitive;
+use crate::value::layout::*;
+use crate::value::{Types, Value, pool};
+use crate::vm::Vm;
+
+const NONE: Types = Types::NONE;
+const INTS: u32 = Feedback::bits(Types::INT, Types::INT, NONE);
+const FLOATS: u32 = Feedback::bits(Types::FLOAT, Types::FLOAT, NONE);
+
+impl Step {
+    #[inline(always)]
+    fn has(&self, flag: u8) -> bool {
+        self.flags & flag != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn note(&self, bits: u32) {
+        self.seen.set(self.seen.get() | bits);
+    }
+}
+
+/// Two numbers.
+enum Operands {
+    /// Still tagged.
+    Ints(i64, i64),
+    Floats(f64, f64),
+    Other,
+}
+
+/// # Safety
+/// Both are slots, as in `slots`.
+#[inline(always)]
+unsafe fn numbers(step: &Step, a: *const Word, b: *const Word) -> Operands {
+    // SAFETY: as the caller promises.
+    unsafe {
+        if *a & *b & INT_TAG != 0 {
+            step.note(INTS);
+            return Operands::Ints(*a as i64, *b as i64);
+        }
+        if let (Some(x), Some(y)) = (float_in(*a), float_in(*b)) {
+            step.note(FLOATS);
+            return Operands::Floats(x, y);
+        }
+        let (a, b) = (peek(a), peek(b));
+        let (seen, operands) = match (a & INT_TAG != 0, b & INT_TAG != 0, float_in(a), float_in(b)) {
+            (true, true, ..) => (INTS, Operands::Ints(a as i64, b as i64)),
+            (true, _, _, Some(y)) => {
+                (Feedback::bits(Types::INT, Types::FLOAT, NONE), Operands::Floats(untag_int(a) as f64, y))
+            }
+            (_, true, Some(x), _) => {
+                (Feedback::bits(Types::FLOAT, Types::INT, NONE), Operands::Floats(x, untag_int(b) as f64))
+            }
+            (.., Some(x), Some(y)) => (FLOATS, Operands::Floats(x, y)),
+            _ => (0, Operands::Other),
+        };
+        step.note(seen);
+        operands
+    }
+}
+
+/// The address of an item, if `vector` is a vector and `index` an integer in its range.
+///
+/// # Safety
+/// Both are live values.
+#[inline(always)]
+unsafe fn item_slot(vector: Word, index: Word) -> Option<*mut Word> {
+    // SAFETY: the kind and the range are checked; a negative index is huge when unsigned.
+    unsafe {
+        (has_kind(vector, Kind::Vector) && index & INT_TAG != 0 && index < *field(vector, VECTOR_LENGTH))
+            .then(|| (*field(vector, BOXED_PAYLOAD) as *mut Word).add((index >> 1) as usize))
+    }
+}
+
+/// Divides tagged integers, in 32 bits if they allow it, which most processors do much faster.
+#[inline(always)]
+fn divide(a: i64, b: i64) -> Option<(i64, i64)> {
+    let (a, b) = (a >> 1, b >> 1);
+    if (a | b) >> 32 == 0 {
+        return Some(((a as u32).checked_div(b as u32)?.into(), (a as u32 % b as u32).into()));
+    }
+    (b > 0).then(|| (a / b, a % b))
+}
+
+impl Vm {
+    #[inline(never)]
+    pub(super) fn execute(&self, mut status: Status) -> Next {
+        let stack = &self.stack;
+        let mut ip = stack.top().step.get();
+        let mut registers = Registers::at(stack.top().registers);
+        // SAFETY: the generator keeps operands inside the frame and targets inside the code, and `Steps::link` gives
+        // each field the meaning that its arm assumes. Every slot owns a live value before and after each arm.
+        unsafe {
+            loop {
+                let step = &*ip;
+                macro_rules! slot {
+                    ($field:ident) => {
+                        registers.resolve(step.$field)
+                    };
+                }
+                macro_rules! advance {
+                    () => {{
+                        ip = ip.add(1);
+                        continue;
+                    }};
+                }
+                macro_rules! branch {
+                    ($result:expr) => {{
+                        let result: bool = $result;
+                        if result == step.has(JUMPS_WHEN_TRUE) {
+                            // Keeps this a branch: a conditional move would make the next fetch wait for the test.
+                            cold_path();
+                            ip = step.dst.0 as *const Step;
+                            continue;
+                        }
+                        advance!()
+                    }};
+                }
+                macro_rules! arithmetic {
+                    (|$a:ident, $b:ident| $tagged:expr, $float:expr) => {
+                        match numbers(step, slot!(a), slot!(b)) {
+                            Operands::Ints($a, $b) => {
+                                if let Some(result) = $tagged {
+                                    store(slot!(dst), result as Word);
+                                    advance!()
+                                }
+                            }
+                            Operands::Floats($a, $b) => {
+                                if let Some(result) = $float {
+                                    store_float(slot!(dst), result);
+                                    advance!()
+                                }
+                            }
+                            Operands::Other => {}
+                        }
+                    };
+                }
+                macro_rules! comparison {
+                    ($operator:tt) => {
+                        match numbers(step, slot!(a), slot!(b)) {
+                            Operands::Ints(a, b) => branch!(a $operator b),
+                            Operands::Floats(a, b) => branch!(a $operator b),
+                            Operands::Other => {}
+                        }
+                    };
+                }
+                macro_rules! fetch {
+                    ($container:expr, $key:expr, $item:expr) => {{
+                        let item = $item;
+                        step.note(Feedback::bits($container, $key, share(item)));
+                        finish_with(slot!(a), step.has(USES_A));
+                        store(slot!(dst), item);
+                        status = Status::Success;
+                        advance!()
+                    }};
+                }
+                macro_rules! cell_field {
+                    ($offset:expr) => {{
+                        let cell = peek(slot!(a));
+                        if cell & TAG_MASK == CELL_TAG {
+                            fetch!(Types::CELL, NONE, *field(cell, $offset))
+                        }
+                    }};
+                }
+                macro_rules! set_cell_field {
+                    ($offset:expr) => {{
+                        let cell = peek(slot!(a));
+                        if cell & TAG_MASK == CELL_TAG && *field(cell, CELL_LINK) & LINK_WATCHED == 0 {
+                            step.note(Feedback::bits(Types::CELL, NONE, NONE));
+                            store_raw(field(cell, $offset), take(slot!(b), step.has(USES_B)));
+                            finish_with(slot!(a), step.has(USES_A));
+                            advance!()
+                        }
+                    }};
+                }
+                macro_rules! call {
+                    ($site:expr) => {{
+                        let (callee, site): (Word, &CallSite) = (peek(slot!(a)), $site);
+                        stack.top().step.set(ip);
+                        if callee & TAG_MASK == CELL_TAG {
+                            if let Some(first) = self.enter_quickly(step, site, callee, registers) {
+                                (ip, registers) = first;
+                                continue;
+                            }
+                        } else if let Some(primitive) =
+                            Value::borrowed(callee).as_primitive().filter(|it| it.is_plain())
+                        {
+                            let Some(outcome) = self.call_primitive_at(step, site, primitive, registers) else {
+                                return Next::Unwind(self.take_unwinding());
+                            };
+                            status = outcome.status;
+                            deliver(step, outcome, registers);
+                            advance!()
+                        }
+                    }};
+                }
+
+                match step.action.get() {
+                    Action::Move => {
+                        store(slot!(dst), take(slot!(a), step.has(USES_A)));
+                        advance!()
+                    }
+                    Action::Drop => {
+                        (0..step.b.0).for_each(|index| finish_with(slot!(a).offset(index), true));
+                        advance!()
+                    }
+                    Action::Add => arithmetic!(|a, b| a.checked_add(b - 1), Some(a + b)),
+                    Action::Subtract => arithmetic!(|a, b| a.checked_sub(b - 1), Some(a - b)),
+                    Action::Multiply => arithmetic!(|a, b| (a >> 1).checked_mul(b - 1).map(|n| n + 1), Some(a * b)),
+                    Action::Divide => {
+                        arithmetic!(|a, b| divide(a, b).map(|(n, _)| tag_int(n)), (b != 0.0).then(|| a / b))
+                    }
+                    Action::Remainder => {
+                        arithmetic!(|a, b| divide(a, b).map(|(_, n)| tag_int(n)), (b != 0.0).then(|| a % b))
+                    }
+                    Action::Less => comparison!(<),
+                    Action::LessEqual => comparison!(<=),
+                    Action::Equal => comparison!(==),
+                    Action::SameText | Action::Identical => {
+                        let (a, b) = (Value::borrowed(peek(slot!(a))), Value::borrowed(peek(slot!(b))));
+                        let is_same =
+                            if step.action.get() == Action::Identical { Some(a.is(&b)) } else { a.same_text(&b) };
+                        if let Some(is_same) = is_same {
+                            step.note(Feedback::bits(a.types(), b.types(), NONE));
+                            finish_with(slot!(a), step.has(USES_A));
+                            finish_with(slot!(b), step.has(USES_B));
+                            branch!(is_same)
+                        }
+                    }
+                    Action::HasType => {
+                        let types = Value::borrowed(peek(slot!(a))).types();
+                        step.note(Feedback::bits(types, NONE, NONE));
+                        finish_with(slot!(a), step.has(USES_A));
+                        branch!(types.meets(Types::from_bits(step.small)))
+                    }
+                    Action::Empty => {
+                        let list = peek(slot!(a));
+                        if list == NIL || list & TAG_MASK == CELL_TAG {
+                            step.note(Feedback::bits(Types::LIST, NONE, NONE));
+                            finish_with(slot!(a), step.has(USES_A));
+                            branch!(list == NIL)
+                        }
+                    }
+                    Action::IsSelf => {
+                        let is_self = is_running(&*stack.top().lambda, &Value::borrowed(peek(slot!(a))));
+                        step.note(if is_self { Feedback::bits(Types::CELL, NONE, NONE) } else { Feedback::FAILED });
+                        branch!(is_self)
+                    }
+                    Action::Succeeded => branch!(status == Status::Success),
+                    Action::SavedSucceeded => branch!(*slot!(a) == tag_int(Status::Success as i64)),
+                    Action::Cons => {
+                        let head = Value::from_word(take(slot!(a), step.has(USES_A)));
+                        let rest = Value::from_word(take(slot!(b), step.has(USES_B)));
+                        store(slot!(dst), Value::cons(head, rest).into_word());
+                        advance!()
+                    }
+                    Action::Head => cell_field!(CELL_HEAD),
+                    Action::Rest => cell_field!(CELL_REST),
+                    Action::SetHead => set_cell_field!(CELL_HEAD),
+                    Action::SetRest => set_cell_field!(CELL_REST),
+                    Action::Item => {
+                        if let Some(item) = item_slot(peek(slot!(a)), *slot!(b)) {
+                            fetch!(Types::VECTOR, Types::INT, *item)
+                        }
+                    }
+                    Action::SetItem => {
+                        let container = peek(slot!(a));
+                        if let Some(item) = item_slot(container, *slot!(b)) {
+                            // What is replaced is almost always of the same type, so compiled code may expect it.
+                            step.note(Feedback::bits(Types::VECTOR, Types::INT, Value::borrowed(*item).types()));
+                            match float_in(*slot!(dst)) {
+                                Some(x) if has_kind(*item, Kind::Float) => store_float(item, x),
+                                _ => store_raw(item, take(slot!(dst), step.has(USES_C))),
+                            }
+                            finish_with(slot!(a), step.has(USES_A));
+                            advance!()
+                        }
+                    }
+                    Action::Length => {
+                        let vector = peek(slot!(a));
+                        if has_kind(vector, Kind::Vector) {
+                            let length = *field(vector, VECTOR_LENGTH);
+                            step.note(Feedback::bits(Types::VECTOR, NONE, NONE));
+                            finish_with(slot!(a), step.has(USES_A));
+                            store(slot!(dst), length);
+                            advance!()
+                        }
+                    }
+                    Action::Jump => {
+                        ip = step.dst.0 as *const Step;
+                        continue;
+                    }
+                    Action::Loop => {
+                        if self.may_loop_on(step) {
+                            ip = step.dst.0 as *const Step;
+                            continue;
+                        }
+                    }
+                    Action::Count => {
+                        let (back, counter) = (&*ip.add(1), slot!(a));
+                        let (test, rebind) = (&*(back.dst.0 as *const Step), &*(back.dst.0 as *const Step).add(1));
+                        if let Some(next) = (*counter as i64).checked_add(*slot!(b) as i64 - 1) {
+                            step.note(INTS);
+                            *counter = next as Word;
+                            let (low, high) = (*registers.resolve(test.a), *registers.resolve(test.b));
+                            if (low as i64) < high as i64 && self.may_loop_on(back) {
+                                store_raw(rebind.dst.0 as *mut Word, next as Word);
+                                ip = std::ptr::from_ref(rebind).add(1);
+                                continue;
+                            }
+                            advance!()
+                        }
+                    }
+                    Action::Next => {
+                        let (sequence, place) = (slot!(a), slot!(a).add(1));
+                        if *sequence & TAG_MASK == CELL_TAG {
+                            let (item, rest) = (*field(*sequence, CELL_HEAD), *field(*sequence, CELL_REST));
+                            step.note(Feedback::bits(Types::LIST, NONE, share(item)));
+                            pool::retain(rest);
+                            store_raw(sequence, rest);
+                            store_raw(step.dst.0 as *mut Word, item);
+                            advance!()
+                        }
+                        if let Some(item) = item_slot(*sequence, *place) {
+                            step.note(Feedback::bits(Types::VECTOR, NONE, share(*item)));
+                            *place += 2;
+                            store_raw(step.dst.0 as *mut Word, *item);
+                            advance!()
+                        }
+                        step.note(Feedback::bits(Value::borrowed(*sequence).types(), NONE, NONE));
+                        ip = step.b.0 as *const Step;
+                        continue;
+                    }
+                    Action::LoadStatus => {
+                        status = Status::from_code(*slot!(a) >> 1);
+                        advance!()
+                    }
+                    Action::SaveStatus => {
+                        store_raw(slot!(dst), tag_int(status as i64));
+                        advance!()
+                    }
+                    Action::Bind => {
+                        stack.bind_slot(step.dst.0 as *mut Word, take(slot!(a), step.has(USES_A)));
+                        advance!()
+                    }
+                    Action::Rebind => {
+                        store_raw(step.dst.0 as *mut Word, take(slot!(a), step.has(USES_A)));
+                        advance!()
+                    }
+                    Action::Unbind => {
+                        stack.unbind_to(stack.binding.get().offset(-step.b.0));
+                        advance!()
+                    }
+                    Action::Closure => {
+                        let closure = Rc::clone(&*(step.b.0 as *const Rc<Lambda>)).instantiate(self);
+                        store(slot!(dst), closure.into_word());
+                        advance!()
+                    }
+                    Action::CallOrIndex => {
+                        if let Some(item) = item_slot(peek(slot!(a)), *slot!(b)) {
+                            fetch!(Types::VECTOR, Types::INT, *item)
+                        }
+                        call!(stack.top().code().steps.site(step))
+                    }
+                    Action::Call => call!(&*(step.b.0 as *const CallSite)),
+                    Action::Return => {
+                        if step.small != FLAG_STATUS {
+                            status = Status::from_code(step.small.into());
+                        }
+                        let outcome = Outcome { value: Value::from_word(take(slot!(b), step.has(USES_B))), status };
+                        if self.leave_frame() {
+                            return Next::Finish(Ok(outcome));
+                        }
+                        (ip, registers) = (stack.top().step.get(), Registers::at(stack.top().registers));
+                        deliver(&*ip, outcome, registers);
+                        advance!()
+                    }
+                    Action::General | Action::Moved => {}
+                }
+
+                stack.top().step.set(ip);
+                match self.run_generally(status) {
+                    Next::Run(after) => status = after,
+                    other => return other,
+                }
+                (ip, registers) = (stack.top().step.get(), Registers::at(stack.top().registers));
+            }
+        }
+    }
+
+    /// Counts a round of a loop. Gives `false` if the loop is hot or a signal is waiting.
+    ///
+    /// # Safety
+    /// `back` is a `Loop` step.
+    #[inline(always)]
+    unsafe fn may_loop_on(&self, back: &Step) -> bool {
+        // SAFETY: such a step's `a` is its loop's tier.
+        unsafe { &*(back.a.0 as *const Tier) }.stays_cold() && self.may_go_deeper()
+    }
+
+    /// Starts a call that needs no more than its arguments bound, and gives its first step and its registers.
+    ///
+    /// # Safety
+    /// `callee` is the live cell that the top frame's `step`, whose site is `site`, calls.
+    #[inline(always)]
+    unsafe fn enter_quickly(
+        &self,
+        step: &Step,
+        site: &CallSite,
+        callee: Word,
+        registers: Registers,
+    ) -> Option<(*const Step, Registers)> {
+        let stack = &self.stack;
+        // SAFETY: the link is checked before it is followed. A linked cell's capture list was checked when it was
+        // linked, and has not changed while `current` is set. The frame's room is checked before it is pushed.
+        unsafe {
+            let link = *field(callee, CELL_LINK);
+            let lambda = (link & LINK_LAMBDA != 0).then(|| &*((link & !LINK_FLAGS) as *const Lambda))?;
+            let (code, params) = (lambda.current.get().as_ref()?, &lambda.definition.params);
+            let is_simple = params.len() == site.args.len()
+                && site.has_just_met(lambda)
+                && step.seen.get() & u32::from(Types::CELL.bits()) != 0
+                && !code.rebinds_arguments
+                && stack.top().end.get().add(code.frame_size as usize) <= stack.initialised.get()
+                && self.may_go_deeper()
+                && lambda.tier.stays_cold();
+            if !is_simple {
+                return None;
+            }
+            Rc::increment_strong_count(lambda);
+            let frame = stack.push_unchecked(lambda, code, false);
+            self.depth.set(self.depth.get() + 1);
+            if let ([name], &[(address, uses_up)], true) =
+                (&**params, &*site.args, lambda.definition.captures.is_empty())
+            {
+                stack.bind_slot(name.value_slot(), take(registers.resolve(address), uses_up));
+            } else {
+                // Every argument is read before any binding hides a variable.
+                let mut values = [MaybeUninit::<Word>::uninit(); FAST_ARGUMENTS];
+                for (value, &(address, uses_up)) in values.iter_mut().zip(&site.args) {
+                    value.write(take(registers.resolve(address), uses_up));
+                }
+                let mut captures = *field(callee, CELL_HEAD);
+                for name in &lambda.definition.captures {
+                    let reference = *field(captures, CELL_HEAD);
+                    pool::retain(reference);
+                    stack.bind_slot(name.value_slot(), reference | INDIRECT_TAG);
+                    captures = *field(*field(captures, CELL_REST), CELL_REST);
+                }
+                for (name, value) in params.iter().zip(values) {
+                    stack.bind_slot(name.value_slot(), value.assume_init());
+                }
+            }
+            let surplus = self.names.arguments.value_slot();
+            if *surplus != NIL && lambda.definition.kind.is_function() {
+                stack.bind_slot(surplus, NIL);
+            }
+            stack.start_body();
+            finish_with(registers.resolve(step.a), step.has(USES_A));
+            Some((code.steps.at(0), Registers::at(frame.registers)))
+        }
+    }
+
+    /// Gives `None` if the primitive started an unwinding.
+    ///
+    /// # Safety
+    /// `site` is the site of `step`, a step of the top frame.
+    #[inline(always)]
+    unsafe fn call_primitive_at(
+        &self,
+        step: &Step,
+        site: &CallSite,
+        primitive: &Primitive,
+        registers: Registers,
+    ) -> Option<Outcome> {
+        let mut buffer = [MaybeUninit::<Word>::uninit(); FAST_ARGUMENTS];
+        // SAFETY: the site has at most `FAST_ARGUMENTS`; each is owned by the buffer for the length of the call.
+        unsafe {
+            for (value, &(address, uses_up)) in buffer.iter_mut().zip(&site.args) {
+                value.write(take(registers.resolve(address), uses_up));
+            }
+            let args = std::slice::from_raw_parts_mut(buffer.as_mut_ptr().cast::<Value>(), site.args.len());
+            step.note(Feedback::of_primitive_call(primitive, args));
+            let returned = (primitive.function)(self, args.as_ptr(), args.len());
+            std::ptr::drop_in_place(args);
+            returned.outcome()
+        }
+    }
+}
+
+/// Hands a call's result to the step that made the call.
+///
+/// # Safety
+/// `step` is a call in the frame that has these registers.
+#[inline(always)]
+unsafe fn deliver(step: &Step, outcome: Outcome, registers: Registers) {
+    if !outcome.succeeded() {
+        step.note(Feedback::FAILED);
+    }
+    if !step.has(DISCARDS) {
+        // SAFETY: a call that keeps its value has a destination.
+        unsafe { store(registers.resolve(step.dst), outcome.value.into_word()) }
+    }
+}
+
+/// Whether `callee` is a closure of `lambda` over the references that are bound now.
+#[inline]
+pub(crate) fn is_running(lambda: &Lambda, callee: &Value) -> bool {
+    // SAFETY: a cell has a link.
+    let Some(closure) = callee.as_pair().filter(|cell| unsafe { *field(cell.word(), CELL_LINK) } == lambda.link())
+    else {
+        return false;
+    };
+    let captures = &lambda.definition.captures;
+    !lambda.is_stale()
+        && (captures.is_empty()
+            || captures
+                .iter()
+                .zip(closure.head().items().step_by(2))
+                .all(|(name, reference)| name.raw().word() == reference.word() | INDIRECT_TAG))
+}

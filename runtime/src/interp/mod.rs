@@ -1,0 +1,45 @@
+//! The bytecode interpreter.
+//!
+//! Calls between interpreted functions take no native stack. `execute` is the hot loop, and handles only the common
+//! cases; whatever it cannot do, `general` does from the same `operations` that compiled code falls back on.
+
+mod call;
+mod execute;
+mod general;
+pub mod operations;
+mod slots;
+mod stack;
+mod steps;
+mod unwind;
+
+pub(crate) use call::{Arguments, splice};
+pub(crate) use execute::is_running;
+pub(crate) use stack::Stack;
+pub(crate) use steps::Steps;
+pub use steps::{Callees, Feedback};
+pub(crate) use unwind::{Parked, outside_loop};
+
+use crate::error::{Result, Status, Unwind};
+use crate::vm::Vm;
+
+/// What the interpreter does next.
+pub(crate) enum Next {
+    /// Run the top frame from its current step, with this status in its flag.
+    Run(Status),
+    Unwind(Box<Unwind>),
+    /// The frame that `interpret` was called for has ended.
+    Finish(Result),
+}
+
+impl Vm {
+    /// Runs until the nearest entry frame ends.
+    pub(crate) fn interpret(&self, mut next: Next) -> Result {
+        loop {
+            next = match next {
+                Next::Run(status) => self.execute(status),
+                Next::Unwind(unwinding) => self.unwind(unwinding),
+                Next::Finish(result) => return result,
+            };
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The environment of programs: the current values of the variables that are exported.
+
+use std::cell::RefCell;
+use std::ffi::CString;
+use std::os::unix::ffi::OsStrExt;
+
+use crate::error::{ErrorKind, Result};
+use crate::value::{Flag, Symbol, Value};
+use crate::vm::Names;
+
+pub(crate) struct Environment {
+    exported: RefCell<Vec<Symbol>>,
+    /// Inherited entries whose names mean something else to the shell. Programs get them unchanged.
+    reserved: Vec<(Symbol, Box<[u8]>)>,
+}
+
+impl Environment {
+    pub fn inherit(names: &Names) -> Self {
+        let (mut exported, mut reserved) = (Vec::new(), Vec::new());
+        for (name, value) in std::env::vars_os() {
+            let name = Symbol::intern(name.as_bytes());
+            if names.streams.contains(&name) || name == names.separator {
+                reserved.push((name, value.as_bytes().into()));
+            } else if !name.is(Flag::Exported) {
+                name.mark(Flag::Exported, true);
+                name.set(Value::string(value.as_bytes()));
+                exported.push(name);
+            }
+        }
+        Self { exported: RefCell::new(exported), reserved }
+    }
+
+    pub fn get(&self, name: Symbol) -> Option<Value> {
+        if let Some((_, text)) = self.reserved.iter().find(|(reserved, _)| *reserved == name) {
+            return Some(Value::string(text));
+        }
+        let value = Some(name.get()).filter(|_| name.is(Flag::Exported))?;
+        Some(Value::string(&value.expect_word().ok()?))
+    }
+
+    /// Exports a variable, first setting it if a value is given.
+    pub fn export(&self, name: Symbol, value: Option<&Value>) -> Result<()> {
+        if name.name().is_empty() || name.name().iter().any(|byte| b"=\0".contains(byte)) {
+            return Err(ErrorKind::Argument
+                .error(format_args!("{:?} cannot name an environment variable", Value::string(name.name()))));
+        }
+        if let Some(value) = value {
+            if value.expect_word()?.contains(&0) {
+                return Err(ErrorKind::Encode.error(format_args!("the value for {name} has a NUL byte")));
+            }
+            name.set(value.clone());
+        }
+        if !name.is(Flag::Exported) {
+            name.mark(Flag::Exported, true);
+            self.exported.borrow_mut().push(name);
+        }
+        Ok(())
+    }
+
+    pub fn unexport(&self, name: Symbol) {
+        name.mark(Flag::Exported, false);
+        self.exported.borrow_mut().retain(|&exported| exported != name);
+    }
+
+    pub fn remove(&self, name: Symbol) {
+        self.unexport(name);
+        name.set(Value::NIL);
+    }
+
+    /// `NAME=value` for each. A variable that holds `()`, or anything else that is no text, is left out.
+    pub(super) fn entries(&self) -> Vec<CString> {
+        let entry = |name: Symbol, text: &[u8]| {
+            let mut entry = Vec::with_capacity(name.name().len() + text.len() + 2);
+            [name.name(), b"=", text].into_iter().for_each(|part| entry.extend(part));
+            CString::new(entry).ok()
+        };
+        let exported = self.exported.borrow();
+        let current = exported.iter().filter_map(|&name| entry(name, &name.get().expect_word().ok()?));
+        current.chain(self.reserved.iter().filter_map(|(name, text)| entry(*name, text))).collect()
+    }
+}

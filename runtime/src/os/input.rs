@@ -1,0 +1,238 @@
+//! Reading in blocks without taking what a later program should get.
+//!
+//! What was read ahead can always be given back: a file by seeking, and a pipe because `tee` only copied the bytes,
+//! which are removed from the pipe when they have been used. Anything else is read no further than needed.
+
+use std::cell::RefCell;
+use std::io::{self, IsTerminal, PipeReader, PipeWriter, Read};
+use std::os::fd::BorrowedFd;
+use std::rc::{Rc, Weak};
+
+use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, SpliceFFlags, fcntl, tee};
+use nix::poll::PollFlags;
+use nix::unistd::{Whence, lseek, read};
+
+use super::output::await_ready;
+use super::{Port, Stream, io_error};
+use crate::error::{ErrorKind, Result};
+use crate::limits;
+use crate::value::Value;
+use crate::value::layout::Kind;
+use crate::vm::Vm;
+
+/// The first read is small, since a loop that runs a program for each line must repeat it for each line.
+const FIRST_BLOCK: usize = 1 << 10;
+const LARGEST_BLOCK: usize = 1 << 16;
+
+#[derive(Clone, Copy, PartialEq, Default)]
+enum Method {
+    #[default]
+    Undecided,
+    /// Everything is in the buffer.
+    Text,
+    Seek,
+    Tee,
+    /// A terminal gives a line at a time by itself.
+    Line,
+    Byte,
+}
+
+#[derive(Default)]
+pub(super) struct Input {
+    /// `buffer[start..end]` is unused input.
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    method: Method,
+    block: usize,
+    /// How many of the bytes before `end` are still in the pipe.
+    copied: usize,
+    is_listed: bool,
+}
+
+thread_local! {
+    /// The streams that may have read ahead.
+    static AHEAD: RefCell<Vec<Weak<Stream>>> = const { RefCell::new(Vec::new()) };
+    /// Where `tee` puts its copy. A forked child makes its own.
+    static SCRATCH: RefCell<Option<(PipeReader, PipeWriter)>> = const { RefCell::new(None) };
+}
+
+pub(super) fn give_back_all() {
+    for stream in AHEAD.take().iter().filter_map(Weak::upgrade) {
+        stream.give_back_input();
+        stream.input.borrow_mut().is_listed = false;
+    }
+}
+
+pub(super) fn forget_scratch_pipe() {
+    SCRATCH.take();
+}
+
+impl Input {
+    pub fn of_text(text: Vec<u8>) -> Self {
+        Self { end: text.len(), buffer: text, method: Method::Text, ..Self::default() }
+    }
+
+    /// What is left of a stream over a text, which then stops being one.
+    pub fn take_text(&mut self) -> Option<Vec<u8>> {
+        (self.method == Method::Text).then(|| {
+            let Self { mut buffer, start, .. } = std::mem::take(self);
+            buffer.split_off(start)
+        })
+    }
+
+    #[inline(always)]
+    pub fn has_read(&self) -> bool {
+        self.end > 0
+    }
+
+    /// Removes from the pipe all but the last `kept` of the bytes that were only copied.
+    fn remove_copied(&mut self, pipe: BorrowedFd<'_>, kept: usize) -> io::Result<()> {
+        let mut discarded = [0; 1 << 14];
+        while self.copied > kept {
+            let mut available: libc::c_int = 0;
+            // SAFETY: FIONREAD writes one int. Another reader may have taken the bytes, and then `read` would block.
+            Errno::result(unsafe {
+                libc::ioctl(std::os::fd::AsRawFd::as_raw_fd(&pipe), libc::FIONREAD, &mut available)
+            })?;
+            let wanted = (self.copied - kept).min(discarded.len()).min(available as usize);
+            self.copied = if wanted == 0 { kept } else { self.copied - read(pipe, &mut discarded[..wanted])?.max(1) };
+        }
+        Ok(())
+    }
+
+    fn copy_from_pipe(&mut self, pipe: BorrowedFd<'_>, wanted: usize) -> io::Result<usize> {
+        SCRATCH.with_borrow_mut(|scratch| {
+            let (reader, writer) = match scratch {
+                Some(ends) => ends,
+                None => scratch.insert(io::pipe()?),
+            };
+            self.copied = tee(pipe, &*writer, wanted, SpliceFFlags::empty())?;
+            reader.read_exact(&mut self.buffer[self.end..][..self.copied])?;
+            Ok(self.copied)
+        })
+    }
+
+    /// Reads more, on the understanding that all unused input so far is about to be used. Gives 0 at the end.
+    fn fill(&mut self, descriptor: BorrowedFd<'_>) -> io::Result<usize> {
+        self.remove_copied(descriptor, 0)?;
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.end) = (0, self.end - self.start);
+        if self.method == Method::Tee && self.block == LARGEST_BLOCK / 2 {
+            // Copied bytes take up room in the pipe; with more room, the writer can go on meanwhile.
+            let _ = fcntl(descriptor, FcntlArg::F_SETPIPE_SZ(4 * LARGEST_BLOCK as i32));
+        }
+        self.block = (2 * self.block).clamp(FIRST_BLOCK, LARGEST_BLOCK);
+        let wanted = if self.method == Method::Byte { 1 } else { self.block.max(self.end) };
+        if self.buffer.len() < self.end + wanted {
+            self.buffer.resize(self.end + wanted, 0);
+        }
+        let count = await_ready(descriptor, PollFlags::POLLIN, || match self.method {
+            Method::Tee => self.copy_from_pipe(descriptor, wanted).or_else(|error| match error.kind() {
+                io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock => Err(error),
+                _ => {
+                    self.method = Method::Byte;
+                    Err(Errno::EINTR.into())
+                }
+            }),
+            _ => Ok(read(descriptor, &mut self.buffer[self.end..][..wanted])?),
+        })?;
+        self.end += count;
+        Ok(count)
+    }
+}
+
+impl Stream {
+    pub(super) fn give_back_input(&self) {
+        let mut input = self.input.borrow_mut();
+        let (Ok(descriptor), unused) = (self.reader(), input.end - input.start) else { return };
+        match input.method {
+            Method::Seek if unused == 0 || lseek(descriptor, -(unused as libc::off_t), Whence::SeekCur).is_ok() => {
+                (input.start, input.end) = (0, 0);
+            }
+            Method::Tee => {
+                let _ = input.remove_copied(descriptor, unused);
+                input.end -= std::mem::take(&mut input.copied);
+            }
+            _ => {}
+        }
+        input.block = 0;
+    }
+
+    fn fill(self: &Rc<Self>) -> io::Result<usize> {
+        let mut input = self.input.borrow_mut();
+        if input.method == Method::Text {
+            return Ok(0);
+        }
+        let descriptor = self.reader()?;
+        if input.method == Method::Undecided {
+            input.method = match self.file().kind {
+                libc::S_IFIFO => Method::Tee,
+                _ if descriptor.is_terminal() => Method::Line,
+                _ if lseek(descriptor, 0, Whence::SeekCur).is_ok() => Method::Seek,
+                _ => Method::Byte,
+            };
+        }
+        if !std::mem::replace(&mut input.is_listed, true) {
+            AHEAD.with_borrow_mut(|streams| streams.push(Rc::downgrade(self)));
+        }
+        input.fill(descriptor)
+    }
+}
+
+impl Port {
+    /// Shows `take` the unused input, with more each time, until it gives how many bytes it used and a result.
+    /// Its second argument says that no more will come; if it gives nothing even then, so does this.
+    #[inline(always)]
+    pub fn read<T>(&self, vm: &Vm, mut take: impl FnMut(&[u8], bool) -> Option<(usize, T)>) -> Result<Option<T>> {
+        let mut is_last = false;
+        loop {
+            let mut input = self.stream.input.borrow_mut();
+            let unused = &input.buffer[input.start..input.end];
+            if let Some((used, result)) = take(unused, is_last) {
+                if self.kind() == Kind::Chars {
+                    self.line.set(self.line.get() + unused[..used].iter().filter(|&&byte| byte == b'\n').count());
+                }
+                input.start += used;
+                return Ok(Some(result));
+            }
+            if is_last {
+                return Ok(None);
+            }
+            drop(input);
+            is_last = self.read_more(vm)? == 0;
+        }
+    }
+
+    #[cold]
+    fn read_more(&self, vm: &Vm) -> Result<usize> {
+        let stream = &self.stream;
+        if stream.input.borrow().buffer.len() > limits::STRING_BYTES {
+            return Err(ErrorKind::Overflow.error(format_args!(
+                "{}: a line has more than {} bytes",
+                stream.name,
+                limits::STRING_BYTES
+            )));
+        }
+        // What is waited for may be an answer to output that is still in a buffer.
+        vm.flush_output()?;
+        vm.retrying(|| stream.fill())?.map_err(|error| io_error(&stream.name, &error))
+    }
+
+    #[inline]
+    pub fn read_line(&self, vm: &Vm) -> Result<Option<Value>> {
+        let mut searched = 0;
+        self.read(vm, |text, is_last| {
+            // A signal handler may have read from the stream in between.
+            let from = std::mem::replace(&mut searched, text.len()).min(text.len());
+            match memchr::memchr(b'\n', &text[from..]) {
+                Some(found) => {
+                    let line = &text[..from + found];
+                    Some((line.len() + 1, Value::string(line.strip_suffix(b"\r").unwrap_or(line))))
+                }
+                None => (is_last && !text.is_empty()).then(|| (text.len(), Value::string(text))),
+            }
+        })
+    }
+}

@@ -1,0 +1,246 @@
+//! Streams, and the three kinds of value that refer to one.
+//!
+//! All buffering is in the stream, so any number of ports over it agree, and nothing that has been read ahead or not
+//! yet written is lost to a program: `Vm::hand_over_streams` settles every stream before another process can see it.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::fmt;
+use std::fs::{File, OpenOptions};
+use std::io::{self, Seek, Write};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd, OwnedFd, RawFd};
+use std::path::Path;
+use std::rc::Rc;
+
+use nix::errno::Errno;
+use nix::fcntl::OFlag;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::memfd::{MFdFlags, memfd_create};
+use nix::sys::stat::{Mode, fstat};
+
+use super::input::{self, Input};
+use super::output::{self, Output};
+use super::{io_error, system_error};
+use crate::error::Result;
+use crate::value::Value;
+use crate::value::layout::Kind;
+use crate::vm::Vm;
+
+const CLOSED: RawFd = -1;
+
+pub(crate) struct Stream {
+    pub(super) name: Box<str>,
+    /// The descriptors to read from and to write to. They differ only for a temporary file.
+    descriptors: Cell<[RawFd; 2]>,
+    /// The shell's standard streams stay open when no value refers to them.
+    is_standard: bool,
+    file: OnceCell<FileInfo>,
+    pub(super) input: RefCell<Input>,
+    pub(super) output: RefCell<Output>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct FileInfo {
+    pub identity: (u64, u64),
+    /// One of the `S_IF…` constants.
+    pub kind: libc::mode_t,
+}
+
+impl Stream {
+    fn new(name: &str, descriptors: [RawFd; 2]) -> Self {
+        let (file, input, output) = Default::default();
+        Self { name: name.into(), descriptors: Cell::new(descriptors), is_standard: false, file, input, output }
+    }
+
+    pub fn owning(name: &str, descriptor: impl Into<OwnedFd>) -> Rc<Self> {
+        Rc::new(Self::new(name, [descriptor.into().into_raw_fd(); 2]))
+    }
+
+    pub fn over_text(text: Vec<u8>) -> Rc<Self> {
+        let stream = Self::new("a text", [CLOSED; 2]);
+        stream.input.replace(Input::of_text(text));
+        Rc::new(stream)
+    }
+
+    /// A stream with no descriptor yet, for `output` to capture into.
+    pub(super) fn in_memory() -> Rc<Self> {
+        Rc::new(Self::new("captured output", [CLOSED; 2]))
+    }
+
+    pub fn temporary() -> io::Result<Rc<Self>> {
+        let writer = tempfile::Builder::new().prefix("shino").append(true).tempfile()?;
+        let reader = File::open(writer.path())?;
+        Ok(Rc::new(Self::new("a temporary file", [reader.into_raw_fd(), writer.into_file().into_raw_fd()])))
+    }
+
+    fn descriptor(&self, direction: usize) -> io::Result<BorrowedFd<'_>> {
+        match self.descriptors.get()[direction] {
+            CLOSED => Err(Errno::EBADF.into()),
+            // SAFETY: the stream owns the descriptor, and no script code, which could close it, runs during a borrow.
+            raw => Ok(unsafe { BorrowedFd::borrow_raw(raw) }),
+        }
+    }
+
+    pub(super) fn reader(&self) -> io::Result<BorrowedFd<'_>> {
+        self.descriptor(0)
+    }
+
+    pub(super) fn writer(&self) -> io::Result<BorrowedFd<'_>> {
+        self.descriptor(1)
+    }
+
+    pub(super) fn adopt(&self, descriptor: OwnedFd) {
+        self.descriptors.set([descriptor.into_raw_fd(); 2]);
+    }
+
+    pub(super) fn file(&self) -> FileInfo {
+        *self.file.get_or_init(|| {
+            let status = self.writer().ok().and_then(|descriptor| fstat(descriptor).ok());
+            status.map_or_else(FileInfo::default, |it| FileInfo {
+                identity: (it.st_dev, it.st_ino),
+                kind: it.st_mode & libc::S_IFMT,
+            })
+        })
+    }
+
+    /// The descriptor for a program's standard stream `number`. A stream in memory gets one now.
+    pub(super) fn for_program(&self, number: usize) -> io::Result<RawFd> {
+        if let Some(text) = self.input.borrow_mut().take_text() {
+            self.adopt(feed(&text)?);
+        }
+        self.open_capture_pipe()?;
+        Ok(self.descriptor(number.min(1))?.as_raw_fd())
+    }
+
+    /// Closes the descriptors, dropping any output that has not been written.
+    pub(super) fn close_descriptors(&self) -> io::Result<()> {
+        self.give_back_input();
+        self.input.take();
+        let [reader, writer] = self.descriptors.replace([CLOSED; 2]);
+        if reader != writer {
+            nix::unistd::close(reader)?;
+        }
+        match writer {
+            CLOSED => Ok(()),
+            0..=2 if self.is_standard => plug(writer),
+            _ => Ok(nix::unistd::close(writer)?),
+        }
+    }
+}
+
+impl Drop for Stream {
+    fn drop(&mut self) {
+        self.give_back_input();
+        let flushed = self.flush_patiently();
+        if let Err(error) = flushed.and(if self.is_standard { Ok(()) } else { self.close_descriptors() }) {
+            output::defer_error(&self.name, error);
+        }
+    }
+}
+
+/// A descriptor from which `text` can be read: a pipe, or a file in memory if a pipe cannot hold it all.
+fn feed(text: &[u8]) -> io::Result<OwnedFd> {
+    if text.len() <= libc::PIPE_BUF {
+        let (reader, mut writer) = io::pipe()?;
+        writer.write_all(text)?;
+        return Ok(reader.into());
+    }
+    let mut file = File::from(memfd_create("shino", MFdFlags::MFD_CLOEXEC)?);
+    file.write_all(text)?;
+    file.rewind()?;
+    Ok(file.into())
+}
+
+/// Keeps a closed standard descriptor from being reused for some file, by one that fails in the same way.
+fn plug(number: RawFd) -> io::Result<()> {
+    let mode = if number == 0 { OFlag::O_WRONLY } else { OFlag::O_RDONLY };
+    let null = nix::fcntl::open("/dev/null", mode, Mode::empty())?;
+    if null.as_raw_fd() == number {
+        std::mem::forget(null);
+        return Ok(());
+    }
+    // SAFETY: both descriptors are open, and the one replaced belongs to the caller.
+    Ok(Errno::result(unsafe { libc::dup2(null.as_raw_fd(), number) }).map(drop)?)
+}
+
+pub(crate) fn standard_streams() -> [Value; 3] {
+    let (input, output, errors) = (io::stdin(), io::stdout(), io::stderr());
+    let mut probes =
+        [input.as_fd(), output.as_fd(), errors.as_fd()].map(|descriptor| PollFd::new(descriptor, PollFlags::empty()));
+    let _ = poll(&mut probes, PollTimeout::ZERO);
+    std::array::from_fn(|number| {
+        if probes[number].revents().is_some_and(|events| events.contains(PollFlags::POLLNVAL)) {
+            let _ = plug(number as RawFd);
+        }
+        let mut stream =
+            Stream::new(["standard input", "standard output", "standard error"][number], [number as RawFd; 2]);
+        stream.is_standard = true;
+        if number == 2 {
+            stream.output.get_mut().write_through();
+        }
+        Port::value(Kind::File, Rc::new(stream))
+    })
+}
+
+/// The reading end, then the writing end.
+pub(crate) fn pipe() -> Result<[Rc<Stream>; 2]> {
+    let (reader, writer) = io::pipe().map_err(|error| system_error("pipe", error))?;
+    Ok([Stream::owning("a pipe", reader), Stream::owning("a pipe", writer)])
+}
+
+/// What a file, a buffered stream or a character stream is.
+pub(crate) struct Port {
+    kind: Kind,
+    pub stream: Rc<Stream>,
+    /// Counted only for a character stream.
+    pub(super) line: Cell<usize>,
+}
+
+impl Port {
+    pub fn value(kind: Kind, stream: Rc<Stream>) -> Value {
+        Value::port(Self { kind, stream, line: Cell::new(1) })
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    pub fn line(&self) -> usize {
+        self.line.get()
+    }
+
+    /// The number that a file converts to.
+    pub fn descriptor(&self) -> Option<RawFd> {
+        self.stream.writer().ok().filter(|_| self.kind == Kind::File).map(|descriptor| descriptor.as_raw_fd())
+    }
+}
+
+impl fmt::Display for Port {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kind = match self.kind {
+            Kind::Buffered => "buffered",
+            Kind::Chars => "chars",
+            _ => "file",
+        };
+        write!(f, "{kind} {}", self.stream.name)
+    }
+}
+
+impl Vm {
+    pub(crate) fn open(&self, path: &Path, options: &OpenOptions) -> Result<Rc<Stream>> {
+        // The path may be `/dev/stdin`, or a file that has output waiting.
+        self.hand_over_streams()?;
+        let file = options.open(path).map_err(|error| io_error(path.display(), &error))?;
+        Ok(Stream::owning(&path.to_string_lossy(), file))
+    }
+
+    pub(crate) fn close(&self, stream: &Stream) -> Result<()> {
+        let flushed = self.flush(stream);
+        flushed.and(stream.close_descriptors().map_err(|error| io_error(&stream.name, &error)))
+    }
+
+    /// Leaves every file as another process should find it: output written, and input read no further than used.
+    pub fn hand_over_streams(&self) -> Result<()> {
+        input::give_back_all();
+        self.flush_output()
+    }
+}

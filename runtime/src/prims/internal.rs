@@ -1,0 +1,106 @@
+//! Primitives that analysis and the bytecode generator call on a script's behalf. No script can name them.
+
+use super::control::argument_index;
+use super::lists::dotted_list;
+use super::sequences::range_bounds;
+use super::{Effects, Inline, Intrinsic};
+use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind, expected};
+use crate::interp::{Parked, outside_loop};
+use crate::value::{Types, Value};
+
+fn unwind(unwinding: Unwind) -> Result<()> {
+    Err(Box::new(unwinding))
+}
+
+fn saved_status(saved: &Value) -> Status {
+    Status::from_code(saved.as_int().unwrap_or_default() as u64)
+}
+
+/// What `for` walks: a list or vector as it is, what `entry` makes of each entry of a dictionary, or one value.
+fn sequence(value: &Value, entry: fn((Value, Value)) -> Value) -> Result<Value> {
+    Ok(match value.as_dict() {
+        Some(dict) => Value::vector(dict.borrow().iter().map(entry)),
+        None if value.types().meets(Types::LIST | Types::VECTOR) => value.clone(),
+        None => Value::list([value.clone()]),
+    })
+}
+
+primitives! {
+    _INTERNAL "";
+
+    UNLOADED "%unloaded" "[ARG...]" [effects(Effects::Anything), inline(Inline::Unloaded)] |_, _| {
+        Result::<()>::Err(ErrorKind::Type.error("a library function was called before it was read"))
+    };
+
+    /// Stands in for a form that analysis rejected.
+    MALFORMED "%malformed" "KIND DETAIL" [] |_, args| unwind(Unwind::Exception(Exception::new(args[0].clone(), args[1].clone())));
+
+    NOT_A_PLACE "%not-a-place" "FORM VALUE" [] |_, args| Result::<()>::Err(expected("a place", &args[0]));
+
+    BUILD_LIST "%build-list" "[ITEM...]" [inline(Inline::Succeeds)] |_, args| Ok(dotted_list(args));
+
+    SET_FUNCTION "%set-function" "NAME FUNCTION" [effects(Effects::Anything)] |vm, args| {
+        Ok(vm.set_function(args[0].expect_name()?, args[1].clone()))
+    };
+
+    SET_ARGUMENT "%set-argument" "NUMBER VALUE" [effects(Effects::Arguments)] |vm, args| {
+        let (number, arguments) = (args[0].expect_int()?, vm.names.arguments.get());
+        let old = arguments.as_vector().and_then(|all| all.replace(argument_index(all.len(), number)?, args[1].clone()));
+        old.ok_or_else(|| ErrorKind::Index.error(format_args!("there is no argument {number}")))
+    };
+
+    SET_ENVIRONMENT "%set-environment" "NAME VALUE" [effects(Effects::Anything)] |vm, args| {
+        let name = args[0].expect_name()?;
+        let old = vm.environment.get(name).unwrap_or_default();
+        if args[1].is_nil() { vm.environment.remove(name) } else { vm.environment.export(name, Some(&args[1]))? }
+        Ok(old)
+    };
+
+    /// A call whose operator is spliced.
+    CALL_FIRST "%call-first" "[ARG...]" [effects(Effects::Anything)] |vm, args| {
+        let (callee, args) = args.split_first().ok_or_else(|| ErrorKind::MissingValues.error("the operator stands for nothing"))?;
+        vm.call(callee, args.iter().cloned())
+    };
+
+    /// The arguments of a tail call that splices.
+    GATHER "%gather" "[ARG...]" [inline(Inline::Succeeds)] |_, args| Ok(Value::list(args.iter().cloned()));
+
+    /// The positional arguments for a list of values.
+    SURPLUS "%surplus" "LIST" [inline(Inline::Succeeds)] |_, args| {
+        Ok(if args[0].is_nil() { Value::NIL } else { Value::vector(args[0].clone().into_reversed().items()) })
+    };
+
+    SEQUENCE "%sequence" "VALUE" [intrinsic(Intrinsic::Sequence)] |_, args| sequence(&args[0], |(key, _)| key);
+
+    ENTRIES "%entries" "VALUE" [intrinsic(Intrinsic::Sequence)] |_, args| sequence(&args[0], |(key, value)| Value::list([key, value]));
+
+    INTEGER "%integer" "VALUE" [intrinsic(Intrinsic::Integer)] |_, args| args[0].expect_int().map(Value::int);
+
+    STRIDE "%stride" "START END STEP" [inline(Inline::Succeeds)] |_, args| {
+        let (start, step, length) = range_bounds(args)?;
+        Ok(dotted_list(&[start, step, length].map(Value::int)))
+    };
+
+    COLLECT "%collect" "[VALUE...]" [effects(Effects::Collected)] |vm, args| {
+        let collected = vm.names.collected.get();
+        if !collected.is_list() {
+            return Err(outside_loop("collect"));
+        }
+        vm.names.collected.set(args.iter().fold(collected, |rest, item| Value::cons(item.clone(), rest)));
+        Ok(())
+    };
+
+    OUTSIDE_LOOP "%outside-loop" "JUMP" [] |_, args| Result::<()>::Err(outside_loop(&String::from_utf8_lossy(&args[0].expect_text()?)));
+
+    BREAK "%break" "STATUS" [] |_, args| unwind(Unwind::Break(saved_status(&args[0])));
+
+    CONTINUE "%continue" "" [] |_, _| unwind(Unwind::Continue);
+
+    RETURN "%return" "VALUE STATUS" [] |_, args| unwind(Unwind::Return(Outcome { value: args[0].clone(), status: saved_status(&args[1]) }));
+
+    RESUME_UNWINDING "%resume-unwinding" "UNWINDING" [] |_, args| args[0].as_opaque().and_then(Parked::take).map_or(Ok(()), Err);
+
+    SPAWN "%spawn" "THUNK" [effects(Effects::Anything)] |vm, args| vm.spawn(&args[0]);
+
+    TRAP "%trap" "EVENT HANDLER" [effects(Effects::Streams)] |vm, args| vm.traps.set(&args[0], args[1].clone());
+}

@@ -1,0 +1,142 @@
+//! Mathematical functions and bits.
+
+use super::arithmetic::whole;
+use super::{Inline, Intrinsic};
+use crate::error::{ErrorKind, Result};
+use crate::interp::operations::overflow;
+use crate::value::{Number, Value};
+
+fn real(args: &[Value], function: fn(f64) -> f64) -> Result<Value> {
+    Ok(Value::float(function(args[0].expect_number()?.to_f64())))
+}
+
+/// Keeps the low 63 bits.
+fn wrapped(n: i64) -> Value {
+    Value::int(n << 1 >> 1)
+}
+
+fn bits(args: &[Value], combine: fn(i64, i64) -> i64) -> Result<Value> {
+    args[1..]
+        .iter()
+        .try_fold(args[0].expect_int()?, |so_far, next| Ok(combine(so_far, next.expect_int()?)))
+        .map(wrapped)
+}
+
+fn shift(args: &[Value], shift: fn(i64, u32) -> i64) -> Result<Value> {
+    Ok(wrapped(shift(args[0].expect_int()?, args[1].expect_count()?.min(63) as u32)))
+}
+
+fn power(base: Number, exponent: Number) -> Result<Value> {
+    match (base, exponent) {
+        (Number::Int(base), Number::Int(exponent @ 0..)) => {
+            // Only 0, 1 and -1 survive a larger exponent, and they go by its parity.
+            let exponent = exponent.min(64 + exponent % 2) as u32;
+            base.checked_pow(exponent).and_then(Value::checked_int).ok_or_else(overflow)
+        }
+        _ if base.to_f64() == 0.0 && exponent.to_f64() < 0.0 => {
+            Err(ErrorKind::ZeroDivision.error("zero to a negative power"))
+        }
+        _ => Ok(Value::float(base.to_f64().powf(exponent.to_f64()))),
+    }
+}
+
+primitives! {
+    MATH "Numbers";
+
+    /// The magnitude, of the same type.
+    /// > (abs -3) => 3
+    ABS "abs" "NUMBER" [intrinsic(Intrinsic::Abs)] |_, args| match args[0].expect_number()? {
+        Number::Int(n) => Value::checked_int(n.abs()).ok_or_else(overflow),
+        Number::Float(x) => Ok(Value::float(x.abs())),
+    };
+
+    /// The square root, as a float; `nan` below zero.
+    /// > (sqrt 2.25) => 1.5
+    SQRT "sqrt" "NUMBER" [intrinsic(Intrinsic::Sqrt)] |_, args| real(args, f64::sqrt);
+
+    /// BASE to the power of EXPONENT: an integer if both are, and the exponent is not negative.
+    /// > (list (pow 2 10) (pow 2 -1)) => (1024 0.5)
+    POW "pow" "BASE EXPONENT" [inline(Inline::Succeeds)] |_, args| power(args[0].expect_number()?, args[1].expect_number()?);
+
+    /// e to the power of NUMBER.
+    /// > (exp 0) => 1.0
+    EXP "exp" "NUMBER" [inline(Inline::Succeeds)] |_, args| real(args, f64::exp);
+
+    /// The logarithm, natural unless BASE is given.
+    /// > (log 1000 10) => 3.0
+    LOG "log" "NUMBER [BASE]" [inline(Inline::Succeeds)] |_, args| {
+        let x = args[0].expect_number()?.to_f64();
+        Ok(Value::float(match args.get(1).map(Value::expect_number).transpose()?.map(Number::to_f64) {
+            None => x.ln(),
+            Some(2.0) => x.log2(),
+            Some(10.0) => x.log10(),
+            Some(base) => x.log(base),
+        }))
+    };
+
+    /// The sine of an angle in radians.
+    /// > (sin 0) => 0.0
+    SIN "sin" "ANGLE" [inline(Inline::Succeeds)] |_, args| real(args, f64::sin);
+
+    /// The cosine of an angle in radians.
+    /// > (cos 0) => 1.0
+    COS "cos" "ANGLE" [inline(Inline::Succeeds)] |_, args| real(args, f64::cos);
+
+    /// The tangent of an angle in radians.
+    /// > (tan 0) => 0.0
+    TAN "tan" "ANGLE" [inline(Inline::Succeeds)] |_, args| real(args, f64::tan);
+
+    /// The angle of the point (X, Y), in radians.
+    /// > (atan2 0 -1) => 3.141592653589793
+    ATAN2 "atan2" "Y X" [inline(Inline::Succeeds)] |_, args| {
+        Ok(Value::float(args[0].expect_number()?.to_f64().atan2(args[1].expect_number()?.to_f64())))
+    };
+
+    /// The nearest integer that is not greater.
+    /// > (floor -1.5) => -2
+    FLOOR "floor" "NUMBER" [intrinsic(Intrinsic::Floor)] |_, args| whole(&args[0], f64::floor);
+
+    /// The nearest integer that is not less.
+    /// > (ceil 1.2) => 2
+    CEIL "ceil" "NUMBER" [intrinsic(Intrinsic::Ceil)] |_, args| whole(&args[0], f64::ceil);
+
+    /// The nearest integer, with halves away from zero; with DIGITS, a float with that many decimals.
+    /// > (list (round 2.5) (round 3.14159 2)) => (3 3.14)
+    ROUND "round" "NUMBER [DIGITS]" [inline(Inline::Succeeds)] |_, args| {
+        let Some(digits) = args.get(1) else { return whole(&args[0], f64::round) };
+        let (x, scale) = (args[0].expect_number()?.to_f64(), 10f64.powi(digits.expect_int()?.clamp(-308, 308) as i32));
+        Ok(Value::float(if (x * scale).is_finite() { (x * scale).round() / scale } else { x }))
+    };
+
+    /// The bits that are set in every integer.
+    /// > (bit-and 12 10) => 8
+    BIT_AND "bit-and" "INTEGER INTEGER..." [intrinsic(Intrinsic::BitAnd)] |_, args| bits(args, |a, b| a & b);
+
+    /// The bits that are set in any integer.
+    /// > (bit-or 12 10) => 14
+    BIT_OR "bit-or" "INTEGER INTEGER..." [intrinsic(Intrinsic::BitOr)] |_, args| bits(args, |a, b| a | b);
+
+    /// The bits that are set in an odd number of the integers.
+    /// > (bit-xor 12 10) => 6
+    BIT_XOR "bit-xor" "INTEGER INTEGER..." [intrinsic(Intrinsic::BitXor)] |_, args| bits(args, |a, b| a ^ b);
+
+    /// Flips every bit.
+    /// > (bit-not 0) => -1
+    BIT_NOT "bit-not" "INTEGER" [intrinsic(Intrinsic::BitNot)] |_, args| Ok(Value::int(!args[0].expect_int()?));
+
+    /// Shifts left. Bits beyond the 63rd are lost.
+    /// > (shift-left 1 10) => 1024
+    SHIFT_LEFT "shift-left" "INTEGER COUNT" [intrinsic(Intrinsic::ShiftLeft)] |_, args| shift(args, |n, count| n << count);
+
+    /// Shifts right, keeping the sign.
+    /// > (shift-right -8 1) => -4
+    SHIFT_RIGHT "shift-right" "INTEGER COUNT" [intrinsic(Intrinsic::ShiftRight)] |_, args| shift(args, |n, count| n >> count);
+
+    /// Adds, wrapping around at 63 bits.
+    /// > (wrapping-add 4611686018427387903 1) => -4611686018427387904
+    WRAPPING_ADD "wrapping-add" "INTEGER INTEGER..." [intrinsic(Intrinsic::WrappingAdd)] |_, args| bits(args, i64::wrapping_add);
+
+    /// Multiplies, wrapping around at 63 bits.
+    /// > (wrapping-mul 4611686018427387903 2) => -2
+    WRAPPING_MUL "wrapping-mul" "INTEGER INTEGER..." [intrinsic(Intrinsic::WrappingMultiply)] |_, args| bits(args, i64::wrapping_mul);
+}

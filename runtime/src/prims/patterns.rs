@@ -1,0 +1,97 @@
+//! Regular expressions, and splitting.
+
+use std::cell::RefCell;
+use std::fmt::Write;
+use std::ops::Range;
+use std::rc::Rc;
+
+use bstr::ByteSlice;
+use foldhash::HashMap;
+use regex::bytes::{Regex, RegexBuilder};
+
+use super::Inline;
+use crate::error::{ErrorKind, Outcome, Result};
+use crate::limits;
+use crate::value::{ListBuilder, Value};
+
+/// Compiled patterns, by their text.
+#[derive(Default)]
+pub(crate) struct Regexes(RefCell<HashMap<Box<[u8]>, Rc<Regex>>>);
+
+impl Regexes {
+    const CAPACITY: usize = 256;
+
+    pub(super) fn get(&self, pattern: &[u8]) -> Result<Rc<Regex>> {
+        let mut cache = self.0.borrow_mut();
+        if let Some(regex) = cache.get(pattern) {
+            return Ok(regex.clone());
+        }
+        let mut text = String::new();
+        for chunk in pattern.utf8_chunks() {
+            text.push_str(chunk.valid());
+            chunk.invalid().iter().for_each(|byte| _ = write!(text, "(?-u:\\x{byte:02x})"));
+        }
+        let regex = RegexBuilder::new(&text).size_limit(limits::REGEX_BYTES).build().map_err(|error| {
+            // The crate's message draws the pattern over several lines, and ends with the cause.
+            let message = error.to_string();
+            let cause = message.lines().last().unwrap_or_default().trim_start_matches("error: ");
+            ErrorKind::Regex.error(format_args!("{cause}, in {:?}", Value::string(pattern)))
+        })?;
+        if cache.len() == Self::CAPACITY {
+            cache.clear();
+        }
+        Ok(cache.entry(pattern.into()).or_insert(Rc::new(regex)).clone())
+    }
+}
+
+#[inline(always)]
+fn is_regex_syntax(byte: u8) -> bool {
+    matches!(byte, b'\\' | b'.' | b'+' | b'*' | b'?' | b'(' | b')' | b'|' | b'[' | b']' | b'{' | b'}' | b'^' | b'$')
+}
+
+/// The list of the pieces of `text` between the first `most` separators.
+#[inline(always)]
+fn pieces(text: &[u8], separators: impl Iterator<Item = Range<usize>>, most: usize) -> Value {
+    let (mut list, mut start) = (ListBuilder::default(), 0);
+    for separator in separators.take(most) {
+        list.push(Value::string(&text[start..separator.start]));
+        start = separator.end;
+    }
+    list.push(Value::string(&text[start..]));
+    list.finish()
+}
+
+pub(super) fn character_code(c: Option<char>) -> Result<Value> {
+    c.map(|c| Value::int(u32::from(c).into())).ok_or_else(|| ErrorKind::Encode.error("the text is not valid UTF-8"))
+}
+
+primitives! {
+    PATTERNS "Regular expressions";
+
+    /// Succeeds if REGEX matches somewhere in TEXT, and gives TEXT.
+    /// > (~ report.txt '\.txt$') => report.txt
+    MATCHES "~" "TEXT REGEX" [] |vm, args| {
+        let regex = vm.regexes.get(&args[1].expect_text()?)?;
+        Ok(Outcome::test(regex.is_match(&args[0].expect_text()?), args[0].clone()))
+    };
+
+    /// The pieces of TEXT between the matches of REGEX, of which at most COUNT are used. Without REGEX, the codes of
+    /// its characters.
+    /// > (list (split a,b,c , 1) (split ab)) => (("a" "b,c") (97 98))
+    SPLIT "split" "TEXT [REGEX] [COUNT]" [inline(Inline::Succeeds)] |vm, args| {
+        let text = &*args[0].expect_text()?;
+        let Some(pattern) = args.get(1) else {
+            let code = |(start, ..): (usize, usize, char)| character_code(bstr::decode_utf8(&text[start..]).0);
+            return Ok(Value::list(text.char_indices().map(code).collect::<Result<Vec<_>>>()?));
+        };
+        let most = args.get(2).map_or(Ok(usize::MAX), Value::expect_count)?;
+        Ok(match &*pattern.expect_text()? {
+            [] => pieces(text, text.char_indices().skip(1).map(|(start, ..)| start..start), most),
+            &[byte] if !is_regex_syntax(byte) => pieces(text, memchr::memchr_iter(byte, text).map(|at| at..at + 1), most),
+            literal if !literal.iter().copied().any(is_regex_syntax) => {
+                pieces(text, text.find_iter(literal).map(|at| at..at + literal.len()), most)
+            }
+            pattern => pieces(text, vm.regexes.get(pattern)?.find_iter(text).map(|found| found.range()), most),
+        })
+    };
+}

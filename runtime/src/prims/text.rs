@@ -1,0 +1,50 @@
+//! Strings and symbols.
+
+use std::cell::Cell;
+
+use smallvec::SmallVec;
+
+use super::{Inline, check_size};
+use crate::error::{ErrorKind, Result};
+use crate::limits;
+use crate::value::{Symbol, Text, Value};
+
+/// The one string of all the values' texts.
+#[inline]
+pub(super) fn concatenate(values: &[Value]) -> Result<Value> {
+    let mut parts = SmallVec::<[Text<'_>; 4]>::new();
+    for value in values {
+        parts.push(value.expect_text()?);
+    }
+    check_size(parts.iter().map(|part| part.len()).sum(), limits::STRING_BYTES, "bytes")?;
+    Ok(Value::concatenated(&parts, values.first().unwrap_or(&Value::NIL)))
+}
+
+thread_local! {
+    static GENSYMS: Cell<u64> = const { Cell::new(0) };
+}
+
+primitives! {
+    TEXT "Text";
+
+    /// The string of the characters with these codes.
+    /// > (str #h 233) => "hé"
+    STR "str" "[CODE...]" [inline(Inline::Succeeds)] |_, args| {
+        let character = |code: &Value| {
+            let c = u32::try_from(code.expect_int()?).ok().and_then(char::from_u32);
+            c.ok_or_else(|| ErrorKind::Encode.error(format_args!("{code:?} is not the code of a character")))
+        };
+        Ok(Value::from(args.iter().map(character).collect::<Result<String>>()?.as_str()))
+    };
+
+    /// The symbol with this name.
+    /// > (intern 'abc') => abc
+    INTERN "intern" "TEXT" [inline(Inline::Succeeds)] |_, args| Ok(Value::from(Symbol::intern(&args[0].expect_text()?)));
+
+    /// A new symbol that is no other, for a macro's own variables.
+    /// > (if (is (gensym) (gensym)) same different) => different
+    GENSYM "gensym" "" [inline(Inline::Succeeds)] |_, _| {
+        GENSYMS.set(GENSYMS.get() + 1);
+        Ok(Value::from(Symbol::private(format!("%g{}", GENSYMS.get()).as_bytes())))
+    };
+}

@@ -1,0 +1,85 @@
+//! `expand` and `glob`: joining words, their products, and matching paths.
+
+use super::text::concatenate;
+use super::{Inline, check_size};
+use crate::error::{ErrorKind, Result};
+use crate::interp::splice;
+use crate::limits;
+use crate::os::PathPattern;
+use crate::value::{ListBuilder, Types, Value};
+
+/// The text of the wildcard form `(glob . text)`.
+pub(crate) fn wildcard(form: &Value) -> Option<Value> {
+    form.as_pair()
+        .filter(|pair| pair.head().is_named("glob"))
+        .map(|pair| pair.rest())
+        .filter(|rest| rest.as_bytes().is_some())
+}
+
+/// One string if every piece is a text; otherwise the list of all combinations, each matched against the file system
+/// if it has a wildcard. With `is_strict`, no result is an error.
+#[inline]
+fn expand(pieces: &[Value], is_strict: bool) -> Result<Value> {
+    if pieces.iter().any(|piece| piece.types().meets(Types::LIST | Types::VECTOR)) {
+        combine(pieces, false, is_strict)
+    } else {
+        concatenate(pieces)
+    }
+}
+
+fn combine(pieces: &[Value], all_are_patterns: bool, is_strict: bool) -> Result<Value> {
+    let mut choices = vec![Vec::new(); pieces.len()];
+    for (piece, choices) in pieces.iter().zip(&mut choices) {
+        if wildcard(piece).is_some() { choices.push(piece.clone()) } else { splice(piece, choices)? }
+    }
+    let count = choices.iter().fold(1usize, |count, choices| count.saturating_mul(choices.len()));
+    check_size(count, limits::EXPANSION_WORDS, "words")?;
+
+    let (mut words, mut last_pattern) = (ListBuilder::default(), None);
+    for mut number in 0..count {
+        let mut chosen = vec![Value::NIL; pieces.len()];
+        for (choices, chosen) in choices.iter().zip(&mut chosen).rev() {
+            *chosen = choices[number % choices.len()].clone();
+            number /= choices.len();
+        }
+        if !all_are_patterns && !chosen.iter().any(|piece| wildcard(piece).is_some()) {
+            words.push(concatenate(&chosen)?);
+            continue;
+        }
+        let pattern = last_pattern.insert(PathPattern::default());
+        for piece in &chosen {
+            match wildcard(piece).or_else(|| all_are_patterns.then(|| piece.clone())) {
+                Some(wildcard) => pattern.push_pattern(&wildcard.expect_text()?),
+                None => pattern.push_literal(&piece.expect_text()?),
+            }
+        }
+        words.extend(pattern.matching_paths()?.iter().map(|path| Value::string(path)));
+    }
+    match (words.finish(), last_pattern) {
+        (words, _) if !words.is_nil() || !is_strict => Ok(words),
+        (_, Some(pattern)) => Err(ErrorKind::MissingValues.error(format_args!("no path matches {pattern}"))),
+        (nil, None) => Err(ErrorKind::MissingValues
+            .error("a word has an empty list in it, so it stands for nothing")
+            .blaming(&nil)),
+    }
+}
+
+primitives! {
+    WORDS "Words and paths";
+
+    /// Joins texts into one string. With lists among them, gives every combination; with wildcards, the paths that
+    /// match. As an argument it splices, and raises `missing-values-error` if there is no result.
+    /// > (list (expand `(a b) - `(1 2))) => ("a-1" "a-2" "b-1" "b-2")
+    EXPAND "expand" "[PIECE...]" [inline(Inline::Words(&EXPAND_ARGUMENT))] |_, args| expand(args, false);
+
+    /// The sorted paths that match a pattern of `*`, `?`, `[a-c]` and `**`. A name that starts with a dot is matched
+    /// only by a pattern that does. As an argument it splices, like `expand`.
+    /// > (glob '/de?') => ("/dev")
+    GLOB "glob" "PATTERN..." [inline(Inline::Words(&GLOB_ARGUMENT))] |_, args| combine(args, true, false);
+}
+
+primitives! {
+    _AS_ARGUMENTS "";
+    EXPAND_ARGUMENT "expand" "[PIECE...]" [inline(Inline::Succeeds)] |_, args| expand(args, true);
+    GLOB_ARGUMENT "glob" "PATTERN..." [inline(Inline::Succeeds)] |_, args| combine(args, true, true);
+}

@@ -1,0 +1,222 @@
+//! The place reached in a source text, and the tokens that both syntaxes share.
+
+use bstr::ByteSlice;
+
+use super::{SyntaxError, is_name_char, lookalike};
+use crate::limits;
+use crate::source::Position;
+use crate::value::{Symbol, Value};
+
+pub(super) type Read<T = Value> = Result<T, SyntaxError>;
+
+/// Gives the symbol that a name stands for.
+pub type Namespace<'a> = &'a dyn Fn(&[u8]) -> Symbol;
+
+pub(super) struct Cursor<'a> {
+    pub text: &'a [u8],
+    pub at: usize,
+    start: Option<Position>,
+    namespace: Namespace<'a>,
+    depth: usize,
+}
+
+impl<'a> Cursor<'a> {
+    pub fn new(text: &'a [u8], start: Option<Position>, namespace: Namespace<'a>) -> Self {
+        Self { text, at: 0, start, namespace, depth: 0 }
+    }
+
+    pub fn rest(&self) -> &'a [u8] {
+        &self.text[self.at..]
+    }
+
+    pub fn peek(&self) -> Option<u8> {
+        self.peek_at(0)
+    }
+
+    pub fn peek_at(&self, ahead: usize) -> Option<u8> {
+        self.text.get(self.at + ahead).copied()
+    }
+
+    pub fn take(&mut self) -> Option<u8> {
+        self.peek().inspect(|_| self.at += 1)
+    }
+
+    pub fn eat(&mut self, token: &str) -> bool {
+        let found = self.rest().starts_with(token.as_bytes());
+        self.at += if found { token.len() } else { 0 };
+        found
+    }
+
+    pub fn take_while(&mut self, wanted: impl Fn(u8) -> bool) -> &'a [u8] {
+        let rest = self.rest();
+        let length = rest.iter().position(|&byte| !wanted(byte)).unwrap_or(rest.len());
+        self.at += length;
+        &rest[..length]
+    }
+
+    pub fn skip_line(&mut self) {
+        self.take_while(|byte| byte != b'\n');
+    }
+
+    pub fn position(&self, offset: usize) -> Option<Position> {
+        self.start?.checked_add(offset as u32)
+    }
+
+    pub fn symbol(&self, name: impl AsRef<[u8]>) -> Value {
+        (self.namespace)(name.as_ref()).into()
+    }
+
+    pub fn variable(&self, name: &[u8]) -> Value {
+        (self.namespace)(name).variable()
+    }
+
+    /// The form `(operator operands…)`, placed at `offset`.
+    pub fn form(&self, offset: usize, operator: &str, operands: impl IntoIterator<Item = Value>) -> Value {
+        Value::cons(self.symbol(operator), Value::list(operands)).at(self.position(offset))
+    }
+
+    /// Goes one level into nested syntax; `leave` comes back out.
+    pub fn enter(&mut self) -> Read<()> {
+        self.depth += 1;
+        if self.depth > limits::NESTING {
+            return Err(SyntaxError::new(self.at, format!("forms nest more than {} deep", limits::NESTING)));
+        }
+        Ok(())
+    }
+
+    pub fn leave(&mut self) {
+        self.depth -= 1;
+    }
+
+    /// Moves one character of a bare word into `word`, refusing those that only look like syntax.
+    pub fn word_char(&mut self, word: &mut Vec<u8>) -> Read<()> {
+        let (c, length) = bstr::decode_utf8(self.rest());
+        // An apostrophe inside a word, as in a file's name, is meant as it stands.
+        let inside_word = c == Some('\u{2019}') && !word.is_empty();
+        if let Some((name, meant)) = c.and_then(lookalike).filter(|_| !inside_word) {
+            let code = c.map_or(0, u32::from);
+            return Err(SyntaxError::new(self.at, format!("found {name} (U+{code:04X})"))
+                .help(format!("type {meant} instead, or put the character in quotes")));
+        }
+        word.extend(&self.rest()[..length]);
+        self.at += length;
+        Ok(())
+    }
+
+    /// `'…'`, in which only `''` is special.
+    pub fn raw_string(&mut self) -> Read<Vec<u8>> {
+        let (open, mut bytes) = (self.at, Vec::new());
+        self.at += 1;
+        loop {
+            bytes.extend(self.take_while(|byte| byte != b'\''));
+            if !self.eat("'") {
+                return Err(SyntaxError::unclosed(open, "'"));
+            }
+            if !self.eat("'") {
+                return Ok(bytes);
+            }
+            bytes.push(b'\'');
+        }
+    }
+
+    /// An escape inside `"…"`, from its backslash. An unknown one keeps the backslash, as patterns need.
+    pub fn string_escape(&mut self, bytes: &mut Vec<u8>) -> Read<()> {
+        let start = self.at;
+        let hex = |digits: &[u8]| {
+            u32::from_str_radix(digits.to_str().ok()?, 16).ok().filter(|_| digits.iter().all(u8::is_ascii_hexdigit))
+        };
+        self.at += 1;
+        match self.take() {
+            Some(b'n') => bytes.push(b'\n'),
+            Some(b'r') => bytes.push(b'\r'),
+            Some(b't') => bytes.push(b'\t'),
+            Some(b'e') => bytes.push(0x1b),
+            Some(b'0') => bytes.push(0),
+            Some(b'\n') | None => {}
+            Some(byte @ (b'\\' | b'"' | b'$' | b'`')) => bytes.push(byte),
+            Some(b'x') => {
+                let byte = self.rest().get(..2).and_then(hex);
+                bytes.push(byte.ok_or_else(|| SyntaxError::new(start, "\\x needs two hexadecimal digits"))? as u8);
+                self.at += 2;
+            }
+            Some(b'u') => {
+                let digits = self.eat("{").then(|| self.take_while(|byte| byte.is_ascii_hexdigit()));
+                let c = digits.filter(|_| self.eat("}")).and_then(hex).and_then(char::from_u32);
+                let c =
+                    c.ok_or_else(|| SyntaxError::new(start, "\\u needs a character's code in braces, as in \\u{e9}"))?;
+                bytes.extend(c.encode_utf8(&mut [0; 4]).bytes());
+            }
+            Some(byte) => bytes.extend([b'\\', byte]),
+        }
+        Ok(())
+    }
+
+    /// An escape in a symbol, from its backslash.
+    pub fn symbol_escape(&mut self, bytes: &mut Vec<u8>) -> Read<()> {
+        self.at += 1;
+        if let [high @ b'0'..=b'3', middle @ b'0'..=b'7', low @ b'0'..=b'7', ..] = self.rest() {
+            bytes.push((high - b'0') << 6 | (middle - b'0') << 3 | (low - b'0'));
+            self.at += 3;
+            return Ok(());
+        }
+        bytes.push(match self.take() {
+            Some(b'n') => b'\n',
+            Some(b'r') => b'\r',
+            Some(b't') => b'\t',
+            Some(byte) => byte,
+            None => return Err(SyntaxError::unfinished(self.at - 1, "nothing follows this \\")),
+        });
+        Ok(())
+    }
+
+    pub fn name(&mut self) -> &'a [u8] {
+        let rest = self.rest();
+        let length = rest.char_indices().find(|&(_, _, c)| !is_name_char(c)).map_or(rest.len(), |(start, ..)| start);
+        self.at += length;
+        &rest[..length]
+    }
+
+    /// `$1`, `$@`, `$#` or `$0`, read from after the `$` at `dollar`.
+    pub fn positional(&mut self, dollar: usize) -> Read<Option<Value>> {
+        if self.eat("@") {
+            return Ok(Some(self.form(dollar, "@", [self.form(dollar, "arg", [])])));
+        }
+        if self.eat("#") {
+            return Ok(Some(self.form(dollar, "argc", [])));
+        }
+        let digits = self.take_while(|byte| byte.is_ascii_digit()).to_str_lossy();
+        if digits.is_empty() {
+            return Ok(None);
+        }
+        let index: u32 = digits.parse().map_err(|_| SyntaxError::new(dollar, "this argument number is too large"))?;
+        Ok(Some(self.form(dollar, "arg", [Value::int(index.into())])))
+    }
+
+    /// The wildcard that starts here: `*`, `**`, `?` or a class that closes within the word.
+    pub fn wildcard(&mut self, ends_word: impl Fn(u8) -> bool) -> Option<&'a [u8]> {
+        let rest = self.rest();
+        let length = match rest {
+            [b'*', b'*', ..] => 2,
+            [b'*' | b'?', ..] => 1,
+            [b'[', first, ..] if !ends_word(*first) => {
+                // A `]` that comes first is a member of the class.
+                let mut length = if rest[1..].starts_with(b"!]") { 3 } else { 2 };
+                while *rest.get(length)? != b']' {
+                    if ends_word(rest[length]) {
+                        return None;
+                    }
+                    length += if rest[length] == b'\\' { 2 } else { 1 };
+                }
+                length + 1
+            }
+            _ => return None,
+        };
+        self.at += length;
+        Some(&rest[..length])
+    }
+
+    /// The form `(glob . wildcard)`.
+    pub fn glob(&self, offset: usize, wildcard: &[u8]) -> Value {
+        Value::cons(self.symbol("glob"), self.symbol(wildcard)).at(self.position(offset))
+    }
+}

@@ -1,0 +1,107 @@
+//! Running a whole source text.
+
+use std::path::Path;
+use std::rc::Rc;
+
+use crate::error::{ErrorKind, Outcome, Result, Status, Unwind};
+use crate::lambda::LambdaKind;
+use crate::reader::{CoreReader, Form, SyntaxError};
+use crate::source::{self, Source};
+use crate::value::{Symbol, Value};
+use crate::vm::Vm;
+
+/// A script that is read a command at a time from a stream that its commands may read too.
+pub struct StreamedScript<'a> {
+    vm: &'a Vm,
+    input: Value,
+    lines_read: usize,
+}
+
+/// The lines of one or more whole forms.
+pub struct Piece {
+    pub source: Rc<Source>,
+    pub forms: std::result::Result<Vec<Form>, Vec<SyntaxError>>,
+}
+
+impl StreamedScript<'_> {
+    fn next_line(&mut self) -> Result<Option<Value>> {
+        self.lines_read += 1;
+        self.input.as_port().map_or(Ok(None), |port| port.read_line(self.vm))
+    }
+
+    pub fn next_piece(&mut self) -> Result<Option<Piece>> {
+        let (first_line, mut text, mut open_brackets) = (self.lines_read + 1, Vec::new(), 0);
+        while let Some(line) = self.next_line()? {
+            let line = line.as_string().unwrap_or_default();
+            text.extend(line.iter().chain(b"\n"));
+            // Reading a long form again after each line would take quadratic time, so brackets rule most lines out.
+            open_brackets += line
+                .iter()
+                .map(|byte| isize::from(b"({".contains(byte)) - isize::from(b")}".contains(byte)))
+                .sum::<isize>();
+            let is_worth_reading =
+                open_brackets <= 0 || text.len() < 1 << 12 || (self.lines_read - first_line).is_power_of_two();
+            let is_unfinished = |errors: Vec<SyntaxError>| errors[0].is_unfinished;
+            if is_worth_reading
+                && !self.vm.read(&Source::unplaced(source::decode(text.clone()))).is_err_and(is_unfinished)
+            {
+                break;
+            }
+        }
+        Ok((!text.is_empty()).then(|| {
+            let source = self.vm.sources.add("standard input", source::decode(text), first_line);
+            Piece { forms: self.vm.read(&source), source }
+        }))
+    }
+}
+
+impl Vm {
+    pub fn script_on_standard_input(&self) -> StreamedScript<'_> {
+        StreamedScript { vm: self, input: self.names.streams[0].get(), lines_read: 0 }
+    }
+
+    /// Reads every form of a source, or gives every error in it.
+    pub fn read(&self, source: &Source) -> std::result::Result<Vec<Form>, Vec<SyntaxError>> {
+        let mut reader = CoreReader::new(&source.text, source.start(), &Symbol::intern, self.options().compat);
+        let (mut forms, mut errors) = (Vec::new(), Vec::new());
+        loop {
+            match reader.next_form() {
+                Ok(Some(form)) => forms.push(form),
+                Ok(None) if errors.is_empty() => return Ok(forms),
+                Ok(None) => return Err(errors),
+                Err(error) => {
+                    errors.push(error);
+                    reader.recover();
+                }
+            }
+        }
+    }
+
+    /// Expands and runs one top-level form. `previous` is what the form before it gave.
+    pub fn run_form(&self, form: &Form, previous: Value) -> Result {
+        self.run_signal_handlers()?;
+        let outcome = self.evaluate(LambdaKind::TopLevel, &form.tree, form.position, previous)?;
+        if self.options().errexit && outcome.status == Status::CommandFailure {
+            return Err(self.unnoticed_failure().at(form.position));
+        }
+        Ok(outcome)
+    }
+
+    /// Runs forms in turn, and gives the outcome of the last.
+    pub fn run_forms(&self, forms: Vec<Form>) -> Result {
+        forms.into_iter().try_fold(Outcome::NOTHING, |previous, form| self.run_form(&form, previous.value))
+    }
+
+    pub(crate) fn load(&self, path: &Path) -> Result {
+        self.flush_output()?;
+        let text = std::fs::read(path).map_err(|error| crate::os::io_error(path.display(), &error))?;
+        let source = self.sources.add(&path.to_string_lossy(), source::decode(text), 1);
+        self.run_forms(self.read(&source).map_err(|errors| syntax_exception(&source, &errors[0]))?)
+    }
+}
+
+fn syntax_exception(source: &Source, error: &SyntaxError) -> Box<Unwind> {
+    let position = source.start().and_then(|start| start.checked_add(error.offset as u32));
+    let message = format_args!("{}: {}", source.locate(error.offset), error.message);
+    ErrorKind::Parse.error(message).with_exit_code(2).at(position)
+}

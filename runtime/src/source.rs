@@ -1,0 +1,108 @@
+//! Source texts and positions in them.
+//!
+//! A position is an offset into all loaded sources laid end to end, so it fits in half of a cell's link.
+
+use std::cell::RefCell;
+use std::fmt;
+use std::num::NonZeroU32;
+use std::rc::Rc;
+
+use bstr::ByteSlice;
+
+pub type Position = NonZeroU32;
+
+pub struct Source {
+    pub name: Rc<str>,
+    pub text: Vec<u8>,
+    /// The number of the first line; a script on standard input comes in pieces.
+    first_line: usize,
+    start: Option<Position>,
+}
+
+#[derive(Default)]
+pub struct Sources(RefCell<Vec<Rc<Source>>>);
+
+/// A position, resolved for people.
+pub struct Location {
+    pub file: Rc<str>,
+    pub line: usize,
+    pub column: usize,
+    pub line_text: String,
+    /// The byte offset of the position in `line_text`.
+    pub offset: usize,
+}
+
+impl Source {
+    /// A text that is only being tried, and gives its forms no positions.
+    pub fn unplaced(text: Vec<u8>) -> Self {
+        Self { name: "".into(), text, first_line: 1, start: None }
+    }
+
+    pub fn start(&self) -> Option<Position> {
+        self.start
+    }
+
+    pub fn locate(&self, offset: usize) -> Location {
+        let (before, after) = self.text.split_at(offset.min(self.text.len()));
+        let lead = before[before.rfind_byte(b'\n').map_or(0, |newline| newline + 1)..].to_str_lossy();
+        let rest = after.lines().next().unwrap_or_default().to_str_lossy();
+        Location {
+            file: self.name.clone(),
+            line: self.first_line + memchr::memchr_iter(b'\n', before).count(),
+            column: lead.chars().count() + 1,
+            offset: lead.len(),
+            line_text: format!("{lead}{rest}"),
+        }
+    }
+}
+
+impl Sources {
+    /// Registers a text. Loading the same text again reuses it, so that a loop of `load` keeps no copies.
+    pub fn add(&self, name: &str, text: Vec<u8>, first_line: usize) -> Rc<Source> {
+        let mut sources = self.0.borrow_mut();
+        let is_same =
+            |source: &&Rc<Source>| *source.name == *name && source.first_line == first_line && source.text == text;
+        if let Some(known) = sources.iter().rev().take(64).find(is_same) {
+            return known.clone();
+        }
+        let after = |start: Position, text: &[u8]| start.checked_add(u32::try_from(text.len() + 1).ok()?);
+        let start = sources.last().map_or(Some(Position::MIN), |last| after(last.start?, &last.text));
+        // Past 4 GiB of source, code still runs, without positions.
+        let start = start.filter(|&start| after(start, &text).is_some());
+        let source = Rc::new(Source { name: name.into(), text, first_line, start });
+        sources.extend(start.map(|_| source.clone()));
+        source
+    }
+
+    pub fn locate(&self, position: Position) -> Option<Location> {
+        let sources = self.0.borrow();
+        let source = &sources[sources.partition_point(|source| source.start <= Some(position)).checked_sub(1)?];
+        Some(source.locate((position.get() - source.start?.get()) as usize))
+    }
+
+    /// `file:line:column`, or `library` for code that came from no source.
+    pub fn describe(&self, position: Option<Position>) -> String {
+        position.and_then(|position| self.locate(position)).map_or_else(|| "library".into(), |place| place.to_string())
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.file, self.line, self.column)
+    }
+}
+
+/// Undoes what editors add to a text file: a byte-order mark, UTF-16, and CRLF line ends.
+pub fn decode(bytes: Vec<u8>) -> Vec<u8> {
+    let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {
+        let units: Vec<_> = units.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
+        String::from_utf16_lossy(&units).into_bytes()
+    };
+    let bytes = match bytes.as_slice() {
+        [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec(),
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        _ => bytes,
+    };
+    if bytes.contains(&b'\r') { bytes.replace("\r\n", "\n") } else { bytes }
+}

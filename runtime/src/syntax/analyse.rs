@@ -1,0 +1,314 @@
+//! Scope analysis: turns an expanded tree into `Expr`s, resolving `$?` and finding what each `fn` captures.
+//!
+//! A malformed form becomes a call that raises its error, so it can be caught, and does no harm until it is reached.
+
+use std::rc::Rc;
+
+use foldhash::HashSet;
+
+use super::{Argument, Arm, Callee, Expr, FormId, Node, Pattern, Special};
+use crate::error::{ErrorKind, Result, Unwind, expected};
+use crate::lambda::{Definition, FreeVariables, Lambda, LambdaKind};
+use crate::prims::{Effects, Primitive, internal};
+use crate::source::Position;
+use crate::value::{Pair, Symbol, Value};
+use crate::vm::Vm;
+
+/// What `$?` stands for.
+#[derive(Clone)]
+enum Previous {
+    Value(Value),
+    Form(FormId),
+}
+
+/// A function being analysed.
+#[derive(Default)]
+struct Scope {
+    bound: Vec<Symbol>,
+    free: FreeVariables,
+    uses_arguments: bool,
+}
+
+pub(super) struct Analyser<'a> {
+    pub vm: &'a Vm,
+    scope: Scope,
+    enclosing: Vec<Scope>,
+    previous: Previous,
+    /// The forms whose value some `$?` reads.
+    recalled: HashSet<FormId>,
+    forms: FormId,
+    position: Option<Position>,
+    depth: usize,
+}
+
+/// A form that runs once, outside any function. `previous` is its `$?`.
+pub(crate) fn analyse_top_level(
+    vm: &Vm,
+    kind: LambdaKind,
+    form: &Value,
+    position: Option<Position>,
+    previous: Value,
+) -> Result<Rc<Lambda>> {
+    let mut analyser = Analyser::new(vm, position);
+    analyser.previous = Previous::Value(previous);
+    let body = analyser.form(form)?;
+    let Scope { free, uses_arguments, .. } = analyser.scope;
+    let definition =
+        Definition { kind, position, params: Vec::new(), captures: Vec::new(), free, uses_arguments, body };
+    Ok(vm.register(Lambda::new(definition, Value::NIL)))
+}
+
+/// A lambda that was built as data, from its `((params) body…)`.
+pub(crate) fn analyse_lambda(vm: &Vm, kind: LambdaKind, captures: Vec<Symbol>, source: &Value) -> Result<Rc<Lambda>> {
+    let expanded = vm.expand_lambda(source)?;
+    let position = source.items().find_map(|part| part.position());
+    let definition = Analyser::new(vm, position).definition(kind, captures, &expanded)?;
+    Ok(vm.register(Lambda::new(definition, source.clone())))
+}
+
+impl<'a> Analyser<'a> {
+    fn new(vm: &'a Vm, position: Option<Position>) -> Self {
+        Self {
+            vm,
+            scope: Scope::default(),
+            enclosing: Vec::new(),
+            previous: Previous::Value(Value::NIL),
+            recalled: HashSet::default(),
+            forms: 0,
+            position,
+            depth: 0,
+        }
+    }
+
+    pub fn expr(&mut self, node: Node) -> Expr {
+        self.forms += 1;
+        Expr { id: self.forms, position: self.position, node }
+    }
+
+    pub fn constant(&mut self, value: Value) -> Expr {
+        self.expr(Node::Constant(value))
+    }
+
+    pub fn fixed_call(primitive: &'static Primitive, args: impl IntoIterator<Item = Expr>) -> Node {
+        Node::Call { callee: Callee::Fixed(primitive), args: args.into_iter().map(Argument::from).collect() }
+    }
+
+    pub fn form(&mut self, form: &Value) -> Result<Expr> {
+        if let Some(call) = form.as_pair() {
+            return self.nested(form, |this| this.compound(call));
+        }
+        let node = match form.as_variable() {
+            None => Node::Constant(form.clone()),
+            Some(name) => self.read(name),
+        };
+        Ok(self.expr(node))
+    }
+
+    pub fn boxed(&mut self, form: &Value) -> Result<Box<Expr>> {
+        self.form(form).map(Box::new)
+    }
+
+    /// Analyses a list with its position current.
+    pub fn nested(&mut self, form: &Value, analyse: impl FnOnce(&mut Self) -> Result<Node>) -> Result<Expr> {
+        let outer = self.position;
+        self.position = form.position().or(outer);
+        self.depth += 1;
+        self.vm.check_nesting(self.depth).map_err(|error| error.at(self.position))?;
+        let node = analyse(self).or_else(|error| self.deferred(error))?;
+        let expr = self.expr(node);
+        self.depth -= 1;
+        self.position = outer;
+        Ok(expr)
+    }
+
+    fn deferred(&mut self, error: Box<Unwind>) -> Result<Node> {
+        match *error {
+            Unwind::Exception(exception) if exception.kind.as_symbol() != Some(ErrorKind::StackOverflow.symbol()) => {
+                let args = [self.constant(exception.kind), self.constant(exception.detail)];
+                Ok(Self::fixed_call(&internal::MALFORMED, args))
+            }
+            _ => Err(error),
+        }
+    }
+
+    pub fn read(&mut self, name: Symbol) -> Node {
+        match (name.name(), &self.previous) {
+            (b"NIL", _) => Node::Constant(Value::NIL),
+            (b"?", Previous::Value(value)) => Node::Constant(value.clone()),
+            (b"?", &Previous::Form(id)) => {
+                self.recalled.insert(id);
+                Node::Previous(id)
+            }
+            _ => {
+                self.mention(name, false);
+                Node::Variable(name)
+            }
+        }
+    }
+
+    pub fn mention(&mut self, name: Symbol, is_written: bool) {
+        if !self.scope.bound.contains(&name) {
+            self.scope.free.add(name, is_written);
+        }
+    }
+
+    fn compound(&mut self, call: &Pair) -> Result<Node> {
+        let operator = call.head();
+        let Some(operands) = call.rest().proper_list() else {
+            if operator.is_named("glob") && call.rest().as_bytes().is_some() {
+                let args = vec![self.constant(call.clone().into()).into()];
+                return Ok(Node::Call { callee: Callee::Named(operator.expect_name()?), args });
+            }
+            return Err(expected("a call, which is a list that ends in ()", call));
+        };
+        if let Some(special) = self.vm.special(&operator) {
+            return self.special_form(special, &operator, &operands);
+        }
+        if let Some(node) = self.call_in_place(&operator, &operands)? {
+            return Ok(node);
+        }
+        let callee = match operator.as_symbol() {
+            Some(name) => Callee::Named(name),
+            None => Callee::Computed(Box::new(self.argument(&operator)?)),
+        };
+        let primitive = operator.as_symbol().and_then(|name| name.function().as_primitive());
+        self.scope.uses_arguments |= primitive.is_some_and(|primitive| primitive.effects == Effects::Arguments);
+        let args = match primitive.map(|primitive| primitive.name) {
+            Some("func") if operands.len() == 1 => {
+                vec![self.form(&super::operator_name(self.vm, &operands[0]))?.into()]
+            }
+            Some("expand" | "glob") => operands.iter().map(|piece| self.piece(piece)).collect::<Result<_>>()?,
+            _ => self.arguments(&operands)?,
+        };
+        Ok(Node::Call { callee, args })
+    }
+
+    /// An operand of `expand` or `glob`, to which a wildcard is passed as it stands.
+    fn piece(&mut self, form: &Value) -> Result<Argument> {
+        if crate::prims::wildcard(form).is_some() {
+            Ok(self.constant(form.clone()).into())
+        } else {
+            self.argument(form)
+        }
+    }
+
+    pub fn argument(&mut self, form: &Value) -> Result<Argument> {
+        let spliced =
+            self.operands_of(form, Special::Splice).and_then(|operands| <[Value; 1]>::try_from(operands).ok());
+        Ok(Argument { is_spliced: spliced.is_some(), expr: self.form(spliced.as_ref().map_or(form, |[inner]| inner))? })
+    }
+
+    pub fn arguments(&mut self, forms: &[Value]) -> Result<Vec<Argument>> {
+        forms.iter().map(|form| self.argument(form)).collect()
+    }
+
+    /// The operands of `form`, if it is the given special form.
+    pub fn operands_of(&self, form: &Value, special: Special) -> Option<Vec<Value>> {
+        form.as_pair().filter(|call| self.vm.special(&call.head()) == Some(special))?.rest().proper_list()
+    }
+
+    /// `((dynamic (names…) body…) values…)`, which needs no call when there is one value for each name.
+    fn call_in_place(&mut self, operator: &Value, values: &[Value]) -> Result<Option<Node>> {
+        let Some(parts) = self.operands_of(operator, Special::Dynamic) else { return Ok(None) };
+        let Some((names, body)) = parts.split_first() else { return Ok(None) };
+        let Some(names) = names.proper_list().filter(|names| values.len() <= names.len()) else { return Ok(None) };
+        if values.iter().any(|value| self.may_splice(value)) {
+            return Ok(None);
+        }
+        let (mut bindings, mut bound) = (Vec::new(), Vec::new());
+        for (index, name) in names.iter().enumerate() {
+            let pattern = self.pattern(name, &mut bound, self.depth)?;
+            bindings.push((pattern, self.form(values.get(index).unwrap_or(&Value::NIL))?));
+        }
+        let body = self.binding(&bound, |this| this.sequence(body))?;
+        Ok(Some(Node::Let { bindings, body: Box::new(body) }))
+    }
+
+    fn may_splice(&self, form: &Value) -> bool {
+        let operator = form.as_pair().and_then(|call| call.head().as_symbol()?.function().as_primitive());
+        operator.is_some_and(|operator| matches!(operator.name, "@" | "glob" | "expand"))
+    }
+
+    pub fn pattern(&self, form: &Value, names: &mut Vec<Symbol>, depth: usize) -> Result<Pattern> {
+        self.vm.check_nesting(depth)?;
+        if let Some(parts) = form.proper_list() {
+            return parts
+                .iter()
+                .map(|part| self.pattern(part, names, depth + 1))
+                .collect::<Result<_>>()
+                .map(Pattern::List);
+        }
+        let name = variable_name(form)?;
+        names.push(name);
+        Ok(Pattern::Name(name))
+    }
+
+    /// Analyses something with `names` bound.
+    pub fn binding<T>(&mut self, names: &[Symbol], analyse: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.scope.bound.len();
+        self.scope.bound.extend(names);
+        let result = analyse(self);
+        self.scope.bound.truncate(outer);
+        result
+    }
+
+    /// Analyses a form whose `$?` is the value of `test`.
+    pub fn arm(&mut self, test: &Expr, analyse: impl FnOnce(&mut Self) -> Result<Expr>) -> Result<Arm> {
+        let outer = std::mem::replace(&mut self.previous, Previous::Form(test.id));
+        let expr = analyse(self);
+        self.previous = outer;
+        Ok(Arm { expr: Box::new(expr?), reads_test: self.recalled.remove(&test.id) })
+    }
+
+    pub fn sequence(&mut self, forms: &[Value]) -> Result<Expr> {
+        let Some((first, others)) = forms.split_first() else { return Ok(self.constant(Value::NIL)) };
+        let (mut last, mut steps) = (self.form(first)?, Vec::new());
+        for form in others {
+            let next = self.arm(&last, |this| this.form(form))?;
+            steps.push((std::mem::replace(&mut last, *next.expr), next.reads_test));
+        }
+        if steps.is_empty() {
+            return Ok(last);
+        }
+        steps.push((last, false));
+        Ok(self.expr(Node::Sequence(steps)))
+    }
+
+    /// A lambda written in code, from its `((params) body…)`.
+    pub fn lambda(&mut self, kind: LambdaKind, source: Value) -> Result<Node> {
+        let mut definition = self.definition(kind, Vec::new(), &source)?;
+        let is_bound_outside =
+            |name: &Symbol| self.enclosing.iter().chain([&self.scope]).any(|scope| scope.bound.contains(name));
+        let captured: Vec<_> = definition.free.mentioned().filter(is_bound_outside).collect();
+        // An enclosing `fn` must capture them too, to have them at hand.
+        captured.iter().for_each(|&name| self.mention(name, true));
+        if kind == LambdaKind::Function {
+            definition.free.remove(&captured);
+            definition.captures = captured;
+        }
+        Ok(Node::Lambda(self.vm.register(Lambda::new(definition, source))))
+    }
+
+    fn definition(&mut self, kind: LambdaKind, captures: Vec<Symbol>, source: &Value) -> Result<Definition> {
+        let parts = source.proper_list().unwrap_or_default();
+        let (names, forms) = parts.split_first().ok_or_else(|| expected("a parameter list and a body", source))?;
+        let names = names.proper_list().ok_or_else(|| expected("a parameter list", names))?;
+        let params = names.iter().map(variable_name).collect::<Result<Vec<_>>>()?;
+
+        let scope = Scope { bound: [&captures[..], &params].concat(), ..Scope::default() };
+        self.enclosing.push(std::mem::replace(&mut self.scope, scope));
+        let outer = std::mem::replace(&mut self.previous, Previous::Value(Value::NIL));
+        let body = self.sequence(forms);
+        self.previous = outer;
+        let Scope { free, uses_arguments, .. } =
+            std::mem::replace(&mut self.scope, self.enclosing.pop().unwrap_or_default());
+        Ok(Definition { kind, position: self.position, params, captures, free, uses_arguments, body: body? })
+    }
+}
+
+/// The variable that a parameter or a place names.
+pub(super) fn variable_name(form: &Value) -> Result<Symbol> {
+    form.as_name()
+        .filter(|name| !matches!(name.name(), b"NIL" | b"?"))
+        .ok_or_else(|| expected("a variable's name", form))
+}

@@ -1,0 +1,138 @@
+//! The analysed form of code. It outlives bytecode, which is made again when a primitive is redefined.
+
+use std::rc::Rc;
+
+use crate::lambda::Lambda;
+use crate::prims::Primitive;
+use crate::source::Position;
+use crate::value::{Symbol, Value};
+
+/// Numbers the forms of one function, so that two bytecodes of it can name the same point.
+pub type FormId = u32;
+
+pub struct Expr {
+    pub id: FormId,
+    pub position: Option<Position>,
+    pub node: Node,
+}
+
+pub enum Node {
+    Constant(Value),
+    Variable(Symbol),
+    /// `$?`: the value of the form with this id.
+    Previous(FormId),
+    /// Each form with whether the next one reads its value.
+    Sequence(Vec<(Expr, bool)>),
+    If {
+        test: Box<Expr>,
+        then: Arm,
+        otherwise: Option<Arm>,
+    },
+    While {
+        test: Box<Expr>,
+        body: Option<Arm>,
+        otherwise: Option<Arm>,
+    },
+    For {
+        name: Symbol,
+        over: Iteration,
+        body: Box<Expr>,
+    },
+    Let {
+        bindings: Vec<(Pattern, Expr)>,
+        body: Box<Expr>,
+    },
+    Lambda(Rc<Lambda>),
+    Call {
+        callee: Callee,
+        args: Vec<Argument>,
+    },
+    Set {
+        place: Place,
+        value: Box<Expr>,
+    },
+    Not(Box<Expr>),
+    Catch {
+        body: Box<Expr>,
+        handler: Box<Expr>,
+    },
+    Finally {
+        body: Box<Expr>,
+        cleanup: Box<Expr>,
+    },
+    Return(Box<Expr>),
+    Loop(LoopAction, Vec<Argument>),
+}
+
+/// A form that runs after a test.
+pub struct Arm {
+    pub expr: Box<Expr>,
+    pub reads_test: bool,
+}
+
+pub enum Iteration {
+    /// The items of the list or vector that the form gives.
+    Items(Box<Expr>),
+    /// From `start`, by `step`, while short of `end`.
+    Count { start: Box<Expr>, end: Box<Expr>, step: i64 },
+    /// By a step that is known only at run time. The form gives `(start step . length)`.
+    Stride(Box<Expr>),
+}
+
+pub enum Pattern {
+    Name(Symbol),
+    List(Vec<Pattern>),
+}
+
+impl Pattern {
+    pub fn binds(&self, wanted: Symbol) -> bool {
+        match self {
+            Self::Name(name) => *name == wanted,
+            Self::List(parts) => parts.iter().any(|part| part.binds(wanted)),
+        }
+    }
+}
+
+pub enum Callee {
+    Named(Symbol),
+    /// A primitive that analysis chose, whatever the function slots hold.
+    Fixed(&'static Primitive),
+    Computed(Box<Argument>),
+}
+
+pub struct Argument {
+    pub expr: Expr,
+    pub is_spliced: bool,
+}
+
+pub enum Place {
+    Variable(Symbol),
+    Head(Box<Expr>),
+    Rest(Box<Expr>),
+    Item {
+        container: Box<Expr>,
+        key: Box<Expr>,
+    },
+    /// A primitive that takes the operand and the new value, and gives the old value.
+    Setter(&'static Primitive, Box<Expr>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum LoopAction {
+    Break,
+    Continue,
+    Collect,
+}
+
+impl Expr {
+    /// Whether evaluating it takes no instruction.
+    pub fn is_atom(&self) -> bool {
+        matches!(self.node, Node::Constant(_) | Node::Variable(_) | Node::Previous(_))
+    }
+}
+
+impl From<Expr> for Argument {
+    fn from(expr: Expr) -> Self {
+        Self { expr, is_spliced: false }
+    }
+}

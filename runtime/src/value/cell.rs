@@ -1,0 +1,250 @@
+//! Cells and the lists made of them.
+
+use std::ops::Deref;
+use std::rc::Rc;
+
+use super::layout::*;
+use super::{Value, pool};
+use crate::lambda::Lambda;
+use crate::source::Position;
+
+/// A value that is known to be a cell.
+#[derive(Clone)]
+#[repr(transparent)]
+pub struct Pair(Value);
+
+impl Value {
+    #[inline(always)]
+    pub fn cons(head: Self, rest: Self) -> Self {
+        Pair::new(head, rest).0
+    }
+
+    pub fn list(items: impl IntoIterator<Item = Self>) -> Self {
+        let mut list = ListBuilder::default();
+        list.extend(items);
+        list.finish()
+    }
+
+    #[inline(always)]
+    pub fn as_pair(&self) -> Option<&Pair> {
+        // SAFETY: `Pair` is a transparent wrapper of a value with this tag.
+        (self.word() & TAG_MASK == CELL_TAG).then(|| unsafe { &*std::ptr::from_ref(self).cast::<Pair>() })
+    }
+
+    /// The heads along a list. It ends early on a circular list; `Items::is_circular` tells.
+    pub fn items(&self) -> Items {
+        Items { rest: self.clone(), landmark: Self::NIL, steps: 0, circular: false }
+    }
+
+    /// The items of a list that ends in `()`.
+    pub fn proper_list(&self) -> Option<Vec<Self>> {
+        let mut items = self.items();
+        let collected = items.by_ref().collect();
+        items.tail().is_nil().then_some(collected)
+    }
+
+    /// Where the reader found this cell.
+    pub fn position(&self) -> Option<Position> {
+        let link = self.as_pair()?.link();
+        Position::new((link >> LINK_POSITION_SHIFT) as u32).filter(|_| link & LINK_LAMBDA == 0)
+    }
+
+    /// Gives a cell that has no position one.
+    pub fn at(self, position: impl Into<Option<Position>>) -> Self {
+        if let (Some(pair), Some(position)) = (self.as_pair(), position.into())
+            && pair.link() == 0
+        {
+            pair.set_link(Word::from(position.get()) << LINK_POSITION_SHIFT);
+        }
+        self
+    }
+
+    /// Reverses a list, in place as far as nothing else shares it.
+    pub(crate) fn into_reversed(mut self) -> Self {
+        let mut reversed = Self::NIL;
+        while let Some(pair) = self.as_pair() {
+            if self.is_shared() {
+                return self.items().fold(reversed, |rest, head| Self::cons(head, rest));
+            }
+            let rest = pair.replace_rest(reversed);
+            reversed = std::mem::replace(&mut self, rest);
+        }
+        reversed
+    }
+}
+
+impl Pair {
+    #[inline(always)]
+    pub fn new(head: Value, rest: Value) -> Self {
+        Self(Value::wrap(pool::allocate([0, head.into_word(), rest.into_word(), 1]) | CELL_TAG))
+    }
+
+    #[inline(always)]
+    pub fn head(&self) -> Value {
+        // SAFETY: a cell owns its head.
+        unsafe { Value::cloned_from(*field(self.word(), CELL_HEAD)) }
+    }
+
+    #[inline(always)]
+    pub fn rest(&self) -> Value {
+        // SAFETY: a cell owns its rest.
+        unsafe { Value::cloned_from(*field(self.word(), CELL_REST)) }
+    }
+
+    /// Changes the head without telling code made from this cell; see `Vm::announce_change`.
+    #[inline(always)]
+    pub(crate) fn replace_head(&self, head: Value) -> Value {
+        // SAFETY: one owned value takes the place of another.
+        unsafe { Value::from_word(field(self.word(), CELL_HEAD).replace(head.into_word())) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn replace_rest(&self, rest: Value) -> Value {
+        // SAFETY: one owned value takes the place of another.
+        unsafe { Value::from_word(field(self.word(), CELL_REST).replace(rest.into_word())) }
+    }
+
+    #[inline(always)]
+    fn link(&self) -> Word {
+        // SAFETY: the cell is alive.
+        unsafe { *field(self.word(), CELL_LINK) }
+    }
+
+    #[inline(always)]
+    fn set_link(&self, link: Word) {
+        // SAFETY: the cell is alive; the callers keep the count of a linked lambda right.
+        unsafe { *field(self.word(), CELL_LINK) = link }
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_flag(&self, flag: Word) -> bool {
+        self.link() & flag != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn watch(&self, flags: Word) {
+        debug_assert!(flags & !(LINK_WATCHED | LINK_CAPTURE) == 0);
+        self.set_link(self.link() | flags);
+    }
+
+    /// Forgets that code was made from this cell.
+    pub(crate) fn unwatch(&self) {
+        let link = self.link();
+        if link & LINK_LAMBDA == 0 {
+            return self.set_link(link & !LINK_FLAGS);
+        }
+        self.set_link(0);
+        // SAFETY: the link owned one count of the lambda.
+        drop(unsafe { Rc::from_raw((link & !LINK_FLAGS) as *const Lambda) });
+    }
+
+    /// The lambda that this list was last called as.
+    #[inline]
+    pub(crate) fn lambda(&self) -> Option<Rc<Lambda>> {
+        let lambda = (self.link() & !LINK_FLAGS) as *const Lambda;
+        // SAFETY: a link with this flag owns one count of the lambda, so another can be taken.
+        self.has_flag(LINK_LAMBDA).then(|| unsafe {
+            Rc::increment_strong_count(lambda);
+            Rc::from_raw(lambda)
+        })
+    }
+
+    #[inline]
+    pub(crate) fn link_to(&self, lambda: Rc<Lambda>) {
+        if self.has_flag(LINK_LAMBDA) {
+            self.unwatch();
+        }
+        self.set_link(Rc::into_raw(lambda) as Word | LINK_LAMBDA | LINK_WATCHED);
+    }
+}
+
+impl Deref for Pair {
+    type Target = Value;
+    fn deref(&self) -> &Value {
+        &self.0
+    }
+}
+
+impl From<Pair> for Value {
+    fn from(pair: Pair) -> Self {
+        pair.0
+    }
+}
+
+pub struct Items {
+    rest: Value,
+    /// Brent's cycle test: the cell reached after the last power of two steps.
+    landmark: Value,
+    steps: usize,
+    circular: bool,
+}
+
+impl Items {
+    /// What has not been walked: `()` at the end of a proper list.
+    pub fn tail(&self) -> &Value {
+        &self.rest
+    }
+
+    pub fn is_circular(&self) -> bool {
+        self.circular
+    }
+}
+
+impl Iterator for Items {
+    type Item = Value;
+
+    #[inline]
+    fn next(&mut self) -> Option<Value> {
+        let pair = self.rest.as_pair()?;
+        if pair.word() == self.landmark.word() {
+            self.circular = true;
+            return None;
+        }
+        let (head, rest) = (pair.head(), pair.rest());
+        let cell = std::mem::replace(&mut self.rest, rest);
+        self.steps += 1;
+        if self.steps.is_power_of_two() {
+            self.landmark = cell;
+        }
+        Some(head)
+    }
+}
+
+/// Builds a list from its first item to its last.
+#[derive(Default)]
+pub struct ListBuilder {
+    first: Value,
+    last: Option<Pair>,
+}
+
+impl ListBuilder {
+    #[inline]
+    pub fn push(&mut self, item: Value) {
+        let cell = Pair::new(item, Value::NIL);
+        self.attach(cell.clone().into());
+        self.last = Some(cell);
+    }
+
+    #[inline]
+    fn attach(&mut self, rest: Value) {
+        match &self.last {
+            Some(last) => drop(last.replace_rest(rest)),
+            None => self.first = rest,
+        }
+    }
+
+    pub fn finish(self) -> Value {
+        self.first
+    }
+
+    pub fn finish_with(mut self, tail: Value) -> Value {
+        self.attach(tail);
+        self.first
+    }
+}
+
+impl Extend<Value> for ListBuilder {
+    fn extend<I: IntoIterator<Item = Value>>(&mut self, items: I) {
+        items.into_iter().for_each(|item| self.push(item));
+    }
+}

@@ -1,0 +1,106 @@
+//! Numbers as arithmetic sees them, and their spelling.
+
+use std::cell::Cell;
+
+use super::Value;
+use super::layout::{INT_MAX, INT_MIN};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Number {
+    Int(i64),
+    Float(f64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NotNumber {
+    Malformed,
+    TooLarge,
+}
+
+thread_local! {
+    static BARE_WHOLE_FLOATS: Cell<bool> = const { Cell::new(false) };
+}
+
+impl Number {
+    /// Reads decimal text: `12`, `007`, `+5`, `1.50`, `.5`, `1e3`.
+    #[inline]
+    pub fn parse(text: &[u8]) -> Result<Self, NotNumber> {
+        let digits = if let [b'-' | b'+', digits @ ..] = text { digits } else { text };
+        if !(1..=18).contains(&digits.len()) {
+            return Self::parse_rare(text);
+        }
+        let mut magnitude = 0;
+        for &digit in digits {
+            if !digit.is_ascii_digit() {
+                return Self::parse_rare(text);
+            }
+            magnitude = magnitude * 10 + i64::from(digit - b'0');
+        }
+        Ok(Self::Int(if text[0] == b'-' { -magnitude } else { magnitude }))
+    }
+
+    fn parse_rare(text: &[u8]) -> Result<Self, NotNumber> {
+        // Rust's parser also takes `inf` and `nan`, which in a script are words.
+        let numeric = text.iter().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(byte));
+        let text = str::from_utf8(text).ok().filter(|_| numeric).ok_or(NotNumber::Malformed)?;
+        let float = text.parse().map_err(|_| NotNumber::Malformed)?;
+        if text.contains(['.', 'e', 'E']) {
+            return Ok(Self::Float(float));
+        }
+        text.parse().ok().filter(|n| (INT_MIN..=INT_MAX).contains(n)).map(Self::Int).ok_or(NotNumber::TooLarge)
+    }
+
+    /// The number that a word in source text stands for: one that prints back as the same text.
+    pub fn literal(word: &[u8]) -> Option<Value> {
+        let number = Self::parse(word).ok()?;
+        let same = match number {
+            Self::Int(n) => itoa::Buffer::new().format(n).as_bytes() == word,
+            Self::Float(x) => format_float(x, &mut ryu::Buffer::new()).as_bytes() == word,
+        };
+        same.then(|| number.into())
+    }
+
+    #[inline]
+    pub fn to_f64(self) -> f64 {
+        match self {
+            Self::Int(n) => n as f64,
+            Self::Float(x) => x,
+        }
+    }
+
+    /// Makes whole floats print without `.0` on this thread, as `--compat` asks.
+    pub(crate) fn print_whole_floats_bare(bare: bool) {
+        BARE_WHOLE_FLOATS.set(bare);
+    }
+}
+
+pub(super) fn format_float(x: f64, buffer: &mut ryu::Buffer) -> &str {
+    if x.is_nan() {
+        return "nan";
+    }
+    let text = buffer.format(x);
+    text.strip_suffix(".0").filter(|_| BARE_WHOLE_FLOATS.get()).unwrap_or(text)
+}
+
+impl Value {
+    #[inline]
+    pub fn to_number(&self) -> Result<Number, NotNumber> {
+        if let Some(n) = self.as_int() {
+            Ok(Number::Int(n))
+        } else if let Some(x) = self.as_float() {
+            Ok(Number::Float(x))
+        } else {
+            Number::parse(self.as_bytes().ok_or(NotNumber::Malformed)?)
+        }
+    }
+}
+
+impl From<Number> for Value {
+    #[inline]
+    fn from(number: Number) -> Self {
+        match number {
+            Number::Int(n) => Self::int(n),
+            Number::Float(x) => Self::float(x),
+        }
+    }
+}

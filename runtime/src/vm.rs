@@ -1,0 +1,205 @@
+//! The state of one shell.
+//!
+//! Script code re-enters the runtime from everywhere, compiled code included, so a `Vm` is only ever shared.
+
+use std::cell::{Cell, RefCell};
+use std::io;
+
+use corosensei::stack::StackPointer;
+use memmap2::{MmapMut, MmapOptions};
+use nix::sys::resource::{Resource, getrlimit};
+
+use crate::bytecode::Code;
+use crate::error::{ErrorKind, Exception, Result, Unwind};
+use crate::interp::Stack;
+use crate::invalidate::Registry;
+use crate::lambda::Lambda;
+use crate::library::Library;
+use crate::limits;
+use crate::native::{Tiering, abi};
+use crate::os::{self, Environment, Processes, Traps};
+use crate::prims::Regexes;
+use crate::source::Sources;
+use crate::value::{Number, Symbol, Value};
+
+/// What the runtime leaves to the program that embeds it.
+pub trait Host {
+    /// Tells the user of an exception that nothing caught.
+    fn report(&self, vm: &Vm, exception: &Exception);
+
+    fn bytecode_generated(&self, _vm: &Vm, _lambda: &Lambda, _code: &Code) {}
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    /// Follow the original implementation where it leaves the specification.
+    pub compat: bool,
+    /// A program's failure that nothing tests raises `command-error`.
+    pub errexit: bool,
+}
+
+/// The symbols that the runtime itself uses.
+pub struct Names {
+    /// `STDIN`, `STDOUT` and `STDERR`.
+    pub streams: [Symbol; 3],
+    pub separator: Symbol,
+    /// The variable that holds the positional arguments: `()`, or a vector of them, last first.
+    pub arguments: Symbol,
+    /// The variable that holds what the innermost loop has collected.
+    pub collected: Symbol,
+    /// The variable of a `for` that takes its items apart.
+    pub item: Symbol,
+    /// Stands where there is no value.
+    pub unset: Symbol,
+    pub dynamic: Symbol,
+    pub multiply: Symbol,
+}
+
+pub struct Vm {
+    pub sources: Sources,
+    pub names: Names,
+    /// `$0`.
+    pub script_name: RefCell<Value>,
+    options: Options,
+    pub(crate) host: Box<dyn Host>,
+    pub(crate) stack: Stack,
+    /// Calls in progress, interpreted and compiled.
+    pub(crate) depth: Cell<usize>,
+    pub(crate) max_depth: usize,
+    /// The lowest native stack address at which runtime functions may start more script code.
+    stack_floor: usize,
+    /// The unwinding that a `RAISED` status stands for.
+    pub(crate) unwinding: Cell<Option<Box<Unwind>>>,
+    pub(crate) lambdas: Registry,
+    pub(crate) tiering: Tiering,
+    pub(crate) library: Library,
+    pub(crate) regexes: Regexes,
+    pub(crate) environment: Environment,
+    pub(crate) processes: Processes,
+    pub(crate) traps: Traps,
+}
+
+thread_local! {
+    static CURRENT: Cell<Option<&'static Vm>> = const { Cell::new(None) };
+}
+
+struct NativeStack(MmapMut);
+
+// SAFETY: the mapping is page-aligned and writable, and `check_stack` keeps code from running off its end.
+unsafe impl corosensei::stack::Stack for NativeStack {
+    fn base(&self) -> StackPointer {
+        self.limit().saturating_add(self.0.len())
+    }
+
+    fn limit(&self) -> StackPointer {
+        StackPointer::new(self.0.as_ptr() as usize).unwrap_or(StackPointer::MIN)
+    }
+}
+
+impl Vm {
+    /// Makes this thread's shell, which lasts as long as the process, and runs `main` on the shell's own stack.
+    pub fn start<T>(options: Options, host: Box<dyn Host>, main: impl FnOnce(&'static Self) -> T) -> io::Result<T> {
+        assert!(CURRENT.get().is_none(), "a thread has one shell");
+        // Under a tight `ulimit -v`, shallower recursion is better than no shell.
+        let address_space = getrlimit(Resource::RLIMIT_AS).map_or(u64::MAX, |(soft, _)| soft);
+        let scale = (1u64 << 30).div_ceil(address_space.max(1 << 26)).pow(2).min(16) as usize;
+        let native =
+            NativeStack(MmapOptions::new().len(limits::STACK_BYTES / scale).stack().no_reserve_swap().map_anon()?);
+        let max_depth = limits::CALL_DEPTH / scale;
+        let names = Names {
+            streams: ["STDIN", "STDOUT", "STDERR"].map(Symbol::named),
+            separator: Symbol::named("IFS"),
+            arguments: Symbol::private(b"%arguments"),
+            collected: Symbol::private(b"%collected"),
+            item: Symbol::private(b"%item"),
+            unset: Symbol::private(b"%unset"),
+            dynamic: Symbol::named("dynamic"),
+            multiply: Symbol::named("*"),
+        };
+        let vm: &'static Self = Box::leak(Box::new(Self {
+            sources: Sources::default(),
+            environment: Environment::inherit(&names),
+            names,
+            script_name: RefCell::default(),
+            options,
+            host,
+            stack: Stack::new(limits::REGISTERS / scale, max_depth)?,
+            depth: Cell::new(0),
+            max_depth,
+            stack_floor: native.0.as_ptr_range().end as usize - limits::RUNTIME_STACK_BYTES / scale,
+            unwinding: Cell::new(None),
+            lambdas: Registry::default(),
+            tiering: Tiering::new(),
+            library: Library::install(),
+            regexes: Regexes::default(),
+            processes: Processes::default(),
+            traps: Traps::default(),
+        }));
+        CURRENT.set(Some(vm));
+        Number::print_whole_floats_bare(options.compat);
+        vm.reset_depth_limit();
+        vm.names.collected.set(vm.names.unset.into());
+        vm.names.separator.set(Symbol::named(" ").into());
+        for (name, stream) in vm.names.streams.into_iter().zip(os::standard_streams()) {
+            name.set(stream);
+        }
+        Ok(corosensei::on_stack(native, || main(vm)))
+    }
+
+    pub(crate) fn current() -> &'static Self {
+        CURRENT.get().expect("script code runs inside `Vm::start`")
+    }
+
+    pub fn options(&self) -> Options {
+        self.options
+    }
+
+    pub fn set_arguments(&self, args: impl DoubleEndedIterator<Item = Value>) {
+        self.names.arguments.set(Value::vector(args.rev()));
+    }
+
+    pub(crate) fn take_unwinding(&self) -> Box<Unwind> {
+        self.unwinding.take().expect("a RAISED status comes with an unwinding")
+    }
+
+    pub(crate) fn observe_bytecode(&self, lambda: &Lambda, code: &Code) {
+        self.host.bytecode_generated(self, lambda, code);
+    }
+
+    /// The one test that both tiers make at calls and loops: it fails near the depth limit, and when a signal waits.
+    #[inline(always)]
+    pub(crate) fn may_go_deeper(&self) -> bool {
+        self.depth.get() < abi::depth_limit()
+    }
+
+    pub fn stack_floor(&self) -> usize {
+        self.stack_floor
+    }
+
+    /// Guards recursion that goes through Rust frames, whose size the call depth does not tell.
+    #[inline]
+    pub fn check_stack(&self) -> Result<()> {
+        let marker = 0u8;
+        if (&raw const marker as usize) < self.stack_floor { Err(self.too_deep()) } else { Ok(()) }
+    }
+
+    #[cold]
+    pub(crate) fn too_deep(&self) -> Box<Unwind> {
+        ErrorKind::StackOverflow.error(format_args!("calls nest too deeply (the limit is {})", self.max_depth))
+    }
+
+    /// Drops every value that the shell holds, and gives the number of objects that are still alive: those that
+    /// leaked or lie in cycles. No script code can run afterwards.
+    pub fn release_everything(&self) -> usize {
+        self.discard_units(|_| true);
+        self.stack.release_spare_floats();
+        self.script_name.take();
+        self.traps.clear();
+        self.library.clear();
+        for symbol in Symbol::all() {
+            symbol.replace_raw(Value::NIL);
+            symbol.replace_function(Value::NIL);
+        }
+        crate::value::live_objects()
+    }
+}

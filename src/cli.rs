@@ -1,0 +1,102 @@
+//! The command line.
+
+use std::ffi::OsString;
+
+use lexopt::{Arg, Error, Parser, ValueExt};
+use shino_jit::Selection;
+use shino_runtime::Options;
+use shino_runtime::native::JitMode;
+
+const HELP: &str = include_str!("help.txt");
+
+pub enum Request {
+    Print(String),
+    Run(Box<Invocation>),
+}
+
+#[derive(Default)]
+pub enum Script {
+    #[default]
+    StandardInput,
+    Text(OsString),
+    Files(Vec<OsString>),
+}
+
+#[derive(Default)]
+pub struct Invocation {
+    pub script: Script,
+    pub arguments: Vec<OsString>,
+    pub options: Options,
+    pub jit_mode: JitMode,
+    pub jit: shino_jit::Options,
+    pub dump_bytecode: Selection,
+    pub dump_ast: bool,
+    pub jit_stats: bool,
+    /// Report the objects that outlive the script.
+    pub counts_objects: bool,
+}
+
+fn is_set(variable: &str) -> bool {
+    std::env::var_os(variable).is_some_and(|value| !value.is_empty() && value != "0")
+}
+
+fn jit_mode(text: &str, origin: &str) -> Result<JitMode, Error> {
+    match text {
+        "auto" => Ok(JitMode::default()),
+        "off" => Ok(JitMode::Off),
+        "eager" => Ok(JitMode::Eager),
+        _ => text
+            .parse()
+            .map(JitMode::After)
+            .map_err(|_| format!("{origin} must be auto, off, eager or a number of runs, not {text:?}").into()),
+    }
+}
+
+fn selection(parser: &mut Parser) -> Result<Selection, Error> {
+    parser.optional_value().map_or(Ok(Selection::All), |name| name.string().map(Selection::Named))
+}
+
+pub fn parse(mut parser: Parser) -> Result<Request, Error> {
+    let mut invocation = Invocation { counts_objects: is_set("SHINO_LIVE_OBJECTS"), ..Invocation::default() };
+    invocation.options.compat = is_set("SHINO_COMPAT");
+    invocation.jit.verifies = cfg!(debug_assertions) || is_set("SHINO_VERIFY");
+    let (mut mode, mut has_text, mut operands) = (None, false, Vec::new());
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Arg::Short('h') | Arg::Long("help") => return Ok(Request::Print(HELP.into())),
+            Arg::Short('V') | Arg::Long("version") => {
+                return Ok(Request::Print(format!("shino {}\n", env!("CARGO_PKG_VERSION"))));
+            }
+            Arg::Short('c') => has_text = true,
+            Arg::Long("compat") => invocation.options.compat = true,
+            Arg::Long("jit") => mode = Some(jit_mode(&parser.value()?.string()?, "--jit")?),
+            Arg::Long("jit-stats") => invocation.jit_stats = true,
+            Arg::Long("dump-ir") => invocation.jit.dump.ir = selection(&mut parser)?,
+            Arg::Long("dump-asm") => invocation.jit.dump.assembly = selection(&mut parser)?,
+            Arg::Long("dump-bytecode") => invocation.dump_bytecode = selection(&mut parser)?,
+            Arg::Long("dump-ast") => invocation.dump_ast = true,
+            Arg::Value(first) => operands.extend([first].into_iter().chain(parser.raw_args()?)),
+            _ => return Err(argument.unexpected()),
+        }
+    }
+    invocation.jit_mode = match (mode, std::env::var("SHINO_JIT")) {
+        (Some(mode), _) => mode,
+        (None, Ok(text)) if !text.is_empty() => jit_mode(&text, "SHINO_JIT")?,
+        _ => JitMode::default(),
+    };
+    // Whoever inspects the JIT wants to see it work, however short the script.
+    invocation.jit.is_impatient =
+        invocation.jit_mode != JitMode::default() || invocation.jit_stats || invocation.jit.dump.is_wanted();
+
+    let mut operands = operands.into_iter();
+    invocation.script = match operands.next() {
+        Some(text) if has_text => Script::Text(text),
+        None if has_text => return Err("-c needs the text to run".into()),
+        Some(first) if first == "-" => Script::StandardInput,
+        Some(first) if invocation.options.compat => Script::Files([first].into_iter().chain(&mut operands).collect()),
+        Some(first) => Script::Files(vec![first]),
+        None => Script::StandardInput,
+    };
+    invocation.arguments = operands.collect();
+    Ok(Request::Run(Box::new(invocation)))
+}

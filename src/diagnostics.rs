@@ -1,0 +1,86 @@
+//! What the user is told when something goes wrong.
+
+use std::fmt::{Display, Write as _};
+use std::io::{self, IsTerminal, Write};
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use shino_runtime::reader::SyntaxError;
+use shino_runtime::source::{Location, Source};
+use shino_runtime::value::Style;
+use shino_runtime::{Exception, Value, Vm};
+
+/// The exit code of a syntax or usage error.
+pub const MISUSE: u8 = 2;
+
+/// Writes to standard error, which may be closed; there is nowhere to say so.
+pub fn say(text: impl Display) {
+    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+}
+
+pub fn usage_error(error: impl Display) -> u8 {
+    say(format_args!("shino: {error}\nTry 'shino --help'."));
+    MISUSE
+}
+
+pub fn print_page(text: &str) -> u8 {
+    let written = io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush());
+    written
+        .inspect_err(|error| say(format_args!("shino: standard output: {}", shino_runtime::os::cause(error))))
+        .is_err()
+        .into()
+}
+
+pub fn wants_colour() -> bool {
+    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+        && std::env::var_os("TERM").is_some_and(|term| term != "dumb")
+}
+
+/// A title, the line that it is about with a caret, and notes.
+fn render(level: Level<'_>, title: &str, place: Option<&Location>, notes: &[(Level<'_>, &str)]) {
+    let mut group = Group::with_title(level.primary_title(title));
+    if let Some(Location { file, line, line_text, offset, .. }) = place {
+        let end = line_text[*offset..].chars().next().map_or(*offset, |c| offset + c.len_utf8());
+        group = group.element(
+            Snippet::source(line_text)
+                .line_start(*line)
+                .path(&**file)
+                .annotation(AnnotationKind::Primary.span(*offset..end)),
+        );
+    }
+    group = group.elements(notes.iter().map(|(level, note)| level.clone().message(*note)));
+    let renderer = if io::stderr().is_terminal() && wants_colour() { Renderer::styled() } else { Renderer::plain() };
+    say(renderer.render(&[group]));
+}
+
+pub fn syntax_error(source: &Source, error: &SyntaxError) {
+    let notes: Vec<_> = error.help.iter().map(|help| (Level::HELP, help.as_str())).collect();
+    render(Level::ERROR.with_name("syntax error"), &error.message, Some(&source.locate(error.offset)), &notes);
+}
+
+/// A text as it is, and anything else as `show` prints it.
+fn spelled(value: &Value) -> String {
+    let mut bytes = value.as_bytes().unwrap_or_default().to_vec();
+    if value.as_bytes().is_none() {
+        value.show(Style::Readable, 4096, &mut bytes);
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+pub fn exception(vm: &Vm, exception: &Exception) {
+    let mut title = spelled(&exception.kind);
+    if !exception.detail.is_nil() {
+        let _ = write!(title, ": {}", spelled(&exception.detail));
+    }
+    let mut chain = String::new();
+    for (index, entry) in exception.trace.iter().enumerate() {
+        if index + 1 == exception.trace.len() && exception.calls_omitted > 0 {
+            let _ = write!(chain, "\n  ... {} more calls ...", exception.calls_omitted);
+        }
+        let function = entry.function.map_or(String::new(), |name| format!("in {name} "));
+        let _ = write!(chain, "\n  {function}at {}", vm.sources.describe(Some(entry.position)));
+    }
+    let chain = format!("call chain, innermost first:{chain}");
+    let has_chain = exception.trace.len() > 1 || exception.trace.iter().any(|entry| entry.function.is_some());
+    let place = exception.trace.first().and_then(|entry| vm.sources.locate(entry.position));
+    render(Level::ERROR, &title, place.as_ref(), has_chain.then_some((Level::NOTE, chain.as_str())).as_slice());
+}

@@ -1,0 +1,131 @@
+//! One run of the shell, from its options to its exit code.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::rc::Rc;
+
+use shino_jit::{Jit, Selection};
+use shino_runtime::bytecode::Code;
+use shino_runtime::lambda::Lambda;
+use shino_runtime::native::JitMode;
+use shino_runtime::reader::{Form, SyntaxError};
+use shino_runtime::source::{self, Source};
+use shino_runtime::value::Style;
+use shino_runtime::{Exception, Host, Outcome, Result, Unwind, Value, Vm, limits, os};
+
+use crate::cli::{Invocation, Script};
+use crate::diagnostics::{self, MISUSE, say};
+
+struct Terminal {
+    dump_bytecode: Selection,
+}
+
+impl Host for Terminal {
+    fn report(&self, vm: &Vm, exception: &Exception) {
+        diagnostics::exception(vm, exception);
+    }
+
+    fn bytecode_generated(&self, vm: &Vm, lambda: &Lambda, code: &Code) {
+        if self.dump_bytecode.includes(lambda) {
+            say(format_args!(
+                ";; bytecode of {} at {}\n{}",
+                lambda.label(),
+                vm.sources.describe(lambda.definition.position),
+                code.listing(&vm.sources)
+            ));
+        }
+    }
+}
+
+struct Session<'a> {
+    vm: &'a Vm,
+    invocation: &'a Invocation,
+}
+
+pub fn run(invocation: Invocation) -> u8 {
+    os::catch_fatal_signals();
+    let host = Box::new(Terminal { dump_bytecode: invocation.dump_bytecode.clone() });
+    Vm::start(invocation.options, host, |vm| Session { vm, invocation: &invocation }.run()).unwrap_or_else(|error| {
+        say(format_args!("shino: cannot reserve memory: {}", os::cause(&error)));
+        1
+    })
+}
+
+fn exit<T>(code: u8) -> Result<T> {
+    Err(Box::new(Unwind::Exit(code)))
+}
+
+impl Session<'_> {
+    fn run(&self) -> u8 {
+        let (vm, invocation) = (self.vm, self.invocation);
+        let jit = Rc::new(Jit::new(invocation.jit.clone()));
+        vm.install_compiler(invocation.jit_mode, jit.clone());
+        vm.script_name.replace("shino".into());
+        vm.set_arguments(invocation.arguments.iter().map(|argument| Value::string(argument.as_bytes())));
+        let code = vm.conclude(match &invocation.script {
+            Script::Text(text) => self.run_text("-c", text.as_bytes().to_vec()),
+            Script::Files(paths) => paths.iter().try_fold(Outcome::NOTHING, |_, path| self.run_file(path)),
+            Script::StandardInput => self.run_standard_input(),
+        });
+
+        if invocation.jit_stats {
+            say(vm.jit_statistics().report(&vm.sources).trim_end());
+        }
+        if invocation.jit.dump.is_wanted() && !jit.has_dumped() {
+            let why = if invocation.jit_mode == JitMode::Off {
+                "the JIT is off"
+            } else {
+                "no matching function or loop got hot"
+            };
+            say(format_args!("shino: nothing to dump, as {why}; --jit=eager compiles each at its first run"));
+        }
+        if invocation.counts_objects {
+            say(format_args!("live objects: {}", vm.release_everything()));
+        }
+        code
+    }
+
+    fn run_file(&self, path: &OsStr) -> Result {
+        let text = std::fs::read(path).or_else(|error| {
+            say(format_args!("shino: {}: {}", path.display(), os::cause(&error)));
+            exit(if error.kind() == std::io::ErrorKind::NotFound { 127 } else { 126 })
+        })?;
+        self.vm.script_name.replace(Value::string(path.as_bytes()));
+        self.run_text(&path.to_string_lossy(), text)
+    }
+
+    fn run_text(&self, name: &str, text: Vec<u8>) -> Result {
+        let source = self.vm.sources.add(name, source::decode(text), 1);
+        let forms = self.vm.read(&source).or_else(|errors| self.refuse(&source, &errors))?;
+        self.dump(&forms);
+        self.vm.run_forms(forms)
+    }
+
+    /// Reads no further than the command that it is about to run, which may read what follows.
+    fn run_standard_input(&self) -> Result {
+        let (vm, mut outcome) = (self.vm, Outcome::NOTHING);
+        let mut script = vm.script_on_standard_input();
+        while let Some(piece) = script.next_piece()? {
+            let forms = piece.forms.or_else(|errors| self.refuse(&piece.source, &errors))?;
+            self.dump(&forms);
+            for form in forms {
+                outcome = vm.run_form(&form, outcome.value)?;
+            }
+        }
+        Ok(outcome)
+    }
+
+    fn refuse<T>(&self, source: &Source, errors: &[SyntaxError]) -> Result<T> {
+        self.vm.flush_output()?;
+        errors.iter().take(1).for_each(|error| diagnostics::syntax_error(source, error));
+        exit(MISUSE)
+    }
+
+    fn dump(&self, forms: &[Form]) {
+        for form in forms.iter().filter(|_| self.invocation.dump_ast) {
+            let mut line = Vec::new();
+            form.tree.show(Style::Readable, limits::SHOWN_BYTES, &mut line);
+            say(String::from_utf8_lossy(&line));
+        }
+    }
+}
