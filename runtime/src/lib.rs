@@ -13,6 +13,7 @@ pub mod native;
 pub mod os;
 pub mod prims;
 pub mod reader;
+pub mod reference;
 mod script;
 pub mod source;
 pub mod syntax;

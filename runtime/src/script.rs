@@ -14,7 +14,6 @@ use crate::vm::Vm;
 pub struct StreamedScript<'a> {
     vm: &'a Vm,
     input: Value,
-    lines_read: usize,
 }
 
 /// The lines of one or more whole forms.
@@ -24,13 +23,16 @@ pub struct Piece {
 }
 
 impl StreamedScript<'_> {
+    fn line(&self) -> usize {
+        self.input.as_port().map_or(1, |port| port.line())
+    }
+
     fn next_line(&mut self) -> Result<Option<Value>> {
-        self.lines_read += 1;
         self.input.as_port().map_or(Ok(None), |port| port.read_line(self.vm))
     }
 
     pub fn next_piece(&mut self) -> Result<Option<Piece>> {
-        let (first_line, mut text, mut open_brackets) = (self.lines_read + 1, Vec::new(), 0);
+        let (first_line, mut text, mut open_brackets) = (self.line(), Vec::new(), 0);
         while let Some(line) = self.next_line()? {
             let line = line.as_string().unwrap_or_default();
             text.extend(line.iter().chain(b"\n"));
@@ -40,7 +42,7 @@ impl StreamedScript<'_> {
                 .map(|byte| isize::from(b"({".contains(byte)) - isize::from(b")}".contains(byte)))
                 .sum::<isize>();
             let is_worth_reading =
-                open_brackets <= 0 || text.len() < 1 << 12 || (self.lines_read - first_line).is_power_of_two();
+                open_brackets <= 0 || text.len() < 1 << 12 || (self.line() - first_line).is_power_of_two();
             let is_unfinished = |errors: Vec<SyntaxError>| errors[0].is_unfinished;
             if is_worth_reading
                 && !self.vm.read(&Source::unplaced(source::decode(text.clone()))).is_err_and(is_unfinished)
@@ -57,7 +59,7 @@ impl StreamedScript<'_> {
 
 impl Vm {
     pub fn script_on_standard_input(&self) -> StreamedScript<'_> {
-        StreamedScript { vm: self, input: self.names.streams[0].get(), lines_read: 0 }
+        StreamedScript { vm: self, input: self.names.streams[0].get() }
     }
 
     /// Reads every form of a source, or gives every error in it.

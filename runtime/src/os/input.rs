@@ -223,6 +223,7 @@ impl Port {
     #[inline]
     pub fn read_line(&self, vm: &Vm) -> Result<Option<Value>> {
         let mut searched = 0;
+        self.line.set(self.line.get() + 1);
         self.read(vm, |text, is_last| {
             // A signal handler may have read from the stream in between.
             let from = std::mem::replace(&mut searched, text.len()).min(text.len());

@@ -191,7 +191,7 @@ pub(crate) fn pipe() -> Result<[Rc<Stream>; 2]> {
 pub(crate) struct Port {
     kind: Kind,
     pub stream: Rc<Stream>,
-    /// Counted only for a character stream.
+    /// The line that reading characters, or whole lines, has reached.
     pub(super) line: Cell<usize>,
 }
 

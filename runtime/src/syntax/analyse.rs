@@ -183,8 +183,15 @@ impl<'a> Analyser<'a> {
         Ok(Node::Call { callee, args })
     }
 
-    /// An operand of `expand` or `glob`, to which a wildcard is passed as it stands.
+    /// An operand of `expand` or `glob`, to which a wildcard or a literal `glob` is passed as a pattern.
     fn piece(&mut self, form: &Value) -> Result<Argument> {
+        if let Some([operator, pattern]) = form.proper_list().as_deref()
+            && let Some(pattern) =
+                crate::prims::wildcard(pattern).or_else(|| pattern.as_bytes().map(|_| pattern.clone()))
+            && operator.is_named("glob")
+        {
+            return Ok(self.constant(Value::cons(operator.clone(), pattern)).into());
+        }
         if crate::prims::wildcard(form).is_some() {
             Ok(self.constant(form.clone()).into())
         } else {

@@ -1,0 +1,101 @@
+//! Runs every case of `tests/transcripts/*.cases`, interpreted and compiled.
+//!
+//! A case is a `#### name` line and a script, which is saved as `t.sn` in an empty folder, followed by any of:
+//!
+//! | Line              | Meaning                                                                        |
+//! |-------------------|--------------------------------------------------------------------------------|
+//! | `## run: LINE`    | the `sh` line to run, instead of `shino t.sn`; `$PROJECT` is the checkout      |
+//! | `## status: N`    | its exit code, if not 0                                                        |
+//! | `## err: TEXT`    | a text that its standard error must contain; may repeat                        |
+//! | `## cycles`       | the script makes cycles, so objects outlive it                                 |
+//! | `## native`       | it depends on the real kernel, so it is skipped under `SHINO_TEST_COMMAND`     |
+//! | `## out:`         | the remaining lines are its whole standard output                              |
+//!
+//! A case without `## run` must also leave no object alive, and write the same errors in every mode.
+
+mod support;
+
+use libtest_mimic::{Arguments, Failed, Trial};
+use support::{JIT_MODES, Sandbox, project_file};
+
+#[derive(Default)]
+struct Case {
+    name: String,
+    script: String,
+    run: Option<String>,
+    status: i32,
+    err: Vec<String>,
+    out: Option<String>,
+    has_cycles: bool,
+    needs_kernel: bool,
+}
+
+fn parse(file: &str, text: &str) -> Vec<Case> {
+    let mut cases: Vec<Case> = Vec::new();
+    for line in text.lines() {
+        if let Some(name) = line.strip_prefix("#### ") {
+            cases.push(Case { name: format!("{file}: {name}"), ..Case::default() });
+            continue;
+        }
+        let Some(case) = cases.last_mut() else { continue };
+        match (&mut case.out, line.strip_prefix("## ").map(|line| line.split_once(": ").unwrap_or((line, "")))) {
+            (Some(out), _) => out.extend([line, "\n"]),
+            (_, None) => case.script.extend([line, "\n"]),
+            (_, Some(("run", line))) => case.run = Some(line.into()),
+            (_, Some(("status", code))) => case.status = code.parse().unwrap(),
+            (_, Some(("err", text))) => case.err.push(text.into()),
+            (_, Some(("cycles", _))) => case.has_cycles = true,
+            (_, Some(("native", _))) => case.needs_kernel = true,
+            (_, Some(("out:", _))) => case.out = Some(String::new()),
+            _ => panic!("{}: unknown line {line:?}", case.name),
+        }
+    }
+    cases
+}
+
+fn check(case: &Case, modes: &[String]) -> Result<(), Failed> {
+    let mut first_errors = None;
+    for mode in modes {
+        let is_plain = case.run.is_none();
+        let environment =
+            [("SHINO_JIT", mode.as_str()), ("SHINO_LIVE_OBJECTS", if is_plain && !case.has_cycles { "1" } else { "" })];
+        let run = Sandbox::with_script(&case.script).run(case.run.as_deref().unwrap_or("shino t.sn"), &environment);
+        let expected = case.out.as_deref().unwrap_or_default().trim_end_matches('\n');
+        let fault = if run.out.trim_end_matches('\n') != expected {
+            format!("expected this output:\n{expected}")
+        } else if run.code != case.status {
+            format!("expected exit code {}", case.status)
+        } else if let Some(missing) = case.err.iter().find(|text| !run.err.contains(*text)) {
+            format!("expected {missing:?} on standard error")
+        } else if run.err.contains("live objects: ") && !run.err.contains("live objects: 0\n") {
+            "objects have leaked".into()
+        } else if is_plain && *first_errors.get_or_insert_with(|| run.err.clone()) != run.err {
+            format!("expected the errors of the first mode:\n{}", first_errors.unwrap_or_default())
+        } else {
+            continue;
+        };
+        return Err(format!(
+            "with SHINO_JIT={mode}, {fault}\n-- exit code {}, output:\n{}-- errors:\n{}",
+            run.code, run.out, run.err
+        )
+        .into());
+    }
+    Ok(())
+}
+
+fn main() {
+    let modes: Vec<_> =
+        std::env::var("SHINO_TEST_MODES").unwrap_or(JIT_MODES.join(" ")).split(' ').map(String::from).collect();
+    let is_emulated = std::env::var_os("SHINO_TEST_COMMAND").is_some();
+    let mut files: Vec<_> =
+        project_file("tests/transcripts").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.sort();
+    let cases = files
+        .iter()
+        .flat_map(|path| parse(&path.file_stem().unwrap().to_string_lossy(), &std::fs::read_to_string(path).unwrap()));
+    let trials = cases.map(|case| {
+        let (modes, is_skipped) = (modes.clone(), case.needs_kernel && is_emulated);
+        Trial::test(case.name.clone(), move || check(&case, &modes)).with_ignored_flag(is_skipped)
+    });
+    libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit();
+}
