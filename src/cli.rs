@@ -6,6 +6,7 @@ use lexopt::{Arg, Error, Parser, ValueExt};
 use shino_jit::Selection;
 use shino_runtime::Options;
 use shino_runtime::native::JitMode;
+use shino_runtime::reader::Syntax;
 
 const HELP: &str = include_str!("help.txt");
 
@@ -27,6 +28,11 @@ pub struct Invocation {
     pub script: Script,
     pub arguments: Vec<OsString>,
     pub options: Options,
+    pub syntax: Option<Syntax>,
+    /// Read the script, and run nothing.
+    pub only_checks: bool,
+    pub is_login: bool,
+    pub is_interactive: bool,
     pub jit_mode: JitMode,
     pub jit: shino_jit::Options,
     pub dump_bytecode: Selection,
@@ -60,7 +66,9 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
     let mut invocation = Invocation { counts_objects: is_set("SHINO_LIVE_OBJECTS"), ..Invocation::default() };
     invocation.options.compat = is_set("SHINO_COMPAT");
     invocation.jit.verifies = cfg!(debug_assertions) || is_set("SHINO_VERIFY");
-    let (mut mode, mut has_text, mut operands) = (None, false, Vec::new());
+    // That is how `login` and `sshd` ask for a login shell.
+    invocation.is_login = parser.bin_name().is_some_and(|name| name.starts_with('-'));
+    let (mut mode, mut has_text, mut reads_input, mut operands) = (None, false, false, Vec::new());
     while let Some(argument) = parser.next()? {
         match argument {
             Arg::Short('h') | Arg::Long("help") => return Ok(Request::Print(HELP.into())),
@@ -68,6 +76,19 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
                 return Ok(Request::Print(format!("shino {}\n", env!("CARGO_PKG_VERSION"))));
             }
             Arg::Short('c') => has_text = true,
+            Arg::Short('s') => reads_input = true,
+            Arg::Short('e') => invocation.options.errexit = true,
+            Arg::Short('x') => invocation.options.xtrace = true,
+            Arg::Short('l') | Arg::Long("login") => invocation.is_login = true,
+            Arg::Short('i') => invocation.is_interactive = true,
+            Arg::Short('n') | Arg::Long("check") => invocation.only_checks = true,
+            Arg::Long("syntax") => {
+                invocation.syntax = Some(match parser.value()?.string()?.as_str() {
+                    "core" => Syntax::Core,
+                    "shell" => Syntax::Shell,
+                    other => return Err(format!("--syntax must be core or shell, not {other:?}").into()),
+                });
+            }
             Arg::Long("compat") => invocation.options.compat = true,
             Arg::Long("jit") => mode = Some(jit_mode(&parser.value()?.string()?, "--jit")?),
             Arg::Long("jit-stats") => invocation.jit_stats = true,
@@ -89,11 +110,13 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
         invocation.jit_mode != JitMode::default() || invocation.jit_stats || invocation.jit.dump.is_wanted();
 
     let mut operands = operands.into_iter();
-    invocation.script = match operands.next() {
+    invocation.script = match if reads_input && !has_text { None } else { operands.next() } {
         Some(text) if has_text => Script::Text(text),
         None if has_text => return Err("-c needs the text to run".into()),
         Some(first) if first == "-" => Script::StandardInput,
-        Some(first) if invocation.options.compat => Script::Files([first].into_iter().chain(&mut operands).collect()),
+        Some(first) if invocation.options.compat || invocation.only_checks => {
+            Script::Files([first].into_iter().chain(&mut operands).collect())
+        }
         Some(first) => Script::Files(vec![first]),
         None => Script::StandardInput,
     };

@@ -6,6 +6,7 @@ use std::io::{self, IsTerminal, Write};
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use shino_runtime::reader::SyntaxError;
 use shino_runtime::source::{Location, Source};
+use shino_runtime::syntax::Warning;
 use shino_runtime::value::Style;
 use shino_runtime::{Exception, Value, Vm};
 
@@ -55,6 +56,15 @@ fn render(level: Level<'_>, title: &str, place: Option<&Location>, notes: &[(Lev
 pub fn syntax_error(source: &Source, error: &SyntaxError) {
     let notes: Vec<_> = error.help.iter().map(|help| (Level::HELP, help.as_str())).collect();
     render(Level::ERROR.with_name("syntax error"), &error.message, Some(&source.locate(error.offset)), &notes);
+}
+
+pub fn warning(vm: &Vm, warning: &Warning) {
+    render(
+        Level::WARNING,
+        &warning.message,
+        warning.position.and_then(|position| vm.sources.locate(position)).as_ref(),
+        &[],
+    );
 }
 
 /// A text as it is, and anything else as `show` prints it.

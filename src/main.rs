@@ -6,6 +6,7 @@
 
 mod cli;
 mod diagnostics;
+mod folders;
 mod session;
 
 #[cfg_attr(not(test), unsafe(no_mangle))]

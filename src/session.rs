@@ -8,13 +8,14 @@ use shino_jit::{Jit, Selection};
 use shino_runtime::bytecode::Code;
 use shino_runtime::lambda::Lambda;
 use shino_runtime::native::JitMode;
-use shino_runtime::reader::{Form, SyntaxError};
+use shino_runtime::reader::{Form, Syntax};
 use shino_runtime::source::{self, Source};
 use shino_runtime::value::Style;
-use shino_runtime::{Exception, Host, Outcome, Result, Unwind, Value, Vm, limits, os};
+use shino_runtime::{Exception, Forms, Host, Outcome, Result, Unwind, Value, Vm, limits, os};
 
 use crate::cli::{Invocation, Script};
 use crate::diagnostics::{self, MISUSE, say};
+use crate::folders;
 
 struct Terminal {
     dump_bytecode: Selection,
@@ -62,11 +63,7 @@ impl Session<'_> {
         vm.install_compiler(invocation.jit_mode, jit.clone());
         vm.script_name.replace("shino".into());
         vm.set_arguments(invocation.arguments.iter().map(|argument| Value::string(argument.as_bytes())));
-        let code = vm.conclude(match &invocation.script {
-            Script::Text(text) => self.run_text("-c", text.as_bytes().to_vec()),
-            Script::Files(paths) => paths.iter().try_fold(Outcome::NOTHING, |_, path| self.run_file(path)),
-            Script::StandardInput => self.run_standard_input(),
-        });
+        let code = vm.conclude(self.run_script());
 
         if invocation.jit_stats {
             say(vm.jit_statistics().report(&vm.sources).trim_end());
@@ -85,40 +82,85 @@ impl Session<'_> {
         code
     }
 
+    fn run_script(&self) -> Result {
+        let invocation = self.invocation;
+        if invocation.is_login && !invocation.only_checks {
+            self.run_configuration("login.sn")?;
+        }
+        match &invocation.script {
+            Script::Text(text) => {
+                let syntax = invocation.syntax.or_else(|| Syntax::of_argument(text.as_bytes()));
+                self.run_text("-c", text.as_bytes().to_vec(), syntax)
+            }
+            Script::Files(paths) if invocation.only_checks => paths.iter().try_fold(Outcome::NOTHING, |worst, path| {
+                self.run_file(path).map(|it| if it.succeeded() { worst } else { it })
+            }),
+            Script::Files(paths) => paths.iter().try_fold(Outcome::NOTHING, |_, path| self.run_file(path)),
+            Script::StandardInput if invocation.only_checks => self.run_file("/dev/stdin".as_ref()),
+            Script::StandardInput => self.run_standard_input(),
+        }
+    }
+
+    /// Runs one of the user's start-up files, if it exists. An error in it is reported, and the shell goes on.
+    fn run_configuration(&self, name: &str) -> Result<()> {
+        let Some(path) = folders::configuration().map(|folder| folder.join(name)).filter(|path| path.exists()) else {
+            return Ok(());
+        };
+        match self.vm.load(&path).map_err(|unwinding| *unwinding) {
+            Err(Unwind::Exception(exception)) => {
+                self.vm.flush_output().map(|()| diagnostics::exception(self.vm, &exception))
+            }
+            result => Ok(result.map(drop)?),
+        }
+    }
+
     fn run_file(&self, path: &OsStr) -> Result {
         let text = std::fs::read(path).or_else(|error| {
             say(format_args!("shino: {}: {}", path.display(), os::cause(&error)));
             exit(if error.kind() == std::io::ErrorKind::NotFound { 127 } else { 126 })
         })?;
         self.vm.script_name.replace(Value::string(path.as_bytes()));
-        self.run_text(&path.to_string_lossy(), text)
+        self.run_text(&path.to_string_lossy(), text, self.invocation.syntax)
     }
 
-    fn run_text(&self, name: &str, text: Vec<u8>) -> Result {
+    fn run_text(&self, name: &str, text: Vec<u8>, syntax: Option<Syntax>) -> Result {
         let source = self.vm.sources.add(name, source::decode(text), 1);
-        let forms = self.vm.read(&source).or_else(|errors| self.refuse(&source, &errors))?;
-        self.dump(&forms);
-        self.vm.run_forms(forms)
+        let forms = self.vm.read(&source, syntax);
+        if self.invocation.only_checks {
+            return Ok(self.check(&source, forms));
+        }
+        self.vm.run_forms(self.accept(&source, forms)?)
     }
 
     /// Reads no further than the command that it is about to run, which may read what follows.
     fn run_standard_input(&self) -> Result {
         let (vm, mut outcome) = (self.vm, Outcome::NOTHING);
-        let mut script = vm.script_on_standard_input();
+        let mut script = vm.script_on_standard_input(self.invocation.syntax);
         while let Some(piece) = script.next_piece()? {
-            let forms = piece.forms.or_else(|errors| self.refuse(&piece.source, &errors))?;
-            self.dump(&forms);
-            for form in forms {
+            for form in self.accept(&piece.source, piece.forms)? {
                 outcome = vm.run_form(&form, outcome.value)?;
             }
         }
         Ok(outcome)
     }
 
-    fn refuse<T>(&self, source: &Source, errors: &[SyntaxError]) -> Result<T> {
-        self.vm.flush_output()?;
-        errors.iter().take(1).for_each(|error| diagnostics::syntax_error(source, error));
-        exit(MISUSE)
+    fn accept(&self, source: &Source, forms: Forms) -> Result<Vec<Form>> {
+        forms.inspect(|forms| self.dump(forms)).or_else(|errors| {
+            self.vm.flush_output()?;
+            diagnostics::syntax_error(source, &errors[0]);
+            exit(MISUSE)
+        })
+    }
+
+    fn check(&self, source: &Source, forms: Forms) -> Outcome {
+        match &forms {
+            Ok(forms) => {
+                self.dump(forms);
+                self.vm.lint(forms).iter().for_each(|warning| diagnostics::warning(self.vm, warning));
+            }
+            Err(errors) => errors.iter().for_each(|error| diagnostics::syntax_error(source, error)),
+        }
+        Outcome::of_exit_code(if forms.is_ok() { 0 } else { MISUSE.into() })
     }
 
     fn dump(&self, forms: &[Form]) {

@@ -21,5 +21,6 @@ pub mod value;
 mod vm;
 
 pub use error::{ErrorKind, Exception, Outcome, Result, Status, Unwind};
+pub use script::Forms;
 pub use value::{Symbol, Value};
 pub use vm::{Host, Options, Vm};

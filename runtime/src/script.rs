@@ -5,21 +5,24 @@ use std::rc::Rc;
 
 use crate::error::{ErrorKind, Outcome, Result, Status, Unwind};
 use crate::lambda::LambdaKind;
-use crate::reader::{CoreReader, Form, SyntaxError};
+use crate::reader::{CoreReader, Form, ShellReader, Syntax, SyntaxError};
 use crate::source::{self, Source};
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
+
+pub type Forms = std::result::Result<Vec<Form>, Vec<SyntaxError>>;
 
 /// A script that is read a command at a time from a stream that its commands may read too.
 pub struct StreamedScript<'a> {
     vm: &'a Vm,
     input: Value,
+    syntax: Option<Syntax>,
 }
 
 /// The lines of one or more whole forms.
 pub struct Piece {
     pub source: Rc<Source>,
-    pub forms: std::result::Result<Vec<Form>, Vec<SyntaxError>>,
+    pub forms: Forms,
 }
 
 impl StreamedScript<'_> {
@@ -29,6 +32,11 @@ impl StreamedScript<'_> {
 
     fn next_line(&mut self) -> Result<Option<Value>> {
         self.input.as_port().map_or(Ok(None), |port| port.read_line(self.vm))
+    }
+
+    fn read(&mut self, source: &Source) -> Forms {
+        self.syntax = self.syntax.or_else(|| Syntax::of_script(&source.text));
+        self.vm.read(source, self.syntax)
     }
 
     pub fn next_piece(&mut self) -> Result<Option<Piece>> {
@@ -44,38 +52,34 @@ impl StreamedScript<'_> {
             let is_worth_reading =
                 open_brackets <= 0 || text.len() < 1 << 12 || (self.line() - first_line).is_power_of_two();
             let is_unfinished = |errors: Vec<SyntaxError>| errors[0].is_unfinished;
-            if is_worth_reading
-                && !self.vm.read(&Source::unplaced(source::decode(text.clone()))).is_err_and(is_unfinished)
+            if is_worth_reading && !self.read(&Source::unplaced(source::decode(text.clone()))).is_err_and(is_unfinished)
             {
                 break;
             }
         }
         Ok((!text.is_empty()).then(|| {
             let source = self.vm.sources.add("standard input", source::decode(text), first_line);
-            Piece { forms: self.vm.read(&source), source }
+            Piece { forms: self.read(&source), source }
         }))
     }
 }
 
 impl Vm {
-    pub fn script_on_standard_input(&self) -> StreamedScript<'_> {
-        StreamedScript { vm: self, input: self.names.streams[0].get() }
+    pub fn script_on_standard_input(&self, syntax: Option<Syntax>) -> StreamedScript<'_> {
+        StreamedScript { vm: self, input: self.names.streams[0].get(), syntax }
     }
 
-    /// Reads every form of a source, or gives every error in it.
-    pub fn read(&self, source: &Source) -> std::result::Result<Vec<Form>, Vec<SyntaxError>> {
-        let mut reader = CoreReader::new(&source.text, source.start(), &Symbol::intern, self.options().compat);
-        let (mut forms, mut errors) = (Vec::new(), Vec::new());
-        loop {
-            match reader.next_form() {
-                Ok(Some(form)) => forms.push(form),
-                Ok(None) if errors.is_empty() => return Ok(forms),
-                Ok(None) => return Err(errors),
-                Err(error) => {
-                    errors.push(error);
-                    reader.recover();
-                }
-            }
+    pub fn shell_reader<'a>(&self, source: &'a Source) -> ShellReader<'a> {
+        ShellReader::new(&source.text, source.start(), &Symbol::intern, self.operators.borrow().clone())
+    }
+
+    /// Reads every form of a source, or gives every error in it. With no syntax given, its first character decides.
+    pub fn read(&self, source: &Source, syntax: Option<Syntax>) -> Forms {
+        if syntax.or_else(|| Syntax::of_script(&source.text)) == Some(Syntax::Core) {
+            let reader = CoreReader::new(&source.text, source.start(), &Symbol::intern, self.options().compat);
+            read_all(reader, CoreReader::next_form, CoreReader::recover)
+        } else {
+            read_all(self.shell_reader(source), ShellReader::next_form, ShellReader::recover)
         }
     }
 
@@ -94,11 +98,11 @@ impl Vm {
         forms.into_iter().try_fold(Outcome::NOTHING, |previous, form| self.run_form(&form, previous.value))
     }
 
-    pub(crate) fn load(&self, path: &Path) -> Result {
+    pub fn load(&self, path: &Path) -> Result {
         self.flush_output()?;
         let text = std::fs::read(path).map_err(|error| crate::os::io_error(path.display(), &error))?;
         let source = self.sources.add(&path.to_string_lossy(), source::decode(text), 1);
-        self.run_forms(self.read(&source).map_err(|errors| syntax_exception(&source, &errors[0]))?)
+        self.run_forms(self.read(&source, None).map_err(|errors| syntax_exception(&source, &errors[0]))?)
     }
 }
 
@@ -106,4 +110,22 @@ fn syntax_exception(source: &Source, error: &SyntaxError) -> Box<Unwind> {
     let position = source.start().and_then(|start| start.checked_add(error.offset as u32));
     let message = format_args!("{}: {}", source.locate(error.offset), error.message);
     ErrorKind::Parse.error(message).with_exit_code(2).at(position)
+}
+
+fn read_all<R>(
+    mut reader: R,
+    next: fn(&mut R) -> std::result::Result<Option<Form>, SyntaxError>,
+    recover: fn(&mut R),
+) -> Forms {
+    let (mut forms, mut errors) = (Vec::new(), Vec::new());
+    loop {
+        match next(&mut reader) {
+            Ok(Some(form)) => forms.push(form),
+            Ok(None) => return if errors.is_empty() { Ok(forms) } else { Err(errors) },
+            Err(error) => {
+                errors.push(error);
+                recover(&mut reader);
+            }
+        }
+    }
 }

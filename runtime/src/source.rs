@@ -74,10 +74,22 @@ impl Sources {
         source
     }
 
-    pub fn locate(&self, position: Position) -> Option<Location> {
+    fn find(&self, position: Position) -> Option<(Rc<Source>, usize)> {
         let sources = self.0.borrow();
         let source = &sources[sources.partition_point(|source| source.start <= Some(position)).checked_sub(1)?];
-        Some(source.locate((position.get() - source.start?.get()) as usize))
+        Some((source.clone(), ((position.get() - source.start?.get()) as usize).min(source.text.len())))
+    }
+
+    pub fn locate(&self, position: Position) -> Option<Location> {
+        self.find(position).map(|(source, offset)| source.locate(offset))
+    }
+
+    /// The first place at or soon after `position` that has this text, or else `position`.
+    pub fn find_near(&self, position: Position, text: &[u8]) -> Position {
+        let found = self
+            .find(position)
+            .and_then(|(source, offset)| source.text[offset..][..(source.text.len() - offset).min(1 << 12)].find(text));
+        position.saturating_add(found.unwrap_or(0) as u32)
     }
 
     /// `file:line:column`, or `library` for code that came from no source.

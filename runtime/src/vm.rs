@@ -19,6 +19,7 @@ use crate::limits;
 use crate::native::{Tiering, abi};
 use crate::os::{self, Environment, Processes, Traps};
 use crate::prims::Regexes;
+use crate::reader::Operators;
 use crate::source::Sources;
 use crate::value::{Number, Symbol, Value};
 
@@ -36,6 +37,8 @@ pub struct Options {
     pub compat: bool,
     /// A program's failure that nothing tests raises `command-error`.
     pub errexit: bool,
+    /// Each command is printed before it runs.
+    pub xtrace: bool,
 }
 
 /// The symbols that the runtime itself uses.
@@ -49,6 +52,8 @@ pub struct Names {
     pub collected: Symbol,
     /// The variable of a `for` that takes its items apart.
     pub item: Symbol,
+    /// The variable that lends `$?` to a `dynamic` lambda, for as long as the call that it is an argument of.
+    pub previous: Symbol,
     /// Stands where there is no value.
     pub unset: Symbol,
     pub dynamic: Symbol,
@@ -74,6 +79,7 @@ pub struct Vm {
     pub(crate) tiering: Tiering,
     pub(crate) library: Library,
     pub(crate) regexes: Regexes,
+    pub(crate) operators: RefCell<Operators>,
     pub(crate) environment: Environment,
     pub(crate) processes: Processes,
     pub(crate) traps: Traps,
@@ -112,6 +118,7 @@ impl Vm {
             arguments: Symbol::private(b"%arguments"),
             collected: Symbol::private(b"%collected"),
             item: Symbol::private(b"%item"),
+            previous: Symbol::private(b"%previous"),
             unset: Symbol::private(b"%unset"),
             dynamic: Symbol::named("dynamic"),
             multiply: Symbol::named("*"),
@@ -132,12 +139,14 @@ impl Vm {
             tiering: Tiering::new(),
             library: Library::install(),
             regexes: Regexes::default(),
-            processes: Processes::default(),
+            operators: RefCell::default(),
+            processes: Processes::new(),
             traps: Traps::default(),
         }));
         CURRENT.set(Some(vm));
         Number::print_whole_floats_bare(options.compat);
         vm.reset_depth_limit();
+        vm.note_working_folder();
         vm.names.collected.set(vm.names.unset.into());
         vm.names.separator.set(Symbol::named(" ").into());
         for (name, stream) in vm.names.streams.into_iter().zip(os::standard_streams()) {

@@ -73,6 +73,8 @@ impl Sandbox {
             .env("LC_ALL", "C.UTF-8")
             .env("SHINO_VERIFY", "1")
             .env("PROJECT", project_file(""));
+        // SAFETY: the closure makes one system call. It keeps out descriptors that the test run itself has inherited.
+        unsafe { command.pre_exec(|| Ok(_ = libc::close_range(3, u32::MAX, libc::CLOSE_RANGE_CLOEXEC as i32))) };
         command
     }
 

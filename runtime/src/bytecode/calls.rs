@@ -2,6 +2,7 @@
 
 use super::generate::{Generator, Known, Then};
 use super::{CallArgument, Op, Operand, Register, ResumePoint};
+use crate::lambda::LambdaKind;
 use crate::prims::{Effects, Inline, Primitive, internal};
 use crate::syntax::{Argument, Callee, Expr, FormId, Node};
 use crate::value::{Flag, Symbol, Value};
@@ -191,6 +192,9 @@ impl Generator<'_> {
         };
         let call =
             Call { id, function, values, forms: parts.iter().map(|part| &part.expr).collect(), first_register: top };
+        if let (&Callee::Named(name), true) = (callee, self.vm.options().xtrace) {
+            self.trace(name, &call);
+        }
         if inline.is_test() {
             return self.test_call(call, inline, &statuses, dst, then);
         }
@@ -201,8 +205,34 @@ impl Generator<'_> {
             self.plain_call(call, dst);
             if inline.always_succeeds() { Known::Always(true) } else { Known::InFlag }
         });
+        if self.leaves_untested(callee, then) {
+            self.emit(Op::Check, Operand::None, Operand::None, Operand::None);
+        }
         self.top = top;
         self.finish(status, dst, then);
+    }
+
+    /// Whether this is a call that must not fail unnoticed, and nothing looks at its status.
+    fn leaves_untested(&self, callee: &Callee, then: Then) -> bool {
+        let Callee::Named(name) = callee else { return false };
+        // A thunk's status goes to the redirection or the `$(…)` around it, where it may well be tested.
+        let is_handed_on = matches!(then, Then::Return { .. }) && self.lambda.definition.kind == LambdaKind::Dynamic;
+        let is_tested = is_handed_on || matches!(then, Then::Branch { .. } | Then::Flag);
+        !is_tested
+            && name.function().as_primitive().is_some_and(|primitive| matches!(primitive.inline, Inline::Checked))
+    }
+
+    /// For `-x`: prints a command of the script's own before it runs. What only computes is left out.
+    fn trace(&mut self, name: Symbol, call: &Call<'_>) {
+        let is_command = |primitive: &Primitive| match primitive.effects {
+            Effects::Pure => ["true", "false", "exit"].contains(&primitive.name),
+            effects => effects != Effects::Arguments,
+        };
+        if self.position.is_some() && !name.is(Flag::Private) && name.function().as_primitive().is_none_or(is_command) {
+            let (trace, name) = (self.constant(Value::primitive(&internal::TRACE)), self.constant(name.into()));
+            let words = call.values.iter().map(|value| CallArgument { operand: value.operand.kept(), ..*value });
+            self.emit_call((call.id, 3), Operand::None, trace, [name.into()].into_iter().chain(words).collect());
+        }
     }
 
     fn plain_call(&mut self, call: Call<'_>, dst: Operand) {
@@ -218,6 +248,11 @@ impl Generator<'_> {
                 let value = operands.first().copied().unwrap_or_else(|| self.constant(Value::NIL));
                 self.copy(wanted, value);
                 return Some(Known::Always(false));
+            }
+            (Inline::Zero, []) => {
+                let zero = self.constant(Value::int(0));
+                self.copy(wanted, zero);
+                return Some(Known::Always(true));
             }
             (Inline::Op(op @ (Op::Head | Op::Rest | Op::Length)), &[only]) => (op, only, vec![Operand::None]),
             (Inline::Op(Op::Cons), [heads @ .., last]) if !heads.is_empty() => {

@@ -68,7 +68,7 @@ impl Environment {
     }
 
     /// `NAME=value` for each. A variable that holds `()`, or anything else that is no text, is left out.
-    pub(super) fn entries(&self) -> Vec<CString> {
+    pub fn entries(&self) -> Vec<CString> {
         let entry = |name: Symbol, text: &[u8]| {
             let mut entry = Vec::with_capacity(name.name().len() + text.len() + 2);
             [name.name(), b"=", text].into_iter().for_each(|part| entry.extend(part));

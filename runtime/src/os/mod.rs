@@ -1,9 +1,11 @@
 //! The operating system: streams, programs, processes, signals and paths.
 
 mod environment;
+mod folder;
 mod glob;
 mod input;
 mod output;
+mod pipeline;
 mod process;
 mod program;
 pub(crate) mod signals;
@@ -20,6 +22,7 @@ pub(crate) use glob::PathPattern;
 use nix::errno::Errno;
 use nix::sys::signal::Signal;
 pub(crate) use process::Processes;
+pub(crate) use program::is_executable;
 pub(crate) use signals::Traps;
 pub use signals::catch_fatal_signals;
 pub(crate) use stream::{Port, Stream, pipe, standard_streams};

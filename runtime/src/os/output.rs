@@ -290,6 +290,14 @@ impl Vm {
         })
     }
 
+    /// Writes to the process's own standard error, after all output so far. It runs no script code, and cannot fail.
+    pub(crate) fn write_trace(&self, line: &[u8]) {
+        for stream in WAITING.with_borrow(Vec::clone).iter().filter_map(Weak::upgrade) {
+            stream.flush_patiently().unwrap_or_else(|error| defer_error(&stream.name, error));
+        }
+        let _ = io::Write::write_all(&mut io::stderr(), line);
+    }
+
     /// Gives `run` a file, and gathers what it and the processes that it starts write there.
     pub(crate) fn capture<T>(&self, run: impl FnOnce(Value) -> Result<T>) -> Result<(T, Vec<u8>)> {
         let stream = Stream::in_memory();

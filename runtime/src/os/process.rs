@@ -26,14 +26,30 @@ pub(super) enum FinalCall {
     Start,
 }
 
-#[derive(Default)]
 pub(crate) struct Processes {
+    shell: Pid,
+    last_spawned: Cell<Option<Pid>>,
     /// The children of `spawn` that have not been waited for, with their exit codes once they have ended.
     spawned: RefCell<Vec<(Pid, Option<i32>)>>,
     /// The depth of the thunk whose last call is special.
     final_call: Cell<Option<(usize, FinalCall)>>,
     /// The last command that failed, and its code.
     last_failure: RefCell<(String, i32)>,
+}
+
+impl Processes {
+    pub fn new() -> Self {
+        let (last_spawned, spawned, final_call, last_failure) = Default::default();
+        Self { shell: Pid::this(), last_spawned, spawned, final_call, last_failure }
+    }
+
+    pub fn shell(&self) -> Pid {
+        self.shell
+    }
+
+    pub fn last_spawned(&self) -> Option<Pid> {
+        self.last_spawned.get()
+    }
 }
 
 pub(super) fn exit_now(code: u8) -> ! {
@@ -82,12 +98,18 @@ impl Vm {
             hold_interrupt();
             result
         });
-        let code = code.inspect_err(|_| self.processes.spawned.borrow_mut().push((pid, None)))?;
+        let code = code.inspect_err(|_| _ = self.abandon(pid))?;
         let code = code.map_err(|error| system_error("wait", error))?;
         if is_interrupted && code == 128 + Signal::SIGINT as i32 {
             signals::mark_pending(Signal::SIGINT);
         }
         self.run_signal_handlers().map(|()| code)
+    }
+
+    /// Stops waiting for a process, which is collected with those of `spawn`. Gives a code that is no failure.
+    pub(super) fn abandon(&self, pid: Pid) -> i32 {
+        self.processes.spawned.borrow_mut().push((pid, None));
+        0
     }
 
     pub(crate) fn command_outcome(&self, name: impl Into<String>, code: i32) -> Outcome {
@@ -110,6 +132,11 @@ impl Vm {
         let result = self.call_interpreted(list);
         self.processes.final_call.set(outer);
         result
+    }
+
+    /// Calls a thunk whose last call is as good as the last of the call in progress.
+    pub(crate) fn call_as_final(&self, thunk: &Value) -> Result {
+        self.final_call().map_or_else(|| self.call(thunk, []), |final_call| self.call_with_final(thunk, final_call))
     }
 
     /// What to do about the call in progress, if it is the last of such a thunk.
@@ -148,6 +175,7 @@ impl Vm {
         }
         let pid = self.fork(|| self.call_with_final(thunk, FinalCall::Replace))?;
         self.processes.spawned.borrow_mut().push((pid, None));
+        self.processes.last_spawned.set(Some(pid));
         Ok(Value::int(pid.as_raw().into()))
     }
 

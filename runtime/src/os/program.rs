@@ -109,7 +109,7 @@ fn is_text_file(path: &std::ffi::CStr) -> bool {
     length.is_ok_and(|length| !start[..length].lines().next().unwrap_or_default().contains(&0))
 }
 
-fn is_executable(path: &Path) -> bool {
+pub(crate) fn is_executable(path: &Path) -> bool {
     access(path, AccessFlags::X_OK).is_ok() && path.is_file()
 }
 
@@ -142,6 +142,11 @@ impl Vm {
     }
 
     fn not_found(&self, name: &str) -> Box<Unwind> {
+        if name == "read" {
+            return ErrorKind::SystemCall
+                .error("read: command not found; write set NAME (read-line)")
+                .with_exit_code(NOT_FOUND);
+        }
         let allowed = (name.len() / 3).clamp(1, 2);
         let similar = self.command_names().into_iter().filter(|known| known.len().abs_diff(name.len()) <= allowed);
         let mut near: Vec<_> =
@@ -158,7 +163,7 @@ impl Vm {
         ErrorKind::SystemCall.error(format_args!("{name}: command not found{hint}")).with_exit_code(NOT_FOUND)
     }
 
-    pub(super) fn prepare_launch(&self, program: &Value, args: &[Value]) -> Result<Launch> {
+    fn prepare_launch(&self, program: &Value, args: &[Value]) -> Result<Launch> {
         let c_string = |word: &Value| {
             let text = word.expect_word().map_err(|_| expected("a text as a program's argument", word))?;
             CString::new(&*text)
@@ -189,6 +194,10 @@ impl Vm {
             streams,
             error: None,
         })
+    }
+
+    pub(crate) fn replace_with_program(&self, program: &Value, args: &[Value]) -> Box<Unwind> {
+        self.prepare_launch(program, args).map_or_else(|error| error, Launch::replace_shell)
     }
 
     pub(crate) fn run_program(&self, program: &Value, args: &[Value]) -> Result {

@@ -6,7 +6,7 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt;
 use std::fs::{File, OpenOptions};
-use std::io::{self, Seek, Write};
+use std::io::{self, IsTerminal, Seek, Write};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd, OwnedFd, RawFd};
 use std::path::Path;
 use std::rc::Rc;
@@ -33,6 +33,7 @@ pub(crate) struct Stream {
     descriptors: Cell<[RawFd; 2]>,
     /// The shell's standard streams stay open when no value refers to them.
     is_standard: bool,
+    was_redirected_to: Cell<bool>,
     file: OnceCell<FileInfo>,
     pub(super) input: RefCell<Input>,
     pub(super) output: RefCell<Output>,
@@ -47,8 +48,16 @@ pub(super) struct FileInfo {
 
 impl Stream {
     fn new(name: &str, descriptors: [RawFd; 2]) -> Self {
-        let (file, input, output) = Default::default();
-        Self { name: name.into(), descriptors: Cell::new(descriptors), is_standard: false, file, input, output }
+        let (was_redirected_to, file, input, output) = Default::default();
+        Self {
+            name: name.into(),
+            descriptors: Cell::new(descriptors),
+            is_standard: false,
+            was_redirected_to,
+            file,
+            input,
+            output,
+        }
     }
 
     pub fn owning(name: &str, descriptor: impl Into<OwnedFd>) -> Rc<Self> {
@@ -86,6 +95,15 @@ impl Stream {
 
     pub(super) fn writer(&self) -> io::Result<BorrowedFd<'_>> {
         self.descriptor(1)
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        self.writer().is_ok_and(|descriptor| descriptor.is_terminal())
+    }
+
+    /// Gives `true` once only. The first redirection to a file is usually its only one, and it closes right after.
+    pub fn is_first_redirection(&self) -> bool {
+        !self.was_redirected_to.replace(true)
     }
 
     pub(super) fn adopt(&self, descriptor: OwnedFd) {

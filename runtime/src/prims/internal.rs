@@ -100,6 +100,12 @@ primitives! {
 
     RESUME_UNWINDING "%resume-unwinding" "UNWINDING" [] |_, args| args[0].as_opaque().and_then(Parked::take).map_or(Ok(()), Err);
 
+    TRACE "%trace" "WORD..." [] |vm, args| {
+        let spelled = |word: &Value| word.text().filter(|_| !word.is_nil()).map_or_else(|| word.brief().into(), |text| super::shell_quoted(&text));
+        vm.write_trace(&[b"+ ", &args.iter().map(spelled).collect::<Vec<_>>().join(&b' ')[..], b"\n"].concat());
+        Ok(())
+    };
+
     SPAWN "%spawn" "THUNK" [effects(Effects::Anything)] |vm, args| vm.spawn(&args[0]);
 
     TRAP "%trap" "EVENT HANDLER" [effects(Effects::Streams)] |vm, args| vm.traps.set(&args[0], args[1].clone());

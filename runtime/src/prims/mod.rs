@@ -42,13 +42,17 @@ mod io;
 mod lists;
 mod math;
 mod patterns;
+mod printf;
 mod processes;
 mod sequences;
+mod shell;
+mod test_command;
 mod tests;
 mod text;
 mod words;
 
 pub(crate) use patterns::Regexes;
+pub use printf::shell_quoted;
 pub(crate) use words::wildcard;
 
 pub struct Topic {
@@ -70,11 +74,12 @@ pub static TOPICS: &[&Topic] = &[
     &words::WORDS,
     &io::STREAMS,
     &processes::PROCESSES,
+    &shell::BUILT_INS,
 ];
 
 /// Every primitive that has a name in the library.
 pub fn all() -> impl Iterator<Item = &'static Primitive> {
-    TOPICS.iter().flat_map(|topic| topic.primitives).copied()
+    TOPICS.iter().copied().chain([&shell::FOR_PRELUDE]).flat_map(|topic| topic.primitives).copied()
 }
 
 /// The arguments are borrowed; the result is owned.
@@ -124,6 +129,10 @@ pub(crate) enum Inline {
     Empty,
     List,
     Fail,
+    /// It gives 0.
+    Zero,
+    /// Nothing, but a failure that is not tested raises, as under `-e`.
+    Checked,
     /// As an argument it splices, by way of this other primitive.
     Words(&'static Primitive),
     Special(Special),
@@ -163,7 +172,12 @@ impl Inline {
     pub fn always_succeeds(self) -> bool {
         matches!(
             self,
-            Self::Succeeds | Self::Op(Op::Cons | Op::Length) | Self::Arithmetic(_) | Self::List | Self::Words(_)
+            Self::Succeeds
+                | Self::Zero
+                | Self::Op(Op::Cons | Op::Length)
+                | Self::Arithmetic(_)
+                | Self::List
+                | Self::Words(_)
         )
     }
 

@@ -6,8 +6,9 @@ use smallvec::SmallVec;
 
 use super::{Inline, check_size};
 use crate::error::{ErrorKind, Result};
+use crate::interp::splice;
 use crate::limits;
-use crate::value::{Symbol, Text, Value};
+use crate::value::{Symbol, Text, Types, Value};
 
 /// The one string of all the values' texts.
 #[inline]
@@ -18,6 +19,21 @@ pub(super) fn concatenate(values: &[Value]) -> Result<Value> {
     }
     check_size(parts.iter().map(|part| part.len()).sum(), limits::STRING_BYTES, "bytes")?;
     Ok(Value::concatenated(&parts, values.first().unwrap_or(&Value::NIL)))
+}
+
+/// As `concatenate`, with the items of a list or vector joined by blanks.
+fn interpolate(values: &[Value]) -> Result<Value> {
+    let is_sequence = |value: &Value| value.types().meets(Types::LIST | Types::VECTOR);
+    if !values.iter().any(is_sequence) {
+        return concatenate(values);
+    }
+    let mut pieces = Vec::new();
+    for value in values {
+        let mut items = Vec::new();
+        splice(value, &mut items)?;
+        pieces.extend(items.into_iter().flat_map(|item| [" ".into(), item]).skip(1));
+    }
+    concatenate(&pieces)
 }
 
 thread_local! {
@@ -36,6 +52,11 @@ primitives! {
         };
         Ok(Value::from(args.iter().map(character).collect::<Result<String>>()?.as_str()))
     };
+
+    /// Joins texts into one string, as `"..."` does in shell syntax. The items of a list or vector are joined by
+    /// blanks, so `()` adds nothing.
+    /// > (concat n= 1 () (list a b)) => "n=1a b"
+    CONCAT "concat" "[VALUE...]" [inline(Inline::Succeeds)] |_, args| interpolate(args);
 
     /// The symbol with this name.
     /// > (intern 'abc') => abc

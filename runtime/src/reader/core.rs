@@ -9,11 +9,16 @@ pub struct CoreReader<'a> {
     cursor: Cursor<'a>,
     /// `"` and `.` are ordinary characters.
     compat: bool,
+    has_met_comment: bool,
 }
 
 impl<'a> CoreReader<'a> {
     pub fn new(text: &'a [u8], start: Option<Position>, namespace: Namespace<'a>, compat: bool) -> Self {
-        Self { cursor: Cursor::new(text, start, namespace), compat }
+        Self { cursor: Cursor::new(text, start, namespace), compat, has_met_comment: false }
+    }
+
+    pub(super) fn has_met_comment(&self) -> bool {
+        self.has_met_comment
     }
 
     /// How many bytes have been read.
@@ -57,6 +62,7 @@ impl<'a> CoreReader<'a> {
             if self.cursor.peek() != Some(b';') {
                 return;
             }
+            self.has_met_comment = true;
             self.cursor.skip_line();
         }
     }

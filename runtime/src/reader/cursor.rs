@@ -17,7 +17,7 @@ pub(super) struct Cursor<'a> {
     pub at: usize,
     start: Option<Position>,
     namespace: Namespace<'a>,
-    depth: usize,
+    pub depth: usize,
 }
 
 impl<'a> Cursor<'a> {

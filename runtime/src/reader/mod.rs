@@ -2,10 +2,41 @@
 
 mod core;
 mod cursor;
+mod shell;
 
 pub use self::core::CoreReader;
+pub use self::shell::{Operators, ShellReader, Token};
 use crate::source::Position;
-use crate::value::Value;
+use crate::value::{Symbol, Value};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Syntax {
+    Core,
+    Shell,
+}
+
+impl Syntax {
+    /// The syntax that a script's first character tells; `None` if it has only a `#!` line and blanks so far.
+    pub fn of_script(text: &[u8]) -> Option<Self> {
+        let skipped = if text.starts_with(b"#!") { memchr::memchr(b'\n', text)? } else { 0 };
+        text[skipped..]
+            .trim_ascii_start()
+            .first()
+            .map(|first| if b"(;".contains(first) { Self::Core } else { Self::Shell })
+    }
+
+    /// The syntax of a `-c` text. Other tools pass lines such as `(cd a && make); echo done`.
+    pub fn of_argument(text: &[u8]) -> Option<Self> {
+        let line = text.trim_ascii();
+        if !line.starts_with(b"(") || line.contains(&b'\n') {
+            return Self::of_script(text);
+        }
+        let mut reader = CoreReader::new(line, None, &Symbol::intern, false);
+        let are_lists = std::iter::from_fn(|| reader.next_form().transpose())
+            .all(|form| form.is_ok_and(|form| form.tree.is_list()));
+        Some(if are_lists && !reader.has_met_comment() { Self::Core } else { Self::Shell })
+    }
+}
 
 /// A top-level form. An atom has no cell to hold its position.
 pub struct Form {

@@ -19,6 +19,8 @@ use crate::vm::Vm;
 enum Previous {
     Value(Value),
     Form(FormId),
+    /// Whatever it stands for around the enclosing `dynamic` lambda.
+    Inherited,
 }
 
 /// A function being analysed.
@@ -36,6 +38,8 @@ pub(super) struct Analyser<'a> {
     previous: Previous,
     /// The forms whose value some `$?` reads.
     recalled: HashSet<FormId>,
+    /// Whether a `dynamic` lambda among the current operands reads an inherited `$?`.
+    lends_previous: bool,
     forms: FormId,
     position: Option<Position>,
     depth: usize,
@@ -74,6 +78,7 @@ impl<'a> Analyser<'a> {
             enclosing: Vec::new(),
             previous: Previous::Value(Value::NIL),
             recalled: HashSet::default(),
+            lends_previous: false,
             forms: 0,
             position,
             depth: 0,
@@ -95,7 +100,7 @@ impl<'a> Analyser<'a> {
 
     pub fn form(&mut self, form: &Value) -> Result<Expr> {
         if let Some(call) = form.as_pair() {
-            return self.nested(form, |this| this.compound(call));
+            return self.nested(form, |this| this.compound(call).map(|node| this.lending_previous(node)));
         }
         let node = match form.as_variable() {
             None => Node::Constant(form.clone()),
@@ -135,6 +140,7 @@ impl<'a> Analyser<'a> {
         match (name.name(), &self.previous) {
             (b"NIL", _) => Node::Constant(Value::NIL),
             (b"?", Previous::Value(value)) => Node::Constant(value.clone()),
+            (b"?", Previous::Inherited) => self.read(self.vm.names.previous),
             (b"?", &Previous::Form(id)) => {
                 self.recalled.insert(id);
                 Node::Previous(id)
@@ -143,6 +149,18 @@ impl<'a> Analyser<'a> {
                 self.mention(name, false);
                 Node::Variable(name)
             }
+        }
+    }
+
+    /// Binds `$?` for the `dynamic` lambdas that a call is given, such as the stages of a pipeline.
+    fn lending_previous(&mut self, node: Node) -> Node {
+        if !matches!(node, Node::Call { .. }) || !std::mem::take(&mut self.lends_previous) {
+            return node;
+        }
+        let previous = self.read(Symbol::named("?"));
+        Node::Let {
+            bindings: vec![(Pattern::Name(self.vm.names.previous), self.expr(previous))],
+            body: Box::new(self.expr(node)),
         }
     }
 
@@ -206,7 +224,15 @@ impl<'a> Analyser<'a> {
     }
 
     pub fn arguments(&mut self, forms: &[Value]) -> Result<Vec<Argument>> {
-        forms.iter().map(|form| self.argument(form)).collect()
+        let mut lends_previous = false;
+        let argument = |form| {
+            let argument = self.argument(form);
+            lends_previous |= std::mem::take(&mut self.lends_previous);
+            argument
+        };
+        let arguments = forms.iter().map(argument).collect();
+        self.lends_previous = lends_previous;
+        arguments
     }
 
     /// The operands of `form`, if it is the given special form.
@@ -283,7 +309,9 @@ impl<'a> Analyser<'a> {
 
     /// A lambda written in code, from its `((params) body…)`.
     pub fn lambda(&mut self, kind: LambdaKind, source: Value) -> Result<Node> {
+        let is_lent_already = std::mem::take(&mut self.lends_previous);
         let mut definition = self.definition(kind, Vec::new(), &source)?;
+        self.lends_previous = is_lent_already || definition.free.is_written(self.vm.names.previous).is_some();
         let is_bound_outside =
             |name: &Symbol| self.enclosing.iter().chain([&self.scope]).any(|scope| scope.bound.contains(name));
         let captured: Vec<_> = definition.free.mentioned().filter(is_bound_outside).collect();
@@ -304,7 +332,8 @@ impl<'a> Analyser<'a> {
 
         let scope = Scope { bound: [&captures[..], &params].concat(), ..Scope::default() };
         self.enclosing.push(std::mem::replace(&mut self.scope, scope));
-        let outer = std::mem::replace(&mut self.previous, Previous::Value(Value::NIL));
+        let at_start = if kind == LambdaKind::Dynamic { Previous::Inherited } else { Previous::Value(Value::NIL) };
+        let outer = std::mem::replace(&mut self.previous, at_start);
         let body = self.sequence(forms);
         self.previous = outer;
         let Scope { free, uses_arguments, .. } =

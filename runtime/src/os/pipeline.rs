@@ -1,0 +1,130 @@
+//! Pipelines. All stages run at once: the last in the shell itself, a plain program directly, and any other in a child.
+
+use std::rc::Rc;
+
+use nix::sys::signal::Signal;
+use nix::unistd::Pid;
+
+use super::process::FinalCall;
+use super::{Port, Stream, pipe};
+use crate::error::{Outcome, Result, Unwind};
+use crate::lambda::Lambda;
+use crate::prims::Effects;
+use crate::syntax::{Callee, Expr, Node};
+use crate::value::Value;
+use crate::value::layout::Kind;
+use crate::vm::Vm;
+
+const LOST_READER: i32 = 128 + Signal::SIGPIPE as i32;
+
+enum Stage {
+    Running(Pid),
+    Ended(i32),
+}
+
+/// Whether evaluating a form in the shell, and not in a child, could make no difference.
+fn is_harmless(form: &Expr) -> bool {
+    let Node::Call { callee: Callee::Named(name), args } = &form.node else { return form.is_atom() };
+    let builds_words = name
+        .function()
+        .as_primitive()
+        .is_some_and(|it| it.effects != Effects::Anything && ["expand", "glob", "concat", "arg"].contains(&it.name));
+    builds_words && args.iter().all(|arg| is_harmless(&arg.expr))
+}
+
+/// The program that a form runs, if that is all that it does.
+fn program_of(form: &Expr) -> Option<Value> {
+    match &form.node {
+        Node::Let { bindings, body } => {
+            program_of(body).filter(|_| bindings.iter().all(|(_, value)| is_harmless(value)))
+        }
+        Node::Sequence(forms) if forms.len() == 1 => program_of(&forms[0].0),
+        Node::Call { args, .. } if !args.iter().all(|arg| is_harmless(&arg.expr)) => None,
+        Node::Call { callee: Callee::Named(name), .. } => name.function().is_nil().then(|| (*name).into()),
+        Node::Call { callee: Callee::Computed(operator), .. } => match &operator.expr.node {
+            Node::Constant(name) if name.as_string().is_some() => Some(name.clone()),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+fn program_in(stage: &Value) -> Option<Value> {
+    stage.linked_lambda().and_then(|lambda: Rc<Lambda>| program_of(&lambda.definition.body))
+}
+
+impl Vm {
+    /// Runs something with `STDIN` and `STDOUT` bound to these streams, where they are given.
+    pub(crate) fn with_streams<T>(&self, streams: [Option<Value>; 2], run: impl FnOnce() -> T) -> T {
+        let hidden: Vec<_> = self
+            .names
+            .streams
+            .iter()
+            .zip(streams)
+            .filter_map(|(&name, stream)| Some((name, name.replace_raw(stream?))))
+            .collect();
+        let result = run();
+        hidden.into_iter().for_each(|(name, value)| drop(name.replace_raw(value)));
+        result
+    }
+
+    fn start_stage(
+        &self,
+        thunk: &Value,
+        input: Option<Rc<Stream>>,
+        [next_input, output]: &[Rc<Stream>; 2],
+    ) -> Result<Stage> {
+        let streams = [input, Some(output.clone())].map(|stream| stream.map(|stream| Port::value(Kind::File, stream)));
+        self.with_streams(streams, || {
+            if program_in(thunk).is_none() {
+                return self
+                    .fork(|| self.close(next_input).and_then(|()| self.call_with_final(thunk, FinalCall::Replace)))
+                    .map(Stage::Running);
+            }
+            match self.call_with_final(thunk, FinalCall::Start).map_err(|unwinding| *unwinding) {
+                Ok(started) => Ok(Stage::Running(Pid::from_raw(started.value.expect_int()? as i32))),
+                // As it would be in a child.
+                Err(Unwind::Exception(exception)) => {
+                    self.host.report(self, &exception);
+                    Ok(Stage::Ended(exception.exit_code.into()))
+                }
+                Err(other) => Err(other.into()),
+            }
+        })
+    }
+
+    pub(crate) fn pipeline(&self, thunks: &[Value]) -> Result {
+        let Some((last, earlier)) = thunks.split_last() else { return Ok(Outcome::NOTHING) };
+        let (mut stages, mut input) = (Vec::new(), None);
+        let started = earlier.iter().try_for_each(|thunk| {
+            let ends = pipe()?;
+            stages.push(self.start_stage(thunk, input.take(), &ends)?);
+            input = Some(ends[0].clone());
+            Ok(())
+        });
+        let port = input.clone().map(|stream| Port::value(Kind::File, stream));
+        let mut result = started.and_then(|()| self.with_streams([port, None], || self.call(last, [])));
+        // Whatever still refers to the pipe, its writer must now find that the reader is gone.
+        drop(input.map(|stream| stream.close_descriptors()));
+
+        for (stage, thunk) in stages.into_iter().zip(earlier).rev() {
+            let code = match stage {
+                Stage::Running(pid) if matches!(&result, Err(unwinding) if matches!(**unwinding, Unwind::Signal(_))) => {
+                    Ok(self.abandon(pid))
+                }
+                Stage::Running(pid) => self.wait_in_foreground(pid),
+                Stage::Ended(code) => Ok(code),
+            };
+            result = match (result, code) {
+                (_, Err(unwinding)) => Err(unwinding),
+                (Ok(outcome), Ok(code)) if outcome.succeeded() && code != 0 && code != LOST_READER => Ok(self
+                    .command_outcome(
+                        program_in(thunk).map_or("a stage of a pipeline".into(), |name| name.brief()),
+                        code,
+                    )),
+                (result, _) => result,
+            };
+        }
+        result
+    }
+}

@@ -1,0 +1,155 @@
+//! Habits from sh, each answered with how shino spells it.
+
+use bstr::ByteSlice;
+
+use super::super::SyntaxError;
+use super::super::cursor::Read;
+use super::words::Word;
+use super::{Command, Shape};
+
+const IF: &str = "write if TEST { ... } else if TEST { ... } else { ... }";
+const LOOPS: &str = "write for NAME in WORD... { ... } or while TEST { ... }";
+const DEF: &str = "write def NAME (PARAMS) { ... }";
+
+fn habit(offset: usize, what: &str, help: &str) -> SyntaxError {
+    SyntaxError::new(offset, format!("{what} is sh syntax")).help(help)
+}
+
+pub(super) fn back_quotes(offset: usize) -> SyntaxError {
+    habit(offset, "a back-quoted command", "write $(COMMAND); back-quotes stand around an operator, as in 1 `+` 2")
+}
+
+pub(super) fn arithmetic(offset: usize) -> SyntaxError {
+    habit(
+        offset,
+        "this arithmetic",
+        "write an expression in parentheses, with blanks around each operator: set n ($n + 1)",
+    )
+}
+
+/// For a `${…}` at `offset` that holds more than a name.
+pub(super) fn parameter_expansion(text: &[u8], offset: usize) -> SyntaxError {
+    let Some(close) = text[offset..].find_byte(b'}') else { return SyntaxError::unclosed(offset, "${") };
+    let written = text[offset..=offset + close].to_str_lossy();
+    let help = match () {
+        () if written.starts_with("${#") => "write (len $x)",
+        () if written.contains('[') => "write ($vector i) for an item, and @$vector for them all",
+        () if [":-", ":=", ":?", ":+"].iter().any(|sign| written.contains(sign)) => {
+            "write (if (is-empty $x) { 'default' } else { $x }), or (default $x y)"
+        }
+        () => "use replace, slice or another text function: (replace $x old new)",
+    };
+    habit(offset, &written, help)
+}
+
+/// `rest` is what follows the `$`.
+pub(super) fn check_dollar(rest: &[u8], offset: usize) -> Read<()> {
+    // `$((f 1) | g)` is the output of a pipeline; sh's arithmetic has no single `)` before its end.
+    let (inside, mut depth) = (rest.strip_prefix(b"((").unwrap_or_default(), 0);
+    let closes = |&byte: &u8| {
+        depth += i32::from(byte == b'(') - i32::from(byte == b')');
+        depth < 0
+    };
+    match inside.iter().take(1 << 10).position(closes) {
+        Some(close) if inside.get(close + 1) == Some(&b')') => {
+            Err(SyntaxError { message: "$((...)) is sh syntax".into(), ..arithmetic(offset) })
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn check_redirection(rest: &[u8], offset: usize) -> Read<()> {
+    match rest {
+        [b'<', b'<', b'<', ..]
+        | [b'2', b'>', b'&', b'1', ..]
+        | [b'1', b'>', b'&', b'2', ..]
+        | [b'>', b'&', b'2', ..] => Ok(()),
+        [b'<', b'<', ..] => Err(habit(offset, "a here-document", "write <<< \"TEXT\"; a quoted text may span lines")),
+        [b'<' | b'>', b'(', ..] => {
+            Err(habit(offset, "process substitution", "use a pipeline, or a temporary file from (open)"))
+        }
+        [b'3'..=b'9', b'<' | b'>', ..] | [b'0'..=b'2', b'<' | b'>', b'&', ..] | [b'<' | b'>', b'&', ..] => Err(habit(
+            offset,
+            "this use of a descriptor's number",
+            "keep the file in a variable: set log (open PATH w), then COMMAND > $log",
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// `word` is the plain word that starts a command, and `rest` the text from there on.
+pub(super) fn check_start(word: &[u8], rest: &[u8], offset: usize) -> Read<()> {
+    let after = rest[word.len()..].trim_start_with(|c| c == ' ');
+    let line = || after.lines().next().unwrap_or_default();
+    let is_definition = after.strip_prefix(b"()").is_some_and(|body| body.trim_ascii_start().starts_with(b"{"));
+    let written = word.to_str_lossy();
+    Err(match word {
+        b"then" | b"elif" | b"fi" => habit(offset, &written, IF),
+        b"else" => SyntaxError::new(offset, "this else follows no { ... } body").help(IF),
+        b"done" | b"until" => habit(offset, &written, LOOPS),
+        b"for" if after.starts_with(b"((") => {
+            habit(offset, "for ((...))", "write for NAME in (range START END) { ... }")
+        }
+        b"esac" => habit(offset, "esac", "write case VALUE KEY { ... } KEY { ... } else { ... }"),
+        b"case"
+            if line().trim_ascii_end().ends_with(b" in")
+                || (line().contains_str(" in ") && line().contains_str(";;")) =>
+        {
+            habit(offset, "case ... in", "write case VALUE KEY { ... } KEY { ... } else { ... }")
+        }
+        b"[" | b"[[" => habit(
+            offset,
+            &format!("{written} ... {}", written.replace('[', "]")),
+            "write test ..., as in if test -f $path { ... }, or an expression, as in if $n < 2 { ... }",
+        ),
+        b"function" if line().contains(&b'{') => habit(offset, "function", DEF),
+        b"fn" | b"dynamic" | b"let" | b"if" | b"while" | b"" => return Ok(()),
+        _ if is_definition && !word.contains(&b'=') && !word.contains(&b'$') => {
+            habit(offset, &format!("{written}() {{"), DEF)
+        }
+        _ => return Ok(()),
+    })
+}
+
+/// `rest` is what follows the test of an `if` or a `while`, or the words of a `for`.
+pub(super) fn check_before_body(rest: &[u8], offset: usize) -> Read<()> {
+    let after = rest.trim_start_with(|c| c == ';' || c.is_ascii_whitespace());
+    let at = offset + rest.len() - after.len();
+    match after.split(|byte| byte.is_ascii_whitespace()).next() {
+        Some(b"then") => Err(habit(at, "then", IF)),
+        Some(b"do") => Err(habit(at, "do ... done", LOOPS)),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn check_after_body(word: &[u8], offset: usize) -> Read<()> {
+    if word == b"elif" { Err(habit(offset, "elif", IF)) } else { Ok(()) }
+}
+
+pub(super) fn check_command(words: &[Word<'_>]) -> Read<()> {
+    match words {
+        [set, option, ..] if set.is("set") && matches!(option.text, [b'-' | b'+', _, ..]) => Err(habit(
+            set.start,
+            "set with an option",
+            "give the option to shino itself, as in #!/usr/bin/env -S shino -e",
+        )),
+        [local, ..] if local.is("local") || local.is("declare") => {
+            Err(habit(local.start, &local.text.to_str_lossy(), "write let (NAME VALUE) { ... }"))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn check_discarded(command: &Command) -> Read<()> {
+    if command.shape != Shape::TextTest {
+        return Ok(());
+    }
+    let variable = command
+        .tree
+        .items()
+        .nth(1)
+        .and_then(|variable| variable.as_variable())
+        .map_or("NAME".into(), |name| name.to_string());
+    Err(SyntaxError::new(command.start, "= compares texts, and this result is not used")
+        .help(format!("to assign, write set {variable} VALUE")))
+}
