@@ -4,7 +4,7 @@
 
 use cranelift_codegen::Context;
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::ir::{self, AbiParam, Function, InstBuilder, Signature, types};
+use cranelift_codegen::ir::{self, AbiParam, Function, Signature, types};
 use cranelift_codegen::isa::{self, CallConv, OwnedTargetIsa, TargetFrontendConfig};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
@@ -14,6 +14,8 @@ use foldhash::HashMap;
 use shino_runtime::native::Refusal;
 use shino_runtime::native::abi::{Helper, Machine};
 use target_lexicon::{Architecture, Triple};
+
+use crate::stubs;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Target {
@@ -36,7 +38,7 @@ pub struct Backend {
     /// The machine that code is generated for, which may not be the module's.
     isa: OwnedTargetIsa,
     helpers: HashMap<Helper, FuncId>,
-    trampolines: HashMap<Helper, FuncId>,
+    stubs: HashMap<Helper, FuncId>,
 }
 
 /// A compiled function that is not in code memory yet.
@@ -92,7 +94,7 @@ impl Backend {
         let mut builder = JITBuilder::with_isa(host, cranelift_module::default_libcall_names());
         builder.symbols(Helper::ALL.iter().map(|helper| (helper.name(), helper.address())));
         builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(code_bytes).map_err(unavailable)?));
-        Ok(Self { module: JITModule::new(builder), isa, helpers: HashMap::default(), trampolines: HashMap::default() })
+        Ok(Self { module: JITModule::new(builder), isa, helpers: HashMap::default(), stubs: HashMap::default() })
     }
 
     pub fn call_conv(&self) -> CallConv {
@@ -124,17 +126,17 @@ impl Backend {
         Ok(*self.helpers.entry(helper).or_insert(id))
     }
 
-    /// A way to a helper without results that keeps every register, so that a rare call costs the code around it nothing.
-    pub(crate) fn trampoline(&mut self, helper: Helper) -> Result<FuncId, Refusal> {
-        if let Some(&id) = self.trampolines.get(&helper) {
+    /// A way to a helper without results that keeps every register.
+    pub(crate) fn stub(&mut self, helper: Helper) -> Result<FuncId, Refusal> {
+        if let Some(&id) = self.stubs.get(&helper) {
             return Ok(id);
         }
-        let target = self.helper(helper)?;
-        let id = self.define_preserving(&parameters(&helper.parameters()), target, |builder, target, args| {
-            builder.ins().call(target, args);
-            builder.ins().return_(&[]);
-        })?;
-        Ok(*self.trampolines.entry(helper).or_insert(id))
+        let (params, target) = (parameters(&helper.parameters()), self.helper(helper)?);
+        let mut id = self.define_preserving(&params, target, stubs::trampoline)?;
+        if helper == Helper::Destroy {
+            id = self.define_preserving(&params, id, stubs::free)?;
+        }
+        Ok(*self.stubs.entry(helper).or_insert(id))
     }
 
     /// Defines a function that keeps every register. `build` gets `callee` to call, and the parameters.

@@ -5,6 +5,7 @@
 
 mod backend;
 mod dump;
+mod stubs;
 mod summary;
 mod translate;
 

@@ -21,12 +21,12 @@ impl Translator<'_> {
     pub fn parse_integer(&mut self, place: Place, reason: ExitReason) -> Flow<Val> {
         let text = self.state.val(place);
         if let Some(parsed) = text.parsed {
-            return Ok(Val::int(parsed, Range::ALL));
+            return Ok(Val::int(parsed, text.range));
         }
         let (parsed, _) = self.parse(place);
         let is_int = self.masked(parsed, INT_TAG);
         self.guard(is_int, reason);
-        self.state.update(text.repr, |text| text.parsed = Some(parsed));
+        self.state.update(text.repr, |text| (text.parsed, text.range) = (Some(parsed), Range::ALL));
         Ok(Val::int(parsed, Range::ALL))
     }
 
@@ -125,7 +125,11 @@ impl Translator<'_> {
         if !(self.state.val(a).types & self.state.val(b).types).meets(Types::INT) {
             return otherwise(self);
         }
-        let both = |this: &mut Self| ints(this, this.state.val(a), this.state.val(b));
+        let both = |this: &mut Self| {
+            let [a, b] = [a, b].map(|place| this.state.val(place));
+            this.computed_with.extend([a.repr, b.repr]);
+            ints(this, a, b)
+        };
         self.split_on_types(a, Types::INT, |this| this.split_on_types(b, Types::INT, both, otherwise), otherwise)
     }
 
@@ -155,7 +159,7 @@ impl Translator<'_> {
         };
         if matches!(op, Op::Divide | Op::Remainder) && constant.is_none_or(|divisor| divisor == 0.0) {
             let zero = self.builder.ins().f64const(0.0);
-            let is_zero = self.builder.ins().fcmp(FloatCC::UnorderedOrEqual, b, zero);
+            let is_zero = self.builder.ins().fcmp(FloatCC::Equal, b, zero);
             self.guard_not(is_zero, ExitReason::Raise);
         }
         match op {

@@ -166,6 +166,7 @@ impl Translator<'_> {
         } else {
             self.expose(|name| summary.sees(vm, name));
             self.secure();
+            self.state.forget_vectors();
         }
         let (vm, args, count) = (self.vm_address(), self.lay_out(&words), self.constant(words.len() as Word));
         let returned = if runs_script_code {

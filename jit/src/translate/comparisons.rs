@@ -60,27 +60,30 @@ impl Translator<'_> {
                 (IntCC::SignedLessThanOrEqual, ordered(a.range, b.range, 0), swapped(ordered(b.range, a.range, 1)))
             }
             _ => {
-                let common = Range { low: a.range.low.max(b.range.low), high: a.range.high.min(b.range.high) };
                 let apart = (without(a.range, b.range), without(b.range, a.range));
                 (
                     IntCC::Equal,
-                    (common.low <= common.high).then_some((common, common)),
+                    a.range.intersection(b.range).map(|common| (common, common)),
                     (apart.0.low <= apart.0.high).then_some(apart),
                 )
             }
         };
         let (Some(if_true), Some(if_false)) = (if_true, if_false) else { return self.decide(test, if_true.is_some()) };
-        let side = |this: &mut Self, result, (a_range, b_range)| {
+        let side = |this: &mut Self, result| {
+            let (a_range, b_range) = if result { if_true } else { if_false };
             for (val, range) in [(a, a_range), (b, b_range)] {
                 if a.repr != b.repr && matches!(val.repr, Repr::Word(_)) {
                     this.state.update(val.repr, |val| val.range = range);
                 }
             }
+            if let (Repr::Word(_), Repr::Word(bound), Op::Less, true) = (a.repr, b.repr, test.op, result) {
+                this.state.update(a.repr, |val| val.below = Some(bound));
+            }
             this.decide(test, result)
         };
         let (left, right) = (self.bits(a), self.bits(b));
         let holds = self.builder.ins().icmp(code, left, right);
-        self.split_on(holds, |this| side(this, true, if_true), |this| side(this, false, if_false))
+        self.decide_with(test, holds, side)
     }
 
     fn decide_on_words(&mut self, test: &Instruction, a: Val, b: Val) -> Flow {

@@ -9,7 +9,7 @@ use shino_runtime::native::abi::Helper;
 use shino_runtime::value::Types;
 use shino_runtime::value::layout::*;
 
-use super::state::{Held, Hold, Place, Range, Val};
+use super::state::{Field, Held, Hold, Place, Range, Repr, Val};
 use super::{Flow, Translator};
 
 /// The types of key that are sure to have a text.
@@ -100,13 +100,17 @@ impl Translator<'_> {
 
     pub fn vector_length(&mut self, vector: Val) -> Val {
         let vector = self.bits(vector);
-        Val::int(self.load(vector, VECTOR_LENGTH), Range { low: 0, high: limits::ITEMS as i64 })
+        self.field(vector, Field::Length, |this| {
+            Val::int(this.load(vector, VECTOR_LENGTH), Range { low: 0, high: limits::ITEMS as i64 })
+        })
     }
 
     /// The address of a vector's item, by a tagged index that is in range.
     pub fn item_address(&mut self, vector: Val, index: Val) -> (ir::Value, i32) {
         let (vector, index) = (self.bits(vector), self.bits(index));
-        let (items, scaled) = (self.load(vector, BOXED_PAYLOAD), self.builder.ins().ishl_imm_s(index, 2));
+        // An address has no count, like an integer.
+        let items = self.field(vector, Field::Items, |this| Val::word(this.load(vector, BOXED_PAYLOAD), Types::INT));
+        let (items, scaled) = (self.bits(items), self.builder.ins().ishl_imm_s(index, 2));
         (self.builder.ins().iadd(items, scaled), -4)
     }
 
@@ -117,19 +121,26 @@ impl Translator<'_> {
         self.builder.ins().icmp(IntCC::UnsignedLessThan, index, length)
     }
 
-    /// Checks an index, which is then known to be small, and gives its item's address.
+    /// Checks an index, unless what is known rules a failure out, and gives its item's address.
     fn checked_address(&mut self, vector: Place, index: Place) -> (ir::Value, i32) {
         let (vector, index) = (self.state.val(vector), self.state.val(index));
-        let is_in_range = self.is_in_range(vector, index);
-        self.guard(is_in_range, ExitReason::Raise);
-        if index.range.low != index.range.high {
-            let range = Range {
-                low: index.range.low.max(0),
-                high: index.range.high.clamp(index.range.low.max(0), limits::ITEMS as i64),
-            };
-            self.state.update(index.repr, |index| index.range = range);
+        let length = self.vector_length(vector);
+        let bound = self.bits(length);
+        if index.range.low < 0 || (index.range.high >= length.range.low && index.below != Some(bound)) {
+            let is_in_range = self.is_in_range(vector, index);
+            self.guard(is_in_range, ExitReason::Raise);
+            if let Some(range) = index.range.intersection(Range { low: 0, high: length.range.high - 1 }) {
+                self.state.update(length.repr, |length| length.range.low = length.range.low.max(range.low + 1));
+                if let Repr::Word(_) = index.repr {
+                    self.state.update(index.repr, |index| (index.range, index.below) = (range, Some(bound)));
+                }
+            }
         }
         self.item_address(vector, index)
+    }
+
+    fn item_field(&mut self, vector: Place, index: Place) -> Place {
+        Place::Field(self.borrow(vector), Field::Item(self.state.val(index).repr))
     }
 
     /// Translates an access: by `vector` for an integer index, by `dict` for a key that has a text, else by `general`.
@@ -187,8 +198,12 @@ impl Translator<'_> {
         };
         let vector = |this: &mut Self, vector, index| {
             let (base, offset) = this.checked_address(vector, index);
-            let word = this.load(base, offset);
-            found(this, word)
+            let (word, field) = (this.load(base, offset), this.item_field(vector, index));
+            let item = this.fetched(word, seen)?;
+            if item.val.types.within(Types::NUMBER) {
+                this.state.remember(field, Val::word(word, item.val.types));
+            }
+            this.complete_fetch(instruction, Some(item))
         };
         let dict = |this: &mut Self, dict, key| {
             let args = [this.borrow(dict), this.borrow(key)];
@@ -227,15 +242,19 @@ impl Translator<'_> {
         };
         let vector = |this: &mut Self, vector, index| {
             let address = this.checked_address(vector, index);
-            let old = this.load(address.0, address.1);
-            let types = seen
-                .map(Feedback::c)
-                .filter(|types| matches!(*types, Types::INT | Types::FLOAT | Types::NUMBER))
-                .unwrap_or(Types::VALUE);
-            if types != Types::VALUE {
-                let exit = this.exit_block(ExitReason::Type);
-                this.skip_unless_types(old, Types::VALUE, types, exit);
-            }
+            let field = this.item_field(vector, index);
+            let old = this.state.places.get(&field).map(|known| known.val).unwrap_or_else(|| {
+                let is_number = |types: &Types| types.within(Types::NUMBER) && !types.is_empty();
+                let (old, types) =
+                    (this.load(address.0, address.1), seen.map(Feedback::c).filter(is_number).unwrap_or(Types::VALUE));
+                if types != Types::VALUE {
+                    let exit = this.exit_block(ExitReason::Type);
+                    this.skip_unless_types(old, Types::VALUE, types, exit);
+                }
+                Val::word(old, types)
+            });
+            let (old, types) = (this.bits(old), old.types);
+            this.state.forget_fields(|field| matches!(field, Field::Item(_)));
             let new = this.take(value, instruction.c);
             this.overwrite(new, address, old, types);
             finish(this)

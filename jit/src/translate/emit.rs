@@ -1,6 +1,6 @@
 //! Small pieces of IR that everything else is made of.
 
-use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind};
 use cranelift_module::FuncId;
@@ -11,7 +11,7 @@ use shino_runtime::value::layout::*;
 use shino_runtime::value::{Types, free_list_address};
 
 use super::Translator;
-use super::state::{Range, Repr, Val};
+use super::state::{Field, Place, Range, Repr, Val};
 
 pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 pub const WORD_BYTES: i32 = size_of::<Word>() as i32;
@@ -140,12 +140,37 @@ impl Translator<'_> {
     /// Goes on in a new block if `condition` equals `when`, and otherwise to `other`.
     pub fn continue_if(&mut self, condition: ir::Value, when: bool, other: ir::Block) {
         let next = self.block();
-        if when {
-            self.branch(condition, next, other)
-        } else {
-            self.branch(condition, other, next)
+        // Of two blocks that are not cold, Cranelift lays out the second first, and the new one should come next.
+        let inverse = (when && !self.builder.func.layout.is_cold(other)).then(|| self.inverse(condition)).flatten();
+        match inverse {
+            None if when => self.branch(condition, next, other),
+            _ => self.branch(inverse.unwrap_or(condition), other, next),
         }
         self.builder.switch_to_block(next);
+    }
+
+    /// The opposite condition, unless that would cost an instruction.
+    fn inverse(&mut self, condition: ir::Value) -> Option<ir::Value> {
+        let dfg = &self.builder.func.dfg;
+        match dfg.value_def(condition).inst().map(|instruction| dfg.insts[instruction]) {
+            Some(ir::InstructionData::IntCompare { cond, args: [a, b], .. }) => {
+                Some(self.builder.ins().icmp(cond.complement(), a, b))
+            }
+            Some(ir::InstructionData::FloatCompare { cond, args: [a, b], .. }) => {
+                Some(self.builder.ins().fcmp(cond.complement(), a, b))
+            }
+            _ => (dfg.value_type(condition) == I64).then(|| self.equals(condition, 0)),
+        }
+    }
+
+    /// A field of an object, which is loaded by `load` unless it is known already.
+    pub fn field(&mut self, object: ir::Value, field: Field, load: impl FnOnce(&mut Self) -> Val) -> Val {
+        let place = Place::Field(object, field);
+        if !self.state.places.contains_key(&place) {
+            let val = load(self);
+            self.state.remember(place, val);
+        }
+        self.state.val(place)
     }
 
     pub fn goto(&mut self, block: ir::Block, args: &[ir::Value]) {
@@ -179,7 +204,7 @@ impl Translator<'_> {
 
     /// Calls a helper without disturbing any register.
     pub fn rare_helper(&mut self, helper: Helper, args: &[ir::Value]) {
-        let id = self.backend.trampoline(helper);
+        let id = self.backend.stub(helper);
         let callee = self.import(id, helper.name());
         self.call_direct::<0>(callee, args);
     }

@@ -36,21 +36,29 @@ impl Shape {
         Self { same: Some(val), types: val.types, range: val.range, lambda: val.lambda, hold }
     }
 
+    fn has_range(self) -> bool {
+        self.types.meets(Types::INT) || self.same.is_some_and(|same| same.parsed.is_some())
+    }
+
     fn is_unboxed(self) -> bool {
         self.types.within(Types::NUMBER) && self.types.meets(Types::FLOAT)
     }
 
-    /// `None` if the two are of a slot, and it is best to forget what is in it.
+    /// `None` if the two are of a slot or a field, and it is best to forget what is in it.
     pub fn join(self, other: Self) -> Option<Self> {
         let types = self.types | other.types;
         let same = self.same.zip(other.same).filter(|(one, other)| one.repr == other.repr);
-        let same = same.map(|(one, other)| Val { parsed: one.parsed.filter(|_| one.parsed == other.parsed), ..one });
+        let same = same.map(|(one, other)| {
+            let agreed = |fact: Option<_>, other| fact.filter(|_| fact == other);
+            Val { parsed: agreed(one.parsed, other.parsed), below: agreed(one.below, other.below), ..one }
+        });
         let is_boxed = !types.within(Types::NUMBER) && (self.is_unboxed() || other.is_unboxed());
         let over_float = |shape: Self| {
             shape.hold == Hold::Unwritten { over_float: true }
                 || (shape.hold == Hold::Stored && shape.types.meets(Types::FLOAT))
         };
         let hold = match (self.hold, other.hold) {
+            (Hold::Cached, _) => same.map(|_| Hold::Cached)?,
             (Hold::Stored, Hold::Stored) if !is_boxed => Hold::Stored,
             (Hold::Stored | Hold::Unwritten { .. }, _) if !types.within(Types::NUMBER) => return None,
             (Hold::Stored | Hold::Unwritten { .. }, _) => {
@@ -59,11 +67,14 @@ impl Shape {
             (Hold::Lent, Hold::Lent) if !is_boxed => Hold::Lent,
             _ => Hold::Owned,
         };
-        let range = match (self.types.meets(Types::INT), other.types.meets(Types::INT)) {
+        let range = match (self.has_range(), other.has_range()) {
             (true, false) => self.range,
             (false, true) => other.range,
             _ => self.range.union(other.range),
         };
+        // A text's range goes with its parsed integer.
+        let range =
+            if types.meets(Types::TEXT) && same.is_none_or(|same| same.parsed.is_none()) { Range::ALL } else { range };
         Some(Self { same, types, range, lambda: self.lambda.filter(|_| self.lambda == other.lambda), hold })
     }
 }
@@ -189,7 +200,22 @@ impl Translator<'_> {
     }
 
     pub fn decide_on(&mut self, test: &Instruction, condition: ir::Value) -> Flow {
-        self.split_on(condition, |this| this.decide(test, true), |this| this.decide(test, false))
+        self.decide_with(test, condition, |this, result| this.decide(test, result))
+    }
+
+    /// Ends a test with `side` for each result. The side that does not jump comes first, and so is laid out next.
+    pub fn decide_with(
+        &mut self,
+        test: &Instruction,
+        condition: ir::Value,
+        side: impl Fn(&mut Self, bool) -> Flow,
+    ) -> Flow {
+        let goes_on = !test.when;
+        self.split(
+            |this, other| this.continue_if(condition, goes_on, other),
+            |this| side(this, goes_on),
+            |this| side(this, !goes_on),
+        )
     }
 
     /// Goes on from where these paths meet.
@@ -255,7 +281,7 @@ impl Translator<'_> {
                 (_, Types::NUMBER) => Repr::Number { word: parameter(I64), float: parameter(F64) },
                 _ => Repr::Word(parameter(I64)),
             };
-            (place, Held { val: Val { repr, types, range, lambda, parsed: same.and_then(|same| same.parsed) }, hold })
+            (place, Held { val: Val { types, range, lambda, ..same.unwrap_or(Val::new(repr, types)) }, hold })
         };
         shapes.iter().map(receive).collect()
     }

@@ -13,7 +13,7 @@ use shino_runtime::value::Types;
 use shino_runtime::value::layout::*;
 
 use super::emit::WORD_BYTES;
-use super::state::{Held, Hold, Place, Val};
+use super::state::{Field, Held, Hold, Place, Val};
 use super::{Ended, Flow, Translator, argument_count, function_signature};
 
 // Sizes, in instructions of bytecode.
@@ -62,13 +62,15 @@ impl Translator<'_> {
     /// Binds as the interpreter would, so that an exit has only to say what the bindings are.
     fn bind_parameters(&mut self, lambda: &Lambda, closure: Val, values: Vec<Held>, surplus: Option<Held>) {
         let definition = &lambda.definition;
-        let mut link = (self.bits(closure), CELL_HEAD);
-        for &name in &definition.captures {
-            let captures = self.load(link.0, link.1);
-            let reference = self.load(captures, CELL_HEAD);
-            let indirect = self.offset(reference, INDIRECT_TAG as i64 - BOXED_TAG as i64);
-            self.bind(name, Held::lent(Val::word(indirect, Types::INDIRECT)));
-            link = (self.load(captures, CELL_REST), CELL_REST);
+        let closure = self.bits(closure);
+        for (index, &name) in definition.captures.iter().enumerate() {
+            let reference = self.field(closure, Field::Capture(index), |this| {
+                let first = this.load(closure, CELL_HEAD);
+                let cell = (0..2 * index).fold(first, |cell, _| this.load(cell, CELL_REST));
+                let reference = this.load(cell, CELL_HEAD);
+                Val::word(this.offset(reference, INDIRECT_TAG as i64 - BOXED_TAG as i64), Types::INDIRECT)
+            });
+            self.bind(name, Held::lent(reference));
         }
         let missing = std::iter::repeat(Held::lent(Val::NIL));
         definition

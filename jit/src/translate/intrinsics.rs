@@ -160,8 +160,11 @@ impl Translator<'_> {
     fn push(&mut self, call: &Instruction, vector: Val, item: Place) -> Held {
         let (word, length) = (self.bits(vector), self.vector_length(vector));
         let tagged_length = self.bits(length);
-        let is_small =
-            self.builder.ins().icmp_imm_s(IntCC::SignedLessThan, tagged_length, tag_int(length.range.high) as i64);
+        let is_small = self.builder.ins().icmp_imm_s(
+            IntCC::SignedLessThan,
+            tagged_length,
+            tag_int(shino_runtime::limits::ITEMS as i64) as i64,
+        );
         self.guard(is_small, ExitReason::Raise);
         let (items, used) = (self.load(word, BOXED_PAYLOAD), self.untag(tagged_length));
         let (capacity, full, ready) = (self.load(items, VECTOR_CAPACITY), self.cold_block(), self.block());
@@ -170,11 +173,13 @@ impl Translator<'_> {
         self.builder.switch_to_block(full);
         self.rare_helper(Helper::GrowVector, &[word]);
         self.fall_into(ready, &[]);
+        self.state.forget_vectors();
 
         let (item, (base, offset)) = (self.take_owned(item, call.args[1].operand), self.item_address(vector, length));
         self.store(item, base, offset);
         let longer = self.offset(tagged_length, 2);
         self.store(longer, word, VECTOR_LENGTH);
+        self.state.forget_vectors();
         Held::lent(vector)
     }
 
@@ -185,6 +190,7 @@ impl Translator<'_> {
         self.guard_not(is_empty, ExitReason::Range);
         let last = self.offset(length, -2);
         self.store(last, word, VECTOR_LENGTH);
+        self.state.forget_vectors();
         let (base, offset) = self.item_address(vector, Val::int(last, Range::ALL));
         Held::owned(Val::word(self.load(base, offset), Types::VALUE))
     }

@@ -12,6 +12,7 @@ mod emit;
 mod exits;
 mod flow;
 mod guards;
+mod hoisting;
 mod inlining;
 mod intrinsics;
 mod loops;
@@ -26,7 +27,7 @@ use cranelift_codegen::ir::{self, AbiParam, Function, InstBuilder, Signature, So
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::FuncId;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use shino_runtime::bytecode::{Code, Feedback, Instruction, Lesson, Op, Operand, Pc};
 use shino_runtime::lambda::Lambda;
 use shino_runtime::native::abi::{Helper, REGISTER_ARGUMENTS, SPILL_WORDS};
@@ -37,7 +38,7 @@ use shino_runtime::{Value, Vm};
 
 use self::flow::Edge;
 use self::loops::{Header, Plans};
-use self::state::{Held, LambdaId, Place, State, Val};
+use self::state::{Field, Held, LambdaId, Place, Repr, State, Val};
 use crate::backend::Backend;
 
 /// Passes after which a unit's loops are taken not to settle.
@@ -72,6 +73,8 @@ struct Frame {
     /// Paths that have jumped ahead, by their targets.
     waiting: BTreeMap<Pc, Vec<Edge>>,
     headers: Vec<Header>,
+    /// The back edges of a loop's first round, while that is being translated apart.
+    first_round: Option<Vec<Edge>>,
     flag_is_live: Vec<bool>,
 }
 
@@ -99,6 +102,11 @@ struct Translator<'a> {
     is_cold: bool,
     scratches: u32,
     inlined: usize,
+    loops: usize,
+    /// The integers that arithmetic or a comparison has used, whose ranges are worth knowing.
+    computed_with: HashSet<Repr>,
+    /// What each slot held when it was last loaded.
+    first_loads: BTreeMap<Place, Repr>,
     /// Where arguments are laid out for helpers and primitives.
     argument_area: Option<ir::StackSlot>,
     pending_exits: Vec<exits::PendingExit>,
@@ -162,6 +170,9 @@ pub fn translate(
             is_cold: false,
             scratches: 0,
             inlined: 0,
+            loops: 0,
+            computed_with: HashSet::default(),
+            first_loads: BTreeMap::new(),
             argument_area: None,
             pending_exits: Vec::new(),
             last_exit: None,
@@ -204,8 +215,18 @@ impl Translator<'_> {
 
     fn push_frame(&mut self, lambda: Rc<Lambda>, code: Rc<Code>) {
         let (first_binding, flag_is_live) = (self.state.bindings.len(), flow::flag_liveness(&code));
-        let (waiting, headers) = Default::default();
-        self.frames.push(Frame { lambda, code, pc: 0, first_binding, parameters: 0, waiting, headers, flag_is_live });
+        let (waiting, headers, first_round) = Default::default();
+        self.frames.push(Frame {
+            lambda,
+            code,
+            pc: 0,
+            first_binding,
+            parameters: 0,
+            waiting,
+            headers,
+            first_round,
+            flag_is_live,
+        });
     }
 
     fn frame(&self) -> &Frame {
@@ -319,7 +340,7 @@ impl Translator<'_> {
             Op::SetItem => self.set_item(instruction)?,
             Op::Length => self.length(instruction)?,
             Op::Jump => return Err(self.jump(target)),
-            Op::Loop => return Err(self.back_edge(target)),
+            Op::Loop => return Err(self.back_edge(instruction)),
             Op::Next => self.next(instruction)?,
             Op::Harvest => self.harvest(dst),
             Op::LoadStatus => {
@@ -359,6 +380,7 @@ impl Translator<'_> {
         args.resize(5, self.constant(shino_runtime::value::layout::NIL));
         if op == Op::SetItem {
             self.secure();
+            self.state.forget_fields(|field| matches!(field, Field::Item(_)));
         }
         let [value, status] = self.helper(Helper::Operate, &args);
         let raised = self.builder.ins().band_imm_s(status, shino_runtime::native::abi::RAISED as i64);

@@ -5,12 +5,13 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 use shino_runtime::bytecode::Operand;
 use shino_runtime::native::abi::Helper;
+use shino_runtime::value::Types;
 use shino_runtime::value::layout::*;
-use shino_runtime::value::{Types, free_list_address};
 
 use super::Translator;
 use super::emit::TRUSTED;
 use super::state::{Held, Hold, Place, Repr, Val};
+use crate::stubs;
 
 const BOXED: Types = Types::FLOAT.with(Types::VECTOR).with(Types::DICT);
 
@@ -36,12 +37,7 @@ impl Translator<'_> {
         ];
         let address = match fixed.into_iter().find(|&(kind, _)| objects.within(kind)) {
             Some((_, offset)) => (word, offset),
-            None => {
-                let (table, tag) = (self.constant(COUNT_OFFSETS), self.masked(word, BOXED_TAG));
-                let offsets = self.builder.ins().ushr(table, tag);
-                let (object, offset) = (self.masked(word, !TAG_MASK), self.masked(offsets, 0xff));
-                (self.builder.ins().iadd(object, offset), 0)
-            }
+            None => (stubs::count_address(&mut self.builder, word), 0),
         };
         change(self, address, types.meets(Types::SYMBOL | Types::OTHER), done);
         self.fall_into(done, &[]);
@@ -79,10 +75,8 @@ impl Translator<'_> {
             this.branch(is_shared, shared, last);
             this.builder.switch_to_block(last);
             if is_float {
-                let free_list = this.constant(free_list_address());
-                let (next, object) = (this.load(free_list, 0), this.offset(word, BOXED_KIND.into()));
-                this.store(next, object, 0);
-                this.store(object, free_list, 0);
+                let object = this.offset(word, BOXED_KIND.into());
+                stubs::recycle(&mut this.builder, object);
             } else {
                 this.rare_helper(Helper::Destroy, &[word]);
             }

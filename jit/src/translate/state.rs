@@ -11,7 +11,7 @@ use shino_runtime::bytecode::Register;
 use shino_runtime::value::Types;
 use shino_runtime::value::layout::{INT_MAX, INT_MIN, NIL, Word, tag_int};
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub enum Repr {
     Constant(Word),
     /// A tagged word. One that is known to be a number is an integer.
@@ -24,7 +24,7 @@ pub enum Repr {
     },
 }
 
-/// Bounds on a value, should it be an integer.
+/// Bounds on a value, should it be an integer, or on the integer that a text has been found to spell.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Range {
     pub low: i64,
@@ -49,6 +49,11 @@ impl Range {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 
+    pub fn intersection(self, other: Self) -> Option<Self> {
+        Some(Self { low: self.low.max(other.low), high: self.high.min(other.high) })
+            .filter(|range| range.low <= range.high)
+    }
+
     pub fn contains(self, n: i64) -> bool {
         self.low <= n && n <= self.high
     }
@@ -66,13 +71,15 @@ pub struct Val {
     pub lambda: Option<LambdaId>,
     /// The tagged integer that this text spells.
     pub parsed: Option<ir::Value>,
+    /// A tagged integer that this one is less than.
+    pub below: Option<ir::Value>,
 }
 
 impl Val {
     pub const NIL: Self = Self::new(Repr::Constant(NIL), Types::NIL);
 
     pub const fn new(repr: Repr, types: Types) -> Self {
-        Self { repr, types, range: Range::ALL, lambda: None, parsed: None }
+        Self { repr, types, range: Range::ALL, lambda: None, parsed: None, below: None }
     }
 
     pub fn word(word: ir::Value, types: Types) -> Self {
@@ -107,6 +114,8 @@ pub enum Hold {
     Stored,
     /// The value is a number that is not in its slot yet. The slot holds a stale number, which may be a float.
     Unwritten { over_float: bool },
+    /// The value is a field of an object, and lasts as long as that does.
+    Cached,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -143,6 +152,21 @@ pub enum Place {
     Register(usize, Register),
     /// A value that one instruction is working on.
     Scratch(u32),
+    /// What was last loaded from the object with this word.
+    Field(ir::Value, Field),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Field {
+    Length,
+    /// The address of a vector's items.
+    Items,
+    /// The word of the item with this index, if it is a number.
+    Item(Repr),
+    /// A closure's reference with this index, as a slot holds it.
+    Capture(usize),
+    /// What a reference holds.
+    Content,
 }
 
 #[derive(Clone, Default)]
@@ -165,6 +189,19 @@ impl State {
 
     pub fn matching(&self, wanted: impl Fn(Place, Held) -> bool) -> Vec<Place> {
         self.places.iter().filter(|&(&place, &held)| wanted(place, held)).map(|(&place, _)| place).collect()
+    }
+
+    pub fn remember(&mut self, field: Place, val: Val) {
+        self.places.insert(field, Held { val, hold: Hold::Cached });
+    }
+
+    /// Forgets the fields that something may change, in every object, since any two may be the same.
+    pub fn forget_fields(&mut self, may_change: impl Fn(Field) -> bool) {
+        self.places.retain(|&place, _| !matches!(place, Place::Field(_, field) if may_change(field)));
+    }
+
+    pub fn forget_vectors(&mut self) {
+        self.forget_fields(|field| matches!(field, Field::Length | Field::Items | Field::Item(_)));
     }
 
     /// Records something new about a value, wherever it is held.

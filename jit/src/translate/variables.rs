@@ -13,7 +13,7 @@ use shino_runtime::native::{ExitReason, Speculation};
 use shino_runtime::value::Types;
 use shino_runtime::value::layout::*;
 
-use super::state::{Held, Hold, Place, Repr, Val};
+use super::state::{Field, Held, Hold, Place, Repr, Val};
 use super::{Flow, Translator};
 use crate::summary::Summary;
 
@@ -29,6 +29,7 @@ impl Translator<'_> {
             let slot = self.slot_address(name);
             let val = Val::word(self.load(slot, 0), Types::ANY);
             self.state.places.insert(place, Held { val, hold: Hold::Stored });
+            self.first_loads.insert(place, val.repr);
         }
         place
     }
@@ -68,9 +69,13 @@ impl Translator<'_> {
             Operand::Variable(name) => {
                 let place = self.load_variable(name);
                 let content = self.state.val(place);
-                if content.types == Types::INDIRECT
-                    || (content.types.meets(Types::INDIRECT) && self.may_be_captured(name))
-                {
+                if content.types == Types::INDIRECT {
+                    let reference = self.bits(content);
+                    let val = self.field(reference, Field::Content, |this| {
+                        Val::word(this.load(reference, INDIRECT_CONTENT), Types::VALUE)
+                    });
+                    self.scratch(Held::lent(val))
+                } else if content.types.meets(Types::INDIRECT) && self.may_be_captured(name) {
                     // A plain value is loaded back from the stack, so that both cases are one load.
                     let (base, offset) = self.value_address(content, |this| {
                         let word = this.bits(content);
@@ -125,8 +130,13 @@ impl Translator<'_> {
                     self.state.places.remove(&Place::Slot(name));
                 }
                 let address = self.value_address(content, |this| this.slot_address(name));
-                let old = self.load(address.0, address.1);
-                self.overwrite(new, address, old, Types::VALUE);
+                let (old, field) = (self.load(address.0, address.1), Place::Field(address.0, Field::Content));
+                let types = self.state.places.get(&field).map_or(Types::VALUE, |known| known.val.types);
+                self.state.forget_fields(|field| field == Field::Content);
+                self.overwrite(new, address, old, types);
+                if content.types == Types::INDIRECT {
+                    self.state.remember(field, new.val);
+                }
             }
             _ => self.release(new),
         }
@@ -233,6 +243,7 @@ impl Translator<'_> {
         self.expose(|name| summary.sees(vm, name));
         self.write_back(|_, _| true);
         self.secure_from_slots();
+        self.state.forget_fields(|field| !matches!(field, Field::Capture(_)));
         self.state.places.retain(|place, _| !matches!(*place, Place::Slot(name) if summary.writes(name)));
     }
 

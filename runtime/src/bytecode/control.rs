@@ -137,14 +137,18 @@ impl Generator<'_> {
             Pattern::Name(name) => return self.bind(*name, value),
             Pattern::List(parts) => parts,
         };
-        let (list, item) = (Operand::Temp(self.register()), Operand::Temp(self.register()));
-        self.copy(list, value);
-        for part in parts {
-            self.emit(Op::Head, item, list.kept(), Operand::None);
-            self.emit(Op::Rest, list, list.kept(), Operand::None);
+        let first = self.top;
+        let [whole, rest, item] = [(); 3].map(|()| Operand::Temp(self.register()));
+        self.copy(whole, value);
+        for (index, part) in parts.iter().enumerate() {
+            if index > 0 {
+                self.emit(Op::Rest, rest, if index == 1 { whole } else { rest }.kept(), Operand::None);
+            }
+            self.emit(Op::Head, item, if index == 0 { whole } else { rest }.kept(), Operand::None);
             self.bind_pattern(part, item);
         }
-        self.copy(Operand::None, list);
+        self.copy(Operand::None, rest);
+        self.drop_registers(first..first + 1);
     }
 
     pub fn catch(&mut self, id: FormId, body: &Expr, handler: &Expr, dst: Operand, then: Then) {

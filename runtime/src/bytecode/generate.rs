@@ -265,9 +265,14 @@ impl<'a> Generator<'a> {
         self.code.handlers.push(Handler { span, kind, target, registers, bindings });
     }
 
-    pub fn add_loop(&mut self, header: Pc, registers: Register) -> u32 {
-        let site =
-            LoopSite { span: header..self.here() + 1, registers, position: self.position, tier: Default::default() };
+    pub fn add_loop(&mut self, header: Pc, registers: Register, is_for: bool) -> u32 {
+        let site = LoopSite {
+            span: header..self.here() + 1,
+            registers,
+            is_for,
+            position: self.position,
+            tier: Default::default(),
+        };
         site.tier.warm_up(self.vm);
         self.code.loops.push(site);
         self.code.loops.len() as u32 - 1

@@ -60,7 +60,7 @@ impl Generator<'_> {
         self.place(open.exits.next_round);
         self.resume_point(ResumePoint::NextRound(open.id));
         advance(self);
-        let index = self.add_loop(open.header.1, open.exits.registers);
+        let index = self.add_loop(open.header.1, open.exits.registers, open.exits.bindings > open.outer_bindings + 1);
         self.branch(Op::Loop, Operand::None, Operand::None, true, open.header.0).index = index;
         self.end_enclosure(open.exits, open.header.1);
     }
@@ -127,7 +127,10 @@ impl Generator<'_> {
         let mut step = Operand::None;
         match over {
             Iteration::Items(sequence) => {
-                self.expr(sequence, state, Then::Ignore);
+                // The whole sequence is kept to the end, so that compiled code need not count its way along a list.
+                let whole = Operand::Local(self.register());
+                self.expr(sequence, whole, Then::Ignore);
+                self.copy(state, whole);
                 self.copy(limit, zero);
             }
             Iteration::Count { start, end, step: size } => {

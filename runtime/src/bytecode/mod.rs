@@ -97,6 +97,7 @@ pub struct LoopSite {
     pub span: Range<Pc>,
     /// The registers that may be in use at the header.
     pub registers: Register,
+    pub is_for: bool,
     pub position: Option<Position>,
     pub tier: Tier,
 }
@@ -164,6 +165,8 @@ pub enum Lesson {
     Captured(Symbol),
     /// The operand's type cannot be checked once, before the loop with this header.
     Unhoistable(Pc, Operand),
+    /// Its loops work with integers that are negative or large.
+    Unbounded,
 }
 
 impl Code {

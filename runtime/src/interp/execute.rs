@@ -12,10 +12,11 @@ use crate::lambda::Lambda;
 use crate::native::Tier;
 use crate::prims::Primitive;
 use crate::value::layout::*;
-use crate::value::{Types, Value, pool};
+use crate::value::{Number, Types, Value, pool};
 use crate::vm::Vm;
 
 const NONE: Types = Types::NONE;
+const KEYS: Types = Types::TEXT.with(Types::INT);
 const INTS: u32 = Feedback::bits(Types::INT, Types::INT, NONE);
 const FLOATS: u32 = Feedback::bits(Types::FLOAT, Types::FLOAT, NONE);
 
@@ -35,6 +36,8 @@ impl Step {
 enum Operands {
     /// Still tagged.
     Ints(i64, i64),
+    /// As `Ints`, from operands that may have counts to release.
+    Texts(i64, i64),
     Floats(f64, f64),
     Other,
 }
@@ -63,10 +66,26 @@ unsafe fn numbers(step: &Step, a: *const Word, b: *const Word) -> Operands {
                 (Feedback::bits(Types::FLOAT, Types::INT, NONE), Operands::Floats(x, untag_int(b) as f64))
             }
             (.., Some(x), Some(y)) => (FLOATS, Operands::Floats(x, y)),
-            _ => (0, Operands::Other),
+            _ => with_integer_text(a, b),
         };
         step.note(seen);
         operands
+    }
+}
+
+/// Two integers of which one or both are texts, as a script's arguments and fields are.
+///
+/// # Safety
+/// Both are live values.
+#[inline(never)]
+unsafe fn with_integer_text(a: Word, b: Word) -> (u32, Operands) {
+    // SAFETY: as the caller promises.
+    let (a, b) = unsafe { (Value::borrowed(a), Value::borrowed(b)) };
+    match (a.to_number(), b.to_number()) {
+        (Ok(Number::Int(x)), Ok(Number::Int(y))) => {
+            (Feedback::bits(a.types(), b.types(), Types::INT), Operands::Texts(tag_int(x) as i64, tag_int(y) as i64))
+        }
+        _ => (0, Operands::Other),
     }
 }
 
@@ -81,6 +100,32 @@ unsafe fn item_slot(vector: Word, index: Word) -> Option<*mut Word> {
         (has_kind(vector, Kind::Vector) && index & INT_TAG != 0 && index < *field(vector, VECTOR_LENGTH))
             .then(|| (*field(vector, BOXED_PAYLOAD) as *mut Word).add((index >> 1) as usize))
     }
+}
+
+/// A dictionary's value, or `None` if the key is of an unusual type.
+///
+/// # Safety
+/// Both are live values.
+#[inline(never)]
+unsafe fn look_up(step: &Step, dict: Word, key: Word) -> Option<Outcome> {
+    // SAFETY: as the caller promises.
+    let (dict, key) = unsafe { (Value::borrowed(dict), Value::borrowed(key)) };
+    let found = dict.as_dict().filter(|_| key.types().within(KEYS))?.borrow().get(&key)?.cloned();
+    step.note(Feedback::bits(Types::DICT, key.types(), found.as_ref().map_or(NONE, Value::types)));
+    Some(found.into())
+}
+
+/// The item of `($grid i j)`, if every index is in range.
+///
+/// # Safety
+/// `container` is a live value, and `site` a call in the frame that has these registers.
+#[inline(always)]
+unsafe fn nested_item(container: Word, site: &CallSite, registers: Registers) -> Option<Word> {
+    // SAFETY: as the caller promises.
+    let inside = |vector, &(index, _): &(Address, bool)| unsafe {
+        item_slot(vector, *registers.resolve(index)).map(|item| *item)
+    };
+    site.args.iter().try_fold(container, inside).filter(|_| !site.args.is_empty())
 }
 
 /// Divides tagged integers, in 32 bits if they allow it, which most processors do much faster.
@@ -115,6 +160,12 @@ impl Vm {
                         continue;
                     }};
                 }
+                macro_rules! use_up_both {
+                    () => {{
+                        finish_with(slot!(a), step.has(USES_A));
+                        finish_with(slot!(b), step.has(USES_B));
+                    }};
+                }
                 macro_rules! branch {
                     ($result:expr) => {{
                         let result: bool = $result;
@@ -136,6 +187,13 @@ impl Vm {
                                     advance!()
                                 }
                             }
+                            Operands::Texts($a, $b) => {
+                                if let Some(result) = $tagged {
+                                    use_up_both!();
+                                    store(slot!(dst), result as Word);
+                                    advance!()
+                                }
+                            }
                             Operands::Floats($a, $b) => {
                                 if let Some(result) = $float {
                                     store_float(slot!(dst), result);
@@ -150,6 +208,10 @@ impl Vm {
                     ($operator:tt) => {
                         match numbers(step, slot!(a), slot!(b)) {
                             Operands::Ints(a, b) => branch!(a $operator b),
+                            Operands::Texts(a, b) => {
+                                use_up_both!();
+                                branch!(a $operator b)
+                            }
                             Operands::Floats(a, b) => branch!(a $operator b),
                             Operands::Other => {}
                         }
@@ -163,6 +225,22 @@ impl Vm {
                         store(slot!(dst), item);
                         status = Status::Success;
                         advance!()
+                    }};
+                }
+                macro_rules! index {
+                    () => {{
+                        let container = peek(slot!(a));
+                        if let Some(item) = item_slot(container, peek(slot!(b))) {
+                            fetch!(Types::VECTOR, Types::INT, *item)
+                        }
+                        if has_kind(container, Kind::Dict)
+                            && let Some(found) = look_up(step, container, peek(slot!(b)))
+                        {
+                            status = found.status;
+                            use_up_both!();
+                            deliver(step, found, registers);
+                            advance!()
+                        }
                     }};
                 }
                 macro_rules! cell_field {
@@ -202,6 +280,9 @@ impl Vm {
                             status = outcome.status;
                             deliver(step, outcome, registers);
                             advance!()
+                        } else if let Some(item) = nested_item(callee, site, registers).filter(|_| !step.has(DISCARDS))
+                        {
+                            fetch!(Types::VECTOR, Types::INT, item)
                         }
                     }};
                 }
@@ -233,8 +314,7 @@ impl Vm {
                             if step.action.get() == Action::Identical { Some(a.is(&b)) } else { a.same_text(&b) };
                         if let Some(is_same) = is_same {
                             step.note(Feedback::bits(a.types(), b.types(), NONE));
-                            finish_with(slot!(a), step.has(USES_A));
-                            finish_with(slot!(b), step.has(USES_B));
+                            use_up_both!();
                             branch!(is_same)
                         }
                     }
@@ -269,11 +349,7 @@ impl Vm {
                     Action::Rest => cell_field!(CELL_REST),
                     Action::SetHead => set_cell_field!(CELL_HEAD),
                     Action::SetRest => set_cell_field!(CELL_REST),
-                    Action::Item => {
-                        if let Some(item) = item_slot(peek(slot!(a)), *slot!(b)) {
-                            fetch!(Types::VECTOR, Types::INT, *item)
-                        }
-                    }
+                    Action::Item => index!(),
                     Action::SetItem => {
                         let container = peek(slot!(a));
                         if let Some(item) = item_slot(container, *slot!(b)) {
@@ -284,6 +360,15 @@ impl Vm {
                                 _ => store_raw(item, take(slot!(dst), step.has(USES_C))),
                             }
                             finish_with(slot!(a), step.has(USES_A));
+                            advance!()
+                        }
+                        let (container, key) = (Value::borrowed(container), Value::borrowed(peek(slot!(b))));
+                        if let Some(dict) = container.as_dict().filter(|_| key.types().within(KEYS)) {
+                            step.note(Feedback::bits(Types::DICT, key.types(), NONE));
+                            let replaced =
+                                dict.borrow_mut().insert(&key, Value::from_word(take(slot!(dst), step.has(USES_C))));
+                            drop(replaced);
+                            use_up_both!();
                             advance!()
                         }
                     }
@@ -368,10 +453,10 @@ impl Vm {
                         advance!()
                     }
                     Action::CallOrIndex => {
-                        if let Some(item) = item_slot(peek(slot!(a)), *slot!(b)) {
-                            fetch!(Types::VECTOR, Types::INT, *item)
+                        index!();
+                        if !step.has(SPLICES) {
+                            call!(stack.top().code().steps.site(step))
                         }
-                        call!(stack.top().code().steps.site(step))
                     }
                     Action::Call => call!(&*(step.b.0 as *const CallSite)),
                     Action::Return => {

@@ -86,6 +86,7 @@ pub(super) const USES_B: u8 = 2;
 pub(super) const USES_C: u8 = 4;
 pub(super) const JUMPS_WHEN_TRUE: u8 = 8;
 pub(super) const DISCARDS: u8 = 16;
+pub(super) const SPLICES: u8 = 32;
 /// In `small`: the status is in the flag.
 pub(super) const FLAG_STATUS: u16 = u16::MAX;
 /// The most arguments that a call's fast path takes.
@@ -253,6 +254,7 @@ fn step(code: &Code, instruction: &Instruction, sites: &mut Vec<CallSite>) -> St
     let &Instruction { op, mut dst, a, mut b, c, index, when, .. } = instruction;
     let is_temp = |operand| matches!(operand, Operand::Temp(_));
     let (mut action, mut small) = (Action::of(op), index as u16);
+    let splices = instruction.args.iter().any(|arg| arg.is_spliced);
     match op {
         Op::Succeeded if a != Operand::None => action = Action::SavedSucceeded,
         Op::SetItem => dst = c,
@@ -264,14 +266,11 @@ fn step(code: &Code, instruction: &Instruction, sites: &mut Vec<CallSite>) -> St
             small = u16::try_from(sites.len()).unwrap_or(u16::MAX);
             let args = instruction.args.iter().map(|arg| (address(code, arg.operand), is_temp(arg.operand))).collect();
             sites.push(CallSite { args, ..CallSite::default() });
-            match (&*instruction.args, a) {
-                (args, _) if args.len() > FAST_ARGUMENTS || args.iter().any(|arg| arg.is_spliced) => {
-                    action = Action::General
-                }
-                (_, Operand::Function(_) | Operand::Constant(_)) => {}
-                ([only], _) if small != u16::MAX && dst != Operand::None => {
-                    (action, b) = (Action::CallOrIndex, only.operand)
-                }
+            let may_index =
+                !matches!(a, Operand::Function(_) | Operand::Constant(_)) && small != u16::MAX && dst != Operand::None;
+            match &*instruction.args {
+                [only] if may_index => (action, b) = (Action::CallOrIndex, only.operand),
+                args if splices || args.len() > FAST_ARGUMENTS => action = Action::General,
                 _ => {}
             }
         }
@@ -283,6 +282,7 @@ fn step(code: &Code, instruction: &Instruction, sites: &mut Vec<CallSite>) -> St
         (is_temp(c), USES_C),
         (when, JUMPS_WHEN_TRUE),
         (dst == Operand::None, DISCARDS),
+        (splices, SPLICES),
     ];
     Step {
         action: Cell::new(action),

@@ -31,6 +31,8 @@ pub enum ExitReason {
     Captured(Symbol),
     /// A type that was checked once, before a loop, does not hold.
     Hoisted(Operand),
+    /// An integer is not as small as was guessed before a loop.
+    HoistedRange,
     /// A call has failed for the first time, started an unwinding, or changed what the code assumes.
     AfterCall,
     Safepoint,
@@ -101,6 +103,7 @@ impl ExitReason {
             Self::Unreached => "new path",
             Self::Captured(_) => "captured variable",
             Self::Hoisted(_) => "type before loop",
+            Self::HoistedRange => "range before loop",
             Self::AfterCall => "after call",
             Self::Safepoint => "safepoint",
             Self::LoopEnd => "loop end",
@@ -220,6 +223,7 @@ impl Vm {
         match exit.reason {
             ExitReason::Captured(name) => drop(code.learn(Lesson::Captured(name))),
             ExitReason::Hoisted(operand) => drop(code.learn(Lesson::Unhoistable(pc, operand))),
+            ExitReason::HoistedRange => drop(code.learn(Lesson::Unbounded)),
             _ if captured == 0 && code.feedback(pc) == exit.feedback && exit.reason != ExitReason::Callee => {
                 code.learn(Lesson::Generic(pc));
             }

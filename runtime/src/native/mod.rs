@@ -44,6 +44,8 @@ pub struct Unit {
     /// The index of the loop, for a unit that is entered in the middle of a call.
     pub loop_index: Option<u32>,
     pub speculation: Speculation,
+    /// How often it has been compiled before.
+    pub attempts: u8,
     compiled: OnceCell<Compiled>,
     is_discarded: Cell<bool>,
 }

@@ -201,10 +201,12 @@ impl Vm {
             lambda: lambda.clone(),
             loop_index,
             speculation: if tiering.mode.get() == JitMode::Eager { Speculation::WhereSeen } else { Speculation::Full },
+            attempts: 0,
             compiled: Default::default(),
             is_discarded: Cell::new(false),
         };
-        if unit.tier().attempts.get() >= SPECULATIVE_ATTEMPTS {
+        unit.attempts = unit.tier().attempts.get();
+        if unit.attempts >= SPECULATIVE_ATTEMPTS {
             unit.speculation = Speculation::None;
         }
         let (unit, compiler) = (Rc::new(unit), tiering.compiler.borrow().clone());

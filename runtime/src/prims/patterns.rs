@@ -61,6 +61,43 @@ fn pieces(text: &[u8], separators: impl Iterator<Item = Range<usize>>, most: usi
     list.finish()
 }
 
+/// The places of a byte, found eight at a time. Fields are short, and `memchr` takes longer to start than they last.
+struct Occurrences<'a> {
+    text: &'a [u8],
+    byte: u8,
+    /// Where the next eight bytes start, and the top bit of each match among the last eight.
+    next: usize,
+    matches: u64,
+}
+
+impl<'a> Occurrences<'a> {
+    fn of(byte: u8, text: &'a [u8]) -> Self {
+        Self { text, byte, next: 0, matches: 0 }
+    }
+}
+
+impl Iterator for Occurrences<'_> {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
+        while self.matches == 0 {
+            let rest = self.text.get(self.next..).filter(|rest| !rest.is_empty())?;
+            let padded = || {
+                rest.iter().rev().fold(u64::from_ne_bytes([!self.byte; 8]), |chunk, &byte| chunk << 8 | u64::from(byte))
+            };
+            let differences = rest.first_chunk().map_or_else(padded, |chunk| u64::from_le_bytes(*chunk))
+                ^ u64::from_ne_bytes([self.byte; 8]);
+            self.matches = !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS);
+            self.next += 8;
+        }
+        let found = self.next - 8 + self.matches.trailing_zeros() as usize / 8;
+        self.matches &= self.matches - 1;
+        Some(found)
+    }
+}
+
 pub(super) fn character_code(c: Option<char>) -> Result<Value> {
     c.map(|c| Value::int(u32::from(c).into())).ok_or_else(|| ErrorKind::Encode.error("the text is not valid UTF-8"))
 }
@@ -87,7 +124,7 @@ primitives! {
         let most = args.get(2).map_or(Ok(usize::MAX), Value::expect_count)?;
         Ok(match &*pattern.expect_text()? {
             [] => pieces(text, text.char_indices().skip(1).map(|(start, ..)| start..start), most),
-            &[byte] if !is_regex_syntax(byte) => pieces(text, memchr::memchr_iter(byte, text).map(|at| at..at + 1), most),
+            &[byte] if !is_regex_syntax(byte) => pieces(text, Occurrences::of(byte, text).map(|at| at..at + 1), most),
             literal if !literal.iter().copied().any(is_regex_syntax) => {
                 pieces(text, text.find_iter(literal).map(|at| at..at + literal.len()), most)
             }

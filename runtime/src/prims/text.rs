@@ -11,8 +11,12 @@ use crate::limits;
 use crate::value::{Symbol, Text, Types, Value};
 
 /// The one string of all the values' texts.
-#[inline]
+#[inline(always)]
 pub(super) fn concatenate(values: &[Value]) -> Result<Value> {
+    Value::concatenated_short(values).map_or_else(|| concatenate_any(values), Ok)
+}
+
+fn concatenate_any(values: &[Value]) -> Result<Value> {
     let mut parts = SmallVec::<[Text<'_>; 4]>::new();
     for value in values {
         parts.push(value.expect_text()?);

@@ -20,6 +20,9 @@ pub(crate) fn wildcard(form: &Value) -> Option<Value> {
 /// if it has a wildcard. With `is_strict`, no result is an error.
 #[inline]
 fn expand(pieces: &[Value], is_strict: bool) -> Result<Value> {
+    if let Some(short) = Value::concatenated_short(pieces) {
+        return Ok(short);
+    }
     if pieces.iter().any(|piece| piece.types().meets(Types::LIST | Types::VECTOR)) {
         combine(pieces, false, is_strict)
     } else {

@@ -208,7 +208,10 @@ impl Analyser<'_> {
                     Some(_) => None,
                 };
                 let Some(step) = step else { return Ok(Iteration::Stride(wrap(self, &internal::STRIDE, bounds))) };
-                let mut integer = || wrap(self, &internal::INTEGER, vec![bounds.remove(0)]);
+                let mut integer = || match bounds.remove(0) {
+                    bound if matches!(&bound.node, Node::Constant(n) if n.as_int().is_some()) => Box::new(bound),
+                    bound => wrap(self, &internal::INTEGER, vec![bound]),
+                };
                 Ok(Iteration::Count { start: integer(), end: integer(), step })
             }
             node => {

@@ -60,16 +60,15 @@ impl Value {
     }
 
     /// Reverses a list, in place as far as nothing else shares it.
-    pub(crate) fn into_reversed(mut self) -> Self {
-        let mut reversed = Self::NIL;
-        while let Some(pair) = self.as_pair() {
-            if self.is_shared() {
-                return self.items().fold(reversed, |rest, head| Self::cons(head, rest));
+    pub(crate) fn into_reversed(self) -> Self {
+        let (mut rest, mut reversed) = (self.into_word(), NIL);
+        // SAFETY: both words are owned throughout, and a cell with a count of one is ours to relink.
+        unsafe {
+            while rest & TAG_MASK == CELL_TAG && *field(rest, CELL_COUNT) == 1 {
+                (rest, reversed) = (field(rest, CELL_REST).replace(reversed), rest);
             }
-            let rest = pair.replace_rest(reversed);
-            reversed = std::mem::replace(&mut self, rest);
+            Self::from_word(rest).items().fold(Self::from_word(reversed), |rest, head| Self::cons(head, rest))
         }
-        reversed
     }
 }
 
@@ -214,22 +213,25 @@ impl Iterator for Items {
 #[derive(Default)]
 pub struct ListBuilder {
     first: Value,
-    last: Option<Pair>,
+    /// The last cell of `first`, or 0.
+    last: Word,
 }
 
 impl ListBuilder {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, item: Value) {
-        let cell = Pair::new(item, Value::NIL);
-        self.attach(cell.clone().into());
-        self.last = Some(cell);
+        let cell = Value::cons(item, Value::NIL);
+        let word = cell.word();
+        self.attach(cell);
+        self.last = word;
     }
 
-    #[inline]
+    #[inline(always)]
     fn attach(&mut self, rest: Value) {
-        match &self.last {
-            Some(last) => drop(last.replace_rest(rest)),
-            None => self.first = rest,
+        match self.last {
+            0 => self.first = rest,
+            // SAFETY: `first` keeps the last cell alive, and its rest is `()`, which needs no release.
+            last => unsafe { *field(last, CELL_REST) = rest.into_word() },
         }
     }
 

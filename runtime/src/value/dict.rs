@@ -2,13 +2,14 @@
 //!
 //! A removed entry leaves a gap that is closed later, so removal takes constant time and keeps the order.
 
+use std::cell::Cell;
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::layout::*;
-use super::text::{SHORT_LENGTH, pack};
+use super::text::{SHORT_LENGTH, pack, same_words};
 use super::{Number, Value};
 
 /// Each text has one spelling as a key, so keys of short texts and integers compare as two words.
@@ -36,6 +37,8 @@ pub struct Dict {
     indices: HashTable<u32>,
     entries: Vec<Entry>,
     hasher: RandomState,
+    /// The entry found last. A key is often read, and then stored to.
+    recent: Cell<usize>,
 }
 
 impl<'a> Key<'a> {
@@ -58,13 +61,20 @@ impl<'a> Key<'a> {
         let text;
         Some(action(if value.as_int().is_some() {
             Key::Packed([INTEGER, value.word()])
-        } else if let Some(words) = value.short_words().filter(|words| (words[0] >> 8) as u8 > b'9') {
+        } else if let Some(words) = value.short_words().filter(|&[first, _]| !may_spell_integer(first)) {
             Key::Packed(words)
         } else {
             text = value.text()?;
             Key::of_text(&text)
         }))
     }
+}
+
+/// Whether the bytes in a short text's first word, or as many as it has, are all digits or minus signs.
+#[inline(always)]
+fn may_spell_integer(first: Word) -> bool {
+    let length = usize::from(first as u8 >> 1);
+    first.to_le_bytes()[1..].iter().take(length).all(|&byte| byte.is_ascii_digit() || byte == b'-')
 }
 
 fn canonical_integer(text: &[u8]) -> Option<i64> {
@@ -91,7 +101,7 @@ impl Entry {
 
     #[inline(always)]
     fn matches(&self, words: [Word; 2], key: Key<'_>) -> bool {
-        self.words == words && !matches!(key, Key::Long(text) if self.long.as_string() != Some(text))
+        same_words(self.words, words) && !matches!(key, Key::Long(text) if self.long.as_string() != Some(text))
     }
 }
 
@@ -114,8 +124,13 @@ impl Dict {
 
     #[inline(always)]
     fn find(&self, words: [Word; 2], key: Key<'_>) -> Option<usize> {
-        let matches = |&index: &u32| self.entries[index as usize].matches(words, key);
-        self.indices.find(hash(&self.hasher, words), matches).map(|&index| index as usize)
+        for &index in self.indices.iter_hash(hash(&self.hasher, words)) {
+            if self.entries[index as usize].matches(words, key) {
+                self.recent.set(index as usize);
+                return Some(index as usize);
+            }
+        }
+        None
     }
 
     /// The value under `key`. Here and below, the outer `None` means that the key has no text.
@@ -129,7 +144,9 @@ impl Dict {
     pub fn insert(&mut self, key: &Value, value: Value) -> Option<Option<Value>> {
         Key::of(key, |spelled| {
             let words = self.words(spelled);
-            if let Some(index) = self.find(words, spelled) {
+            let recent = Some(self.recent.get())
+                .filter(|&index| self.entries.get(index).is_some_and(|it| it.matches(words, spelled)));
+            if let Some(index) = recent.or_else(|| self.find(words, spelled)) {
                 return Some(std::mem::replace(&mut self.entries[index].value, value));
             }
             let long = match spelled {
@@ -143,7 +160,7 @@ impl Dict {
     }
 
     fn append(&mut self, entry: Entry) {
-        let Self { indices, entries, hasher } = self;
+        let Self { indices, entries, hasher, .. } = self;
         let Ok(index) = u32::try_from(entries.len()) else { crate::os::out_of_memory() };
         entries.push(entry);
         let rehash = |&index: &u32| hash(hasher, entries[index as usize].words);

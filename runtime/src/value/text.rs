@@ -93,7 +93,58 @@ pub(super) fn pack(bytes: &[u8]) -> [Word; 2] {
     [packed as Word, (packed >> 64) as Word]
 }
 
+/// Word by word: one wide load of two words that were just stored would stall.
+#[inline(always)]
+pub(super) fn same_words(left: [Word; 2], right: [Word; 2]) -> bool {
+    left[0] == right[0] && left[1] == right[1]
+}
+
+/// A short text in a register: its bytes, and their number.
+#[derive(Clone, Copy)]
+struct Packed(u128, u32);
+
+impl Packed {
+    const EMPTY: Self = Self(0, 0);
+
+    #[inline(always)]
+    fn of([low, high]: [Word; 2]) -> Self {
+        Self((u128::from(high) << 64 | u128::from(low)) >> 8, u32::from(low as u8 >> 1))
+    }
+
+    /// The digits of a natural number of up to eight.
+    #[inline(always)]
+    fn of_digits(mut n: u32) -> Self {
+        let (mut bytes, mut length) = (0u64, 0);
+        while length == 0 || n > 0 {
+            (bytes, length, n) = (bytes << 8 | u64::from(n % 10 + u32::from(b'0')), length + 1, n / 10);
+        }
+        Self(bytes.into(), length)
+    }
+
+    #[inline(always)]
+    fn followed_by(self, next: Self) -> Option<Self> {
+        (self.1 + next.1 <= SHORT_LENGTH as u32).then(|| Self(self.0 | next.0 << (8 * self.1), self.1 + next.1))
+    }
+}
+
+impl From<Packed> for Value {
+    #[inline(always)]
+    fn from(Packed(bytes, length): Packed) -> Self {
+        Self::from_text_words([(bytes << 8) as Word | tag_int(length.into()), (bytes >> 56) as Word])
+    }
+}
+
 impl Value {
+    /// The string of these values' texts, if they are short texts and small integers, and it is short too.
+    #[inline(always)]
+    pub(crate) fn concatenated_short(values: &[Self]) -> Option<Self> {
+        let packed = |value: &Self| match value.as_int() {
+            Some(n) => (0..100_000_000).contains(&n).then(|| Packed::of_digits(n as u32)),
+            None => value.short_words().map(Packed::of),
+        };
+        values.iter().try_fold(Packed::EMPTY, |so_far, value| so_far.followed_by(packed(value)?)).map(Self::from)
+    }
+
     #[inline(always)]
     pub(super) fn from_text_words([low, high]: [Word; 2]) -> Self {
         let word = pool::allocate([0, 1, low, high]);
@@ -102,11 +153,15 @@ impl Value {
         Self::wrap(word)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn string(bytes: &[u8]) -> Self {
         if bytes.len() <= SHORT_LENGTH {
             return Self::from_text_words(pack(bytes));
         }
+        Self::long_string(bytes)
+    }
+
+    fn long_string(bytes: &[u8]) -> Self {
         // SAFETY: the buffer has exactly the room needed.
         unsafe { Buffer::extend(Buffer::allocate(bytes.len()), [bytes]) }
     }
@@ -115,14 +170,11 @@ impl Value {
     pub(crate) fn concatenated(parts: &[Text<'_>], first: &Self) -> Self {
         let length: usize = parts.iter().map(|part| part.len()).sum();
         if length <= SHORT_LENGTH {
-            let mut packed = 0;
-            let mut shift = 8;
-            for part in parts {
-                let [low, high] = pack(part);
-                packed |= ((u128::from(high) << 64 | u128::from(low)) >> 8).unbounded_shl(shift);
-                shift += 8 * part.len() as u32;
-            }
-            return Self::from_text_words([packed as Word | tag_int(length as i64), (packed >> 64) as Word]);
+            return parts
+                .iter()
+                .try_fold(Packed::EMPTY, |so_far, part| so_far.followed_by(Packed::of(pack(part))))
+                .unwrap_or(Packed::EMPTY)
+                .into();
         }
         let bytes = parts.iter().map(|part| &**part);
         let mut capacity = length;
@@ -206,7 +258,7 @@ impl Value {
     #[inline]
     pub fn same_text(&self, other: &Self) -> Option<bool> {
         if let (Some(left), Some(right)) = (self.short_words(), other.short_words()) {
-            return Some(left == right);
+            return Some(same_words(left, right));
         }
         Some(*self.text()? == *other.text()?)
     }
