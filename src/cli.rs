@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use lexopt::{Arg, Error, Parser, ValueExt};
-use shino_jit::Selection;
+use shino_jit::{Fault, Selection, Target, Testing};
 use shino_runtime::Options;
 use shino_runtime::native::JitMode;
 use shino_runtime::reader::Syntax;
@@ -65,7 +65,15 @@ fn selection(parser: &mut Parser) -> Result<Selection, Error> {
 pub fn parse(mut parser: Parser) -> Result<Request, Error> {
     let mut invocation = Invocation { counts_objects: is_set("SHINO_LIVE_OBJECTS"), ..Invocation::default() };
     invocation.options.compat = is_set("SHINO_COMPAT");
-    invocation.jit.verifies = cfg!(debug_assertions) || is_set("SHINO_VERIFY");
+    invocation.jit.testing = Testing {
+        verifies: is_set("SHINO_VERIFY"),
+        stresses: is_set("SHINO_STRESS"),
+        planted_fault: match std::env::var("SHINO_PLANTED_FAULT").as_deref() {
+            Ok("comparison") => Some(Fault::Comparison),
+            Ok("count") => Some(Fault::Count),
+            _ => None,
+        },
+    };
     // That is how `login` and `sshd` ask for a login shell.
     invocation.is_login = parser.bin_name().is_some_and(|name| name.starts_with('-'));
     let (mut mode, mut has_text, mut reads_input, mut operands) = (None, false, false, Vec::new());
@@ -91,6 +99,15 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
             }
             Arg::Long("compat") => invocation.options.compat = true,
             Arg::Long("jit") => mode = Some(jit_mode(&parser.value()?.string()?, "--jit")?),
+            Arg::Long("jit-target") => {
+                invocation.jit.target = Some(match parser.value()?.string()?.as_str() {
+                    "x86_64" => Target::X86_64,
+                    "aarch64" => Target::Aarch64,
+                    other => return Err(format!("--jit-target must be x86_64 or aarch64, not {other:?}").into()),
+                });
+            }
+            Arg::Long("profile") => invocation.options.profiles = true,
+            Arg::Long("perf-map") => invocation.jit.perf_map = true,
             Arg::Long("jit-stats") => invocation.jit_stats = true,
             Arg::Long("dump-ir") => invocation.jit.dump.ir = selection(&mut parser)?,
             Arg::Long("dump-asm") => invocation.jit.dump.assembly = selection(&mut parser)?,

@@ -7,6 +7,7 @@
 mod cli;
 mod diagnostics;
 mod folders;
+mod profile;
 mod session;
 
 #[cfg_attr(not(test), unsafe(no_mangle))]

@@ -1,5 +1,7 @@
 //! One run of the shell, from its options to its exit code.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::rc::Rc;
@@ -8,18 +10,23 @@ use shino_jit::{Jit, Selection};
 use shino_runtime::bytecode::Code;
 use shino_runtime::lambda::Lambda;
 use shino_runtime::native::JitMode;
+use shino_runtime::profile::Profiler;
 use shino_runtime::reader::{Form, Syntax};
-use shino_runtime::source::{self, Source};
+use shino_runtime::source::{self, Position, Source};
 use shino_runtime::value::Style;
 use shino_runtime::{Exception, Forms, Host, Outcome, Result, Unwind, Value, Vm, limits, os};
 
 use crate::cli::{Invocation, Script};
 use crate::diagnostics::{self, MISUSE, say};
-use crate::folders;
+use crate::{folders, profile};
 
 struct Terminal {
     dump_bytecode: Selection,
+    functions: Functions,
 }
+
+/// For the profile: the function that each position is in.
+type Functions = Rc<RefCell<HashMap<Position, String>>>;
 
 impl Host for Terminal {
     fn report(&self, vm: &Vm, exception: &Exception) {
@@ -27,6 +34,12 @@ impl Host for Terminal {
     }
 
     fn bytecode_generated(&self, vm: &Vm, lambda: &Lambda, code: &Code) {
+        if vm.options().profiles {
+            let name = format!("{} at {}", lambda.label(), vm.sources.describe(lambda.definition.position));
+            self.functions
+                .borrow_mut()
+                .extend(code.instructions.iter().filter_map(|it| Some((it.position?, name.clone()))));
+        }
         if self.dump_bytecode.includes(lambda) {
             say(format_args!(
                 ";; bytecode of {} at {}\n{}",
@@ -41,15 +54,19 @@ impl Host for Terminal {
 struct Session<'a> {
     vm: &'a Vm,
     invocation: &'a Invocation,
+    functions: Functions,
 }
 
 pub fn run(invocation: Invocation) -> u8 {
     os::catch_fatal_signals();
-    let host = Box::new(Terminal { dump_bytecode: invocation.dump_bytecode.clone() });
-    Vm::start(invocation.options, host, |vm| Session { vm, invocation: &invocation }.run()).unwrap_or_else(|error| {
-        say(format_args!("shino: cannot reserve memory: {}", os::cause(&error)));
-        1
-    })
+    let functions = Functions::default();
+    let host = Box::new(Terminal { dump_bytecode: invocation.dump_bytecode.clone(), functions: functions.clone() });
+    Vm::start(invocation.options, host, |vm| Session { vm, invocation: &invocation, functions }.run()).unwrap_or_else(
+        |error| {
+            say(format_args!("shino: cannot reserve memory: {}", os::cause(&error)));
+            1
+        },
+    )
 }
 
 fn exit<T>(code: u8) -> Result<T> {
@@ -63,8 +80,14 @@ impl Session<'_> {
         vm.install_compiler(invocation.jit_mode, jit.clone());
         vm.script_name.replace("shino".into());
         vm.set_arguments(invocation.arguments.iter().map(|argument| Value::string(argument.as_bytes())));
+        let profiler = invocation.options.profiles.then(Profiler::start);
         let code = vm.conclude(self.run_script());
 
+        match profiler {
+            Some(Ok(profiler)) => say(profile::report(vm, &profiler.finish(), &self.functions.borrow()).trim_end()),
+            Some(Err(error)) => say(format_args!("shino: cannot profile: {}", error.desc())),
+            None => {}
+        }
         if invocation.jit_stats {
             say(vm.jit_statistics().report(&vm.sources).trim_end());
         }

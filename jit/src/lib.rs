@@ -25,8 +25,34 @@ pub struct Options {
     pub target: Option<Target>,
     /// Compile hot code at once, even if the script may end before that has paid off.
     pub is_impatient: bool,
-    /// Have Cranelift verify the IR.
+    pub testing: Testing,
+    /// Name the code for Linux perf.
+    pub perf_map: bool,
+}
+
+/// Ways to put the JIT itself to the test.
+#[derive(Clone, Copy, Default)]
+pub struct Testing {
+    /// Cranelift verifies the IR.
     pub verifies: bool,
+    /// Guards also fail at random.
+    pub stresses: bool,
+    /// A mistake to make on purpose, to show that the tests would notice. Release builds ignore it.
+    pub planted_fault: Option<Fault>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fault {
+    /// `<` on integers is compiled as `<=`.
+    Comparison,
+    /// A new cell has a count too many.
+    Count,
+}
+
+impl Testing {
+    fn plants(self, fault: Fault) -> bool {
+        cfg!(debug_assertions) && self.planted_fault == Some(fault)
+    }
 }
 
 /// A script that has run this long is long enough to compile anything hot.
@@ -70,7 +96,7 @@ impl Jit {
         let mut slot = self.backend.borrow_mut();
         let backend = match &mut *slot {
             Some(backend) => backend,
-            None => slot.insert(Backend::new(self.options.target, self.options.verifies, limits::CODE_BYTES)?),
+            None => slot.insert(Backend::new(self.options.target, self.options.testing.verifies, limits::CODE_BYTES)?),
         };
         let dump = self.options.dump.of(unit);
         settings.annotates = dump.ir;
@@ -91,6 +117,9 @@ impl Jit {
             }
             self.has_dumped.set(dump::print(vm, unit, ir, code.assembly.as_deref()) | self.has_dumped.get());
             let (code_bytes, entry) = (code.size(), backend.install(id, &code)?);
+            if self.options.perf_map {
+                dump::add_to_perf_map(vm, unit, entry, code_bytes);
+            }
             return Ok(Compiled { entry, code_bytes, ..translation.compiled });
         }
     }
@@ -103,7 +132,7 @@ impl Compiler for Jit {
             return Err(Refusal::NotYet);
         }
         let start = Instant::now();
-        let result = self.generate(vm, unit, Settings::default());
+        let result = self.generate(vm, unit, Settings { testing: self.options.testing, ..Settings::default() });
         self.spent.set(self.spent.get() + start.elapsed());
         result
     }

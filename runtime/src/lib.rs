@@ -12,6 +12,7 @@ pub mod limits;
 pub mod native;
 pub mod os;
 pub mod prims;
+pub mod profile;
 pub mod reader;
 pub mod reference;
 mod script;

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use crate::error::{ErrorKind, Outcome, Result, Status, Unwind};
 use crate::lambda::LambdaKind;
+use crate::profile::Site;
 use crate::reader::{CoreReader, Form, ShellReader, Syntax, SyntaxError};
 use crate::source::{self, Source};
 use crate::value::{Symbol, Value};
@@ -85,6 +86,7 @@ impl Vm {
 
     /// Expands and runs one top-level form. `previous` is what the form before it gave.
     pub fn run_form(&self, form: &Form, previous: Value) -> Result {
+        Site::Shell.enter();
         self.run_signal_handlers()?;
         let outcome = self.evaluate(LambdaKind::TopLevel, &form.tree, form.position, previous)?;
         if self.options().errexit && outcome.status == Status::CommandFailure {

@@ -39,6 +39,8 @@ pub struct Options {
     pub errexit: bool,
     /// Each command is printed before it runs.
     pub xtrace: bool,
+    /// Running code notes its place for the profiler.
+    pub profiles: bool,
 }
 
 /// The symbols that the runtime itself uses.

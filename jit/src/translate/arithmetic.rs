@@ -7,7 +7,7 @@ use shino_runtime::bytecode::{Feedback, Instruction, Op, Operand};
 use shino_runtime::interp::operations;
 use shino_runtime::native::ExitReason;
 use shino_runtime::native::abi::{Helper, PARSED_FLOAT};
-use shino_runtime::value::layout::{INT_MIN, INT_TAG};
+use shino_runtime::value::layout::{BOXED_PAYLOAD, INT_MIN, INT_TAG};
 use shino_runtime::value::{Number, Types};
 
 use super::emit::TRUSTED;
@@ -150,34 +150,51 @@ impl Translator<'_> {
         )
     }
 
-    fn float_operation(&mut self, op: Op, a: ir::Value, b: ir::Value) -> ir::Value {
-        let divisor = self.builder.func.dfg.value_def(b).inst().map(|inst| self.builder.func.dfg.insts[inst]);
-        let constant = if let Some(ir::InstructionData::UnaryIeee64 { imm, .. }) = divisor {
-            Some(f64::from_bits(imm.bits()))
-        } else {
-            None
-        };
-        if matches!(op, Op::Divide | Op::Remainder) && constant.is_none_or(|divisor| divisor == 0.0) {
+    fn float_constant(&self, float: ir::Value) -> Option<f64> {
+        let dfg = &self.builder.func.dfg;
+        let ir::InstructionData::UnaryIeee64 { imm, .. } = dfg.insts[dfg.value_def(float).inst()?] else { return None };
+        Some(f64::from_bits(imm.bits()))
+    }
+
+    fn float_operation(&mut self, op: Op, mut a: ir::Value, b: ir::Value) -> ir::Value {
+        let [a_floor, b_floor] =
+            [a, b].map(|float| self.float_floors.get(&float).copied().unwrap_or(f64::NEG_INFINITY));
+        let divisor = self.float_constant(b);
+        if matches!(op, Op::Divide | Op::Remainder) && divisor.map_or(b_floor <= 0.0, |divisor| divisor == 0.0) {
             let zero = self.builder.ins().f64const(0.0);
-            let is_zero = self.builder.ins().fcmp(FloatCC::Equal, b, zero);
+            // NaN goes the same way, which spares x86-64 a second branch.
+            let is_zero = self.builder.ins().fcmp(FloatCC::UnorderedOrEqual, b, zero);
             self.guard_not(is_zero, ExitReason::Raise);
         }
-        match op {
+        if let (Some(x), Op::Subtract | Op::Divide) = (self.float_constant(a), op) {
+            // Cranelift would build the constant afresh in each round of a loop, but moves such a load out.
+            let boxed = self.literal(&shino_runtime::Value::float(x));
+            let boxed = self.bits(boxed);
+            a = self.builder.ins().load(F64, TRUSTED.with_readonly().with_can_move(), boxed, BOXED_PAYLOAD);
+        }
+        let result = match op {
             Op::Add => self.builder.ins().fadd(a, b),
             Op::Subtract => self.builder.ins().fsub(a, b),
             Op::Multiply => self.builder.ins().fmul(a, b),
             // The inverse of a power of two is exact, so multiplying by it gives the same float.
-            Op::Divide => {
-                match constant.filter(|divisor| divisor.to_bits() << 12 == 0 && divisor.recip().is_normal()) {
-                    Some(power) => {
-                        let inverse = self.builder.ins().f64const(power.recip());
-                        self.builder.ins().fmul(a, inverse)
-                    }
-                    None => self.builder.ins().fdiv(a, b),
+            Op::Divide => match divisor.filter(|divisor| divisor.to_bits() << 12 == 0 && divisor.recip().is_normal()) {
+                Some(power) => {
+                    let inverse = self.builder.ins().f64const(power.recip());
+                    self.builder.ins().fmul(a, inverse)
                 }
-            }
+                None => self.builder.ins().fdiv(a, b),
+            },
             _ => self.helper::<1>(Helper::FloatRemainder, &[a, b])[0],
-        }
+        };
+        // Rounding keeps order, so a bound goes through the same operation as the floats.
+        let floor = match op {
+            Op::Add => Some(a_floor + b_floor),
+            Op::Multiply if a_floor >= 0.0 && b_floor >= 0.0 => Some(a_floor * b_floor),
+            Op::Multiply => (a == b).then_some(0.0),
+            _ => None,
+        };
+        self.float_floors.extend(floor.filter(|floor| floor.is_finite()).map(|floor| (result, floor)));
+        result
     }
 
     pub fn integer_operation(&mut self, op: Op, a: Val, b: Val) -> Flow<Val> {
@@ -247,7 +264,7 @@ impl Translator<'_> {
         } else {
             self.builder.ins().imul(left, right)
         };
-        self.offset(doubled, 1)
+        self.tag_doubled(doubled)
     }
 
     /// Works on the doubled integers, whose quotient is the true one and whose remainder is doubled.
@@ -269,7 +286,7 @@ impl Translator<'_> {
             };
             let largest = (b.range.low.abs().max(b.range.high.abs()) - 1).max(0);
             let range = Range { low: a.range.low.clamp(-largest, 0), high: a.range.high.clamp(0, largest) };
-            return Ok(Val::int(self.offset(doubled, 1), range));
+            return Ok(Val::int(self.tag_doubled(doubled), range));
         }
         let quotient = if is_natural {
             self.builder.ins().udiv(dividend, divisor)

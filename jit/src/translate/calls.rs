@@ -106,7 +106,9 @@ impl Translator<'_> {
 
     /// Stores a call's result. One test covers an unwinding, broken assumptions and, if it has never failed, failure.
     fn finish_call(&mut self, call: &Instruction, [value, status]: [ir::Value; 2], seen: Option<Feedback>) -> Flow {
+        self.calls += 1;
         let exit = self.new_exit(ExitReason::AfterCall, &[value, status]);
+        self.stress(exit);
         if seen.is_none_or(Feedback::has_failed) {
             let is_unusual = self.builder.ins().icmp_imm_s(IntCC::UnsignedGreaterThanOrEqual, status, RAISED as i64);
             self.continue_if(is_unusual, false, exit);

@@ -82,7 +82,8 @@ impl Translator<'_> {
             this.decide(test, result)
         };
         let (left, right) = (self.bits(a), self.bits(b));
-        let holds = self.builder.ins().icmp(code, left, right);
+        let is_planted = test.op == Op::Less && self.settings.testing.plants(crate::Fault::Comparison);
+        let holds = self.builder.ins().icmp(if is_planted { IntCC::SignedLessThanOrEqual } else { code }, left, right);
         self.decide_with(test, holds, side)
     }
 

@@ -49,7 +49,8 @@ impl Translator<'_> {
             }
             None => self.take_owned(rest, b),
         };
-        let words = [self.constant(0), head, tail, self.constant(1)];
+        let count = 1 + Word::from(self.settings.testing.plants(crate::Fault::Count));
+        let words = [self.constant(0), head, tail, self.constant(count)];
         let cell = self.allocate(CELL_TAG, &words);
         self.assign(dst, Held::owned(Val::word(cell, Types::CELL)));
         Ok(())
@@ -99,18 +100,23 @@ impl Translator<'_> {
     }
 
     pub fn vector_length(&mut self, vector: Val) -> Val {
+        let (vector, range) = (self.bits(vector), Range { low: 0, high: limits::ITEMS as i64 });
+        let length = self.field(vector, Field::Length, |this| Val::int(this.load(vector, VECTOR_LENGTH), range));
+        self.lengths.insert(length.repr);
+        length
+    }
+
+    pub fn vector_items(&mut self, vector: Val) -> ir::Value {
         let vector = self.bits(vector);
-        self.field(vector, Field::Length, |this| {
-            Val::int(this.load(vector, VECTOR_LENGTH), Range { low: 0, high: limits::ITEMS as i64 })
-        })
+        // An address has no count, like an integer.
+        let items = self.field(vector, Field::Items, |this| Val::word(this.load(vector, BOXED_PAYLOAD), Types::INT));
+        self.bits(items)
     }
 
     /// The address of a vector's item, by a tagged index that is in range.
     pub fn item_address(&mut self, vector: Val, index: Val) -> (ir::Value, i32) {
-        let (vector, index) = (self.bits(vector), self.bits(index));
-        // An address has no count, like an integer.
-        let items = self.field(vector, Field::Items, |this| Val::word(this.load(vector, BOXED_PAYLOAD), Types::INT));
-        let (items, scaled) = (self.bits(items), self.builder.ins().ishl_imm_s(index, 2));
+        let (items, index) = (self.vector_items(vector), self.bits(index));
+        let scaled = self.builder.ins().ishl_imm_s(index, 2);
         (self.builder.ins().iadd(items, scaled), -4)
     }
 

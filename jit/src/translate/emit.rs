@@ -62,11 +62,16 @@ impl Translator<'_> {
             Repr::Float(float) | Repr::Number { float, .. } => float,
             Repr::Word(word) => {
                 let n = self.untag(word);
-                self.builder.ins().fcvt_from_sint(F64, n)
+                let float = self.builder.ins().fcvt_from_sint(F64, n);
+                self.float_floors.insert(float, val.range.low as f64);
+                float
             }
             Repr::Constant(_) => {
                 let number = self.literal_value(val).and_then(|value| value.to_number().ok());
-                self.builder.ins().f64const(number.map_or(0.0, |number| number.to_f64()))
+                let x = number.map_or(0.0, |number| number.to_f64());
+                let float = self.builder.ins().f64const(x);
+                self.float_floors.extend(x.is_finite().then_some((float, x)));
+                float
             }
         }
     }
@@ -82,11 +87,19 @@ impl Translator<'_> {
 
     pub fn tag(&mut self, n: ir::Value) -> ir::Value {
         let doubled = self.builder.ins().iadd(n, n);
-        self.offset(doubled, 1)
+        self.tag_doubled(doubled)
+    }
+
+    pub fn tag_doubled(&mut self, doubled: ir::Value) -> ir::Value {
+        let word = self.offset(doubled, 1);
+        self.doubles.insert(word, doubled);
+        word
     }
 
     pub fn untag(&mut self, word: ir::Value) -> ir::Value {
-        self.builder.ins().sshr_imm_s(word, 1)
+        // The shift drops the tag, so a tag that was only just added need not be.
+        let doubled = self.doubles.get(&word).copied();
+        self.builder.ins().sshr_imm_s(doubled.unwrap_or(word), 1)
     }
 
     pub fn tagged_status(&mut self, status: ir::Value) -> Val {
@@ -197,6 +210,7 @@ impl Translator<'_> {
     }
 
     pub fn helper<const N: usize>(&mut self, helper: Helper, args: &[ir::Value]) -> [ir::Value; N] {
+        self.calls += 1;
         let id = self.backend.helper(helper);
         let callee = self.import(id, helper.name());
         self.call_direct(callee, args)

@@ -1,6 +1,7 @@
 //! Exits: spilling the state, and describing it to the runtime.
 
 use std::cell::Cell;
+use std::sync::atomic::AtomicU64;
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
@@ -97,7 +98,21 @@ impl Translator<'_> {
         let known = self.last_exit.filter(|&(known, _)| known == reason).map(|(_, block)| block);
         let block = known.unwrap_or_else(|| self.new_exit(reason, &[]));
         self.last_exit = Some((reason, block));
+        self.stress(block);
         block
+    }
+
+    /// Under stress, takes an exit one time in sixteen, which no script should be able to tell.
+    pub fn stress(&mut self, exit: ir::Block) {
+        static RANDOM: AtomicU64 = AtomicU64::new(1);
+        if self.settings.testing.stresses {
+            let address = self.constant(RANDOM.as_ptr() as u64);
+            let last = self.load(address, 0);
+            let next = self.builder.ins().imul_imm_s(last, 0x5851_f42d_4c95_7f2d);
+            self.store(next, address, 0);
+            let top_bits = self.builder.ins().ushr_imm_s(next, 60);
+            self.continue_if(top_bits, true, exit);
+        }
     }
 
     pub fn exit(&mut self, reason: ExitReason) -> Ended {

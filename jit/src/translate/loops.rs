@@ -24,10 +24,14 @@ use super::{Ended, Flow, Translator};
 
 /// The most instructions of IR in a loop whose first round is translated apart.
 const PEELABLE: usize = 400;
+/// The most rounds of a loop that has no safepoint.
+const BRIEF_ROUNDS: i64 = 1 << 20;
 
 #[derive(Clone, Default)]
 struct Plan {
     hoists: Vec<Hoist>,
+    /// The places of the vectors whose length and address are loaded before an innermost loop.
+    vectors: BTreeSet<Place>,
     /// The first round comes before the header, which so starts with what a round finds out.
     peels: bool,
     /// The `Hidden` places of the bindings that the loop needs in their slots.
@@ -68,8 +72,16 @@ pub struct Header {
     /// What was known on the way in, and just inside.
     pub entry: BTreeMap<Place, Held>,
     pub inside: BTreeMap<Place, Held>,
-    /// How many instructions, values and loops the unit had then.
-    extent: (usize, usize, usize),
+    extent: Extent,
+}
+
+/// How much of each the unit has.
+#[derive(Clone, Copy)]
+struct Extent {
+    instructions: usize,
+    values: usize,
+    loops: usize,
+    calls: usize,
 }
 
 /// Jumps to a bound that is likely to hold for good, so that a counter does not take a pass for each step.
@@ -131,6 +143,16 @@ impl Translator<'_> {
                 self.hoist(hoist)?;
             }
         }
+        for vector in plan
+            .vectors
+            .iter()
+            .map(|&place| self.state.val(place))
+            .filter(|val| val.types == Types::VECTOR)
+            .collect::<Vec<_>>()
+        {
+            self.vector_length(vector);
+            self.vector_items(vector);
+        }
         let shape_of = |place, held: Held| match plan.shapes.get(&place) {
             Some(&(back, varies)) => Shape::of(held).join(Shape {
                 same: (!varies).then_some(held.val),
@@ -148,8 +170,7 @@ impl Translator<'_> {
         let shapes = entry.iter().filter_map(|(&place, &held)| Some((place, shape_of(place, held)?))).collect();
 
         self.loops += 1;
-        let (block, extent) =
-            (self.block(), (self.builder.func.dfg.num_insts(), self.builder.func.dfg.num_values(), self.loops));
+        let (block, extent) = (self.block(), self.extent());
         let inside = self.receive(block, &shapes);
         self.pass(block, &shapes);
         self.builder.switch_to_block(block);
@@ -157,6 +178,27 @@ impl Translator<'_> {
         let pc = self.frame().pc;
         self.frame_mut().headers.push(Header { pc, key, block, shapes, entry, inside, extent });
         Ok(())
+    }
+
+    fn extent(&self) -> Extent {
+        let dfg = &self.builder.func.dfg;
+        Extent { instructions: dfg.num_insts(), values: dfg.num_values(), loops: self.loops, calls: self.calls }
+    }
+
+    /// Whether this is a `for` that only computes, for no more rounds than a vector has items. It is soon over, so a
+    /// signal can wait for the safepoint around it.
+    fn is_brief(&self, header: &Header, site: &LoopSite) -> bool {
+        let test = &self.frame().code.instructions[header.pc as usize];
+        let [start, end] =
+            [test.a, test.b].map(|operand| header.entry.get(&self.operand_place(operand)).map(|held| held.val));
+        let is_bounded = match (test.op, start, end) {
+            (Op::Next, Some(sequence), _) => sequence.types == Types::VECTOR,
+            (Op::Less, Some(start), Some(end)) => {
+                start.range.low >= 0 && (end.range.high <= BRIEF_ROUNDS || self.lengths.contains(&end.repr))
+            }
+            _ => false,
+        };
+        site.is_for && is_bounded && (self.loops, self.calls) == (header.extent.loops, header.extent.calls)
     }
 
     /// Translates a loop's first round, and goes on where its back edges meet.
@@ -172,7 +214,7 @@ impl Translator<'_> {
 
     /// Whether a round has loaded from a closure that the loop leaves alone, or turned an integer into a float.
     fn is_worth_peeling(&self, header: &Header) -> bool {
-        let (instructions, values, loops) = header.extent;
+        let Extent { instructions, values, loops, .. } = header.extent;
         let is_gain = |(&place, held): (&Place, &Held)| match (place, header.entry.get(&place)) {
             (Place::Field(base, Field::Capture(_) | Field::Content), None) => (base.as_u32() as usize) < values,
             (_, Some(before)) => before.val.types == Types::INT && held.val.types == Types::FLOAT,
@@ -199,7 +241,9 @@ impl Translator<'_> {
         };
         let header = self.frame_mut().headers.swap_remove(index);
         self.drop_dead_values(site);
-        self.safepoint(back.target);
+        if !self.is_brief(&header, site) {
+            self.safepoint(back.target);
+        }
         let mut plan = self.plans.plans.remove(&header.key).unwrap_or_default();
         self.narrow_plan(&header, &mut plan);
         if self.conform_to(&header, &mut plan) {
@@ -238,6 +282,19 @@ impl Translator<'_> {
                 // The loop does not keep it from going below zero, so the check would buy nothing.
                 known.range = Range::ALL;
                 self.plans.has_widened = true;
+            }
+        }
+        if self.loops == header.extent.loops && self.calls == header.extent.calls {
+            let is_indexed = |word| {
+                self.state.places.contains_key(&Place::Field(word, Field::Items))
+                    && !header.entry.contains_key(&Place::Field(word, Field::Items))
+            };
+            let is_steady =
+                |place, held: Held| header.entry.get(&place).is_some_and(|before| before.val.repr == held.val.repr);
+            for place in
+                self.state.matching(|place, held| is_steady(place, held) && held.val.counted().is_some_and(is_indexed))
+            {
+                self.plans.has_widened |= !matches!(place, Place::Field(..)) && plan.vectors.insert(place);
             }
         }
         if !plan.peels && self.is_worth_peeling(header) {

@@ -32,6 +32,7 @@ use shino_runtime::bytecode::{Code, Feedback, Instruction, Lesson, Op, Operand, 
 use shino_runtime::lambda::Lambda;
 use shino_runtime::native::abi::{Helper, REGISTER_ARGUMENTS, SPILL_WORDS};
 use shino_runtime::native::{Compiled, ExitReason, Refusal, Speculation, Unit};
+use shino_runtime::profile::{self, Site};
 use shino_runtime::value::Types;
 use shino_runtime::value::layout::Word;
 use shino_runtime::{Value, Vm};
@@ -52,6 +53,7 @@ pub struct Settings {
     pub annotates: bool,
     /// The entry compares the stack pointer as well as the call depth.
     pub checks_stack: bool,
+    pub testing: crate::Testing,
 }
 
 pub struct Translation {
@@ -105,6 +107,14 @@ struct Translator<'a> {
     loops: usize,
     /// The integers that arithmetic or a comparison has used, whose ranges are worth knowing.
     computed_with: HashSet<Repr>,
+    /// A value that a float is not below, unless it is NaN.
+    float_floors: HashMap<ir::Value, f64>,
+    /// For a tagged integer, the word without its tag that it was made from.
+    doubles: HashMap<ir::Value, ir::Value>,
+    /// The words that are vectors' lengths.
+    lengths: HashSet<Repr>,
+    /// Calls emitted so far, but for rare ones.
+    calls: usize,
     /// What each slot held when it was last loaded.
     first_loads: BTreeMap<Place, Repr>,
     /// Where arguments are laid out for helpers and primitives.
@@ -172,6 +182,10 @@ pub fn translate(
             inlined: 0,
             loops: 0,
             computed_with: HashSet::default(),
+            float_floors: HashMap::default(),
+            doubles: HashMap::default(),
+            lengths: HashSet::default(),
+            calls: 0,
             first_loads: BTreeMap::new(),
             argument_area: None,
             pending_exits: Vec::new(),
@@ -267,6 +281,7 @@ impl Translator<'_> {
                     self.enter_loop(site)?;
                 }
                 self.last_exit = None;
+                self.note_site(&code.instructions[pc as usize]);
                 self.instruction(&code.instructions[pc as usize])?;
                 self.drop_scratches();
                 if !self.frame().flag_is_live[pc as usize + 1] {
@@ -289,6 +304,19 @@ impl Translator<'_> {
             let instruction = code.describe(pc).split_whitespace().collect::<Vec<_>>().join(" ");
             format!("{inlined}{}  [{instruction}]", form.unwrap_or_default())
         });
+    }
+
+    /// For the profiler. Instructions that mostly make no code are left out.
+    fn note_site(&mut self, instruction: &Instruction) {
+        let is_cheap = matches!(
+            instruction.op,
+            Op::Move | Op::Drop | Op::Bind | Op::Rebind | Op::Unbind | Op::Jump | Op::Succeeded
+        );
+        if let Some(position) = instruction.position.filter(|_| self.vm.options().profiles && !is_cheap) {
+            let (site, address) =
+                (self.constant(Site::Compiled(position).bits()), self.constant(profile::current_site_address()));
+            self.store(site, address, 0);
+        }
     }
 
     /// Gives the IR that follows a comment, if there is to be a dump.

@@ -11,6 +11,7 @@ use crate::error::{Outcome, Status};
 use crate::lambda::Lambda;
 use crate::native::Tier;
 use crate::prims::Primitive;
+use crate::profile::Site;
 use crate::value::layout::*;
 use crate::value::{Number, Types, Value, pool};
 use crate::vm::Vm;
@@ -140,7 +141,7 @@ fn divide(a: i64, b: i64) -> Option<(i64, i64)> {
 
 impl Vm {
     #[inline(never)]
-    pub(super) fn execute(&self, mut status: Status) -> Next {
+    pub(super) fn execute<const PROFILES: bool>(&self, mut status: Status) -> Next {
         let stack = &self.stack;
         let mut ip = stack.top().step.get();
         let mut registers = Registers::at(stack.top().registers);
@@ -149,6 +150,15 @@ impl Vm {
         unsafe {
             loop {
                 let step = &*ip;
+                if PROFILES {
+                    stack.top().step.set(ip);
+                    stack
+                        .top()
+                        .instruction()
+                        .position
+                        .into_iter()
+                        .for_each(|position| Site::Interpreted(position).enter());
+                }
                 macro_rules! slot {
                     ($field:ident) => {
                         registers.resolve(step.$field)

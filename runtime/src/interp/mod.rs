@@ -36,7 +36,8 @@ impl Vm {
     pub(crate) fn interpret(&self, mut next: Next) -> Result {
         loop {
             next = match next {
-                Next::Run(status) => self.execute(status),
+                Next::Run(status) if self.options().profiles => self.execute::<true>(status),
+                Next::Run(status) => self.execute::<false>(status),
                 Next::Unwind(unwinding) => self.unwind(unwinding),
                 Next::Finish(result) => return result,
             };

@@ -1,11 +1,13 @@
 //! What lists and vectors have in common.
 
-use super::{Inline, check_size};
+use std::cmp::Ordering;
+
+use super::{Inline, Intrinsic, check_size};
 use crate::bytecode::Op;
 use crate::error::{ErrorKind, Result, expected};
 use crate::interp::{operations, splice};
 use crate::limits;
-use crate::value::{Types, Value};
+use crate::value::{Number, Types, Value};
 
 pub(super) fn items_of(sequence: &Value) -> Result<Vec<Value>> {
     if !sequence.types().meets(Types::LIST | Types::VECTOR) {
@@ -33,6 +35,23 @@ pub(super) fn range_bounds(args: &[Value]) -> Result<(i64, i64, i64)> {
     Ok((start, step, length.min(crate::value::layout::INT_MAX as u64) as i64))
 }
 
+/// The first number that no later one is `better` than.
+fn extreme(args: &[Value], better: Ordering) -> Result<Option<Value>> {
+    let items;
+    let numbers = match args {
+        [only] if only.types().meets(Types::LIST | Types::VECTOR) => {
+            items = items_of(only)?;
+            &items
+        }
+        _ => args,
+    };
+    let choose = |best: Option<Number>, next: &Value| {
+        let next = next.expect_number()?;
+        Ok(best.filter(|&best| operations::order(next, best) != Some(better)).or(Some(next)))
+    };
+    numbers.iter().try_fold(None, choose).map(|best| best.map(Value::from))
+}
+
 primitives! {
     SEQUENCES "Sequences";
 
@@ -48,6 +67,14 @@ primitives! {
         check_size(length as usize, limits::LIST_ITEMS, "items")?;
         Ok(Value::list((0..length).map(|index| Value::int(start + index * step))))
     };
+
+    /// The least of some numbers, or of the numbers in one list or vector. Fails with `()` if there are none.
+    /// > (list (min 3 1 2) (min (list 2.5 '1'))) => (1 1)
+    MIN "min" "[NUMBER...]" [intrinsic(Intrinsic::Min), inline(Inline::None)] |_, args| extreme(args, Ordering::Less);
+
+    /// The greatest, as `min` gives the least.
+    /// > (max 3 1 2) => 3
+    MAX "max" "[NUMBER...]" [intrinsic(Intrinsic::Max), inline(Inline::None)] |_, args| extreme(args, Ordering::Greater);
 
     /// The items of a list or vector in the opposite order.
     /// > (reverse (list 1 2 3)) => (3 2 1)

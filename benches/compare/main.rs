@@ -1,0 +1,251 @@
+//! `cargo bench`: shino beside whichever other implementations are installed. It prints Markdown tables.
+//!
+//! Words after `--` choose sections or programs, as in `cargo bench -- compute fib`; `--chart` redraws the docs' chart.
+
+mod chart;
+mod measure;
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::process::Command;
+
+use measure::{Contender, Measurement, SHINO, geometric_mean, is_installed, programs, race, ratio};
+use tempfile::TempDir;
+
+const ROUNDS: usize = 5;
+
+/// Each program's size for compiled code, and a smaller one for interpreters.
+const COMPUTE: [(&str, &str, &str); 21] = [
+    ("fib", "39", "32"),
+    ("tak", "10", "8"),
+    ("collatz", "800000", "100000"),
+    ("sieve", "40", "5"),
+    ("fannkuch", "10", "9"),
+    ("mandelbrot", "1500", "450"),
+    ("nbody", "2000000", "100000"),
+    ("spectral-norm", "2500", "350"),
+    ("binary-trees", "15", "13"),
+    ("closures", "40000", "2000"),
+    ("word-count", "150", "50"),
+    ("shell-for", "3000", "1200"),
+    ("globals", "1800", "400"),
+    ("string-sizes", "450", "170"),
+    ("caller-variables", "60000000", "3000000"),
+    ("float-closure", "3500000", "40000"),
+    ("catch", "60000000", "3000000"),
+    ("list-surgery", "3000", "400"),
+    ("dispatch", "10000000", "500000"),
+    ("expand-keys", "4000000", "700000"),
+    ("int-to-float", "400000", "10000"),
+];
+
+const SECTIONS: [(&str, fn(&Bench)); 5] = [
+    ("compute", compute),
+    ("interpreter", interpreter),
+    ("memory", memory),
+    ("short", short_scripts),
+    ("shell", shell),
+];
+
+struct Bench {
+    words: Vec<String>,
+    scratch: TempDir,
+}
+
+impl Bench {
+    fn asks_for(&self, word: &str) -> bool {
+        self.words.iter().any(|given| given == word)
+    }
+
+    fn programs(&self) -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
+        let wants_all = !COMPUTE.iter().any(|(name, ..)| self.asks_for(name));
+        COMPUTE.into_iter().filter(move |(name, ..)| wants_all || self.asks_for(name))
+    }
+
+    /// A program's C twin, compiled, if it has one.
+    fn c_twin(&self, name: &str, size: &str) -> Option<Contender> {
+        let source =
+            Some(programs().join(format!("{name}.c"))).filter(|source| source.exists() && is_installed("gcc"))?;
+        let executable = self.scratch.path().join(name);
+        // Fused multiply-add would round differently from every other contender.
+        let status = Command::new("gcc")
+            .args(["-O2", "-ffp-contract=off", "-o"])
+            .args([&executable, &source])
+            .arg("-lm")
+            .status();
+        assert!(status.is_ok_and(|status| status.success()), "{name}.c does not compile");
+        Contender::new(&[&executable.to_string_lossy(), size])
+    }
+}
+
+fn script(interpreter: &[&str], name: &str, extension: &str, size: &str) -> Option<Contender> {
+    Contender::new(&[interpreter, &[&format!("{name}.{extension}"), size]].concat())
+}
+
+fn heading(title: &str, columns: &[&str]) {
+    println!("\n### {title}\n\n| {} |\n|---|{}", columns.join(" | "), "--:|".repeat(columns.len() - 1));
+}
+
+fn row(name: &str, cells: &[String]) {
+    println!("| {name} | {} |", cells.join(" | "));
+}
+
+fn figure(number: Option<f64>, decimals: usize) -> String {
+    number.map_or("-".into(), |number| format!("{number:.decimals$}"))
+}
+
+fn milliseconds(run: &Option<Measurement>) -> String {
+    run.as_ref().map_or("-".into(), |run| figure(Some(run.seconds * 1000.0), if run.seconds < 0.1 { 2 } else { 0 }))
+}
+
+fn mebibytes(run: &Option<Measurement>) -> String {
+    figure(run.as_ref().map(|run| run.mebibytes), 1)
+}
+
+fn compute(bench: &Bench) {
+    heading(
+        "Compute",
+        &["Program", "shino, ms", "/ LuaJIT", "/ gcc -O2", "In compiled code", "shino, MiB", "LuaJIT, MiB"],
+    );
+    let mut ratios = Vec::new();
+    for (name, size, _) in bench.programs() {
+        let [shino, luajit, c] = race(
+            ROUNDS,
+            [script(&[SHINO], name, "sn", size), script(&["luajit"], name, "lua", size), bench.c_twin(name, size)],
+        );
+        let profile =
+            script(&[SHINO, "--profile"], name, "sn", size).map(|profiled| profiled.run().errors).unwrap_or_default();
+        let compiled = profile.split_whitespace().find(|word| word.ends_with('%')).unwrap_or("-").into();
+        let [to_luajit, to_c] = [&luajit, &c].map(|other| ratio(&shino, other));
+        row(
+            name,
+            &[
+                milliseconds(&shino),
+                figure(to_luajit, 2),
+                figure(to_c, 1),
+                compiled,
+                mebibytes(&shino),
+                mebibytes(&luajit),
+            ],
+        );
+        ratios.extend(to_luajit.map(|ratio| (name, ratio)));
+    }
+    let mean = figure(geometric_mean(ratios.iter().map(|&(_, ratio)| Some(ratio))), 2);
+    println!("| **Geometric mean** | | **{mean}** | | | | |");
+    if bench.asks_for("--chart") {
+        std::fs::write(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/performance.svg"), chart::draw(&ratios))
+            .expect("docs/ is writable");
+    }
+}
+
+fn interpreter(bench: &Bench) {
+    heading(
+        "Interpreters, at smaller sizes",
+        &["Program", "--jit=off, ms", "/ Lua 5.4", "/ Python 3", "With the JIT, / Python 3"],
+    );
+    let mut ratios = Vec::new();
+    for (name, _, size) in bench.programs() {
+        let [ours, compiled] = [&[SHINO, "--jit=off"][..], &[SHINO]].map(|shino| script(shino, name, "sn", size));
+        let python = script(&["python3"], name, "py", size).map(Contender::once);
+        let [ours, compiled, lua, python] =
+            race(ROUNDS, [ours, compiled, script(&["lua5.4"], name, "lua", size), python]);
+        let [to_lua, to_python, compiled] =
+            *ratios.push_mut([ratio(&ours, &lua), ratio(&ours, &python), ratio(&compiled, &python)]);
+        row(name, &[milliseconds(&ours), figure(to_lua, 2), figure(to_python, 2), figure(compiled, 3)]);
+    }
+    let mean = |column: usize, decimals| {
+        format!("**{}**", figure(geometric_mean(ratios.iter().map(|it| it[column])), decimals))
+    };
+    row("**Geometric mean**", &[String::new(), mean(0, 2), mean(1, 2), mean(2, 3)]);
+}
+
+fn memory(_: &Bench) {
+    heading("Peak memory when a loop that keeps nothing runs longer", &["Program", "MiB", "Ten times the rounds, MiB"]);
+    for (name, rounds) in [("closures", "8000"), ("word-count", "30"), ("catch", "20000000"), ("list-surgery", "500")] {
+        let runs = [rounds.to_owned(), format!("{rounds}0")]
+            .map(|size| script(&[SHINO], name, "sn", &size).map(|it| it.run()));
+        row(name, &runs.map(|run| mebibytes(&run)));
+    }
+}
+
+fn short_scripts(_: &Bench) {
+    heading("Short scripts", &["Script", "--jit=off, ms", "With the JIT, ms", "Ratio"]);
+    let sizes = [
+        ("short-report", ["200", "10000", "40000"]),
+        ("short-primes", ["500", "8000", "30000"]),
+        ("short-orbit", ["1000", "50000", "200000"]),
+    ];
+    for (name, size) in sizes.into_iter().flat_map(|(name, sizes)| sizes.map(|size| (name, size))) {
+        let [off, auto] =
+            race(60, [script(&[SHINO, "--jit=off"], name, "sn", size), script(&[SHINO], name, "sn", size)]);
+        row(&format!("{name} {size}"), &[milliseconds(&off), milliseconds(&auto), figure(ratio(&auto, &off), 2)]);
+    }
+}
+
+fn write_log(path: &Path, lines: usize) -> std::io::Result<()> {
+    let (mut file, mut random) = (BufWriter::new(std::fs::File::create(path)?), fastrand::Rng::with_seed(1));
+    for line in 0..lines {
+        let [user, page, bytes] = [1000, 5000, 10_000].map(|limit| random.u32(..limit));
+        writeln!(file, "2026-01-01T00:{:02}:{:02} user{user} GET /page/{page} 200 {bytes}", line / 60 % 60, line % 60)?;
+    }
+    file.flush()
+}
+
+fn shell(bench: &Bench) {
+    heading("As a shell", &["Task", "shino, ms", "Beside", "Its ms", "Ratio", "shino, MiB"]);
+    let compare = |task: &str, other: &str, rounds, contenders| {
+        let [ours, theirs] = race(rounds, contenders);
+        row(
+            task,
+            &[
+                milliseconds(&ours),
+                other.into(),
+                milliseconds(&theirs),
+                figure(ratio(&ours, &theirs), 3),
+                mebibytes(&ours),
+            ],
+        );
+    };
+    for other in ["bash", "dash"] {
+        compare("start-up", other, 500, [SHINO, other].map(|shell| Contender::new(&[shell, "-c", ""])));
+    }
+    for (task, name, size) in
+        [("2,000 runs of /bin/true", "programs", "2000"), ("500 three-stage pipelines", "pipelines", "500")]
+    {
+        compare(task, "dash", 3, [script(&[SHINO], name, "sn", size), script(&["dash"], name, "sh", size)]);
+    }
+    for (lines, count) in [("100,000", 100_000), ("1,000,000", 1_000_000)] {
+        let log = bench.scratch.path().join("log");
+        write_log(&log, count).expect("the scratch folder is writable");
+        let readers = [&[SHINO, "log.sn"][..], &["mawk", "-f", "log.awk"]];
+        compare(
+            &format!("{lines} log lines from a file"),
+            "mawk",
+            ROUNDS,
+            readers.map(|words| Some(Contender::new(words)?.reading(&log))),
+        );
+        let piped = |words: &[&str]| {
+            Contender::new(words).and(Contender::new(&[&["sh", "-c", "cat | \"$@\"", "-"], words].concat()))
+        };
+        compare(
+            &format!("{lines} log lines from a pipe"),
+            "mawk",
+            ROUNDS,
+            readers.map(|words| Some(piped(words)?.reading(&log))),
+        );
+    }
+    for (name, size) in [("fib", "23"), ("collatz", "2000")] {
+        compare(
+            &format!("{name} {size}"),
+            "bash",
+            ROUNDS,
+            [script(&[SHINO], name, "sn", size), script(&["bash"], name, "bash", size).map(Contender::once)],
+        );
+    }
+}
+
+fn main() {
+    let bench = Bench { words: std::env::args().skip(1).collect(), scratch: TempDir::new().expect("a scratch folder") };
+    let wants_all = !SECTIONS.iter().any(|(name, _)| bench.asks_for(name));
+    SECTIONS.iter().filter(|(name, _)| wants_all || bench.asks_for(name)).for_each(|(_, section)| section(&bench));
+}
