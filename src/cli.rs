@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::ffi::OsString;
+use std::io::IsTerminal;
 
 use lexopt::{Arg, Error, Parser, ValueExt};
 use shino_jit::{Fault, Selection, Target, Testing};
@@ -33,6 +34,7 @@ pub struct Invocation {
     pub only_checks: bool,
     pub is_login: bool,
     pub is_interactive: bool,
+    pub skips_init: bool,
     pub jit_mode: JitMode,
     pub jit: shino_jit::Options,
     pub dump_bytecode: Selection,
@@ -90,6 +92,7 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
             Arg::Short('l') | Arg::Long("login") => invocation.is_login = true,
             Arg::Short('i') => invocation.is_interactive = true,
             Arg::Short('n') | Arg::Long("check") => invocation.only_checks = true,
+            Arg::Long("no-init") => invocation.skips_init = true,
             Arg::Long("syntax") => {
                 invocation.syntax = Some(match parser.value()?.string()?.as_str() {
                     "core" => Syntax::Core,
@@ -138,5 +141,6 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
         None => Script::StandardInput,
     };
     invocation.arguments = operands.collect();
+    invocation.is_interactive |= matches!(invocation.script, Script::StandardInput) && std::io::stdin().is_terminal();
     Ok(Request::Run(Box::new(invocation)))
 }

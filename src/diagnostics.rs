@@ -36,6 +36,16 @@ pub fn wants_colour() -> bool {
         && std::env::var_os("TERM").is_some_and(|term| term != "dumb")
 }
 
+/// Tells at the prompt that a command failed.
+pub fn failure(how: impl Display) {
+    let style = if is_in_colour() { nu_ansi_term::Color::Red.normal() } else { nu_ansi_term::Style::new() };
+    say(style.paint(format!("[{how}]")));
+}
+
+fn is_in_colour() -> bool {
+    io::stderr().is_terminal() && wants_colour()
+}
+
 /// A title, the line that it is about with a caret, and notes.
 fn render(level: Level<'_>, title: &str, place: Option<&Location>, notes: &[(Level<'_>, &str)]) {
     let mut group = Group::with_title(level.primary_title(title));
@@ -49,7 +59,7 @@ fn render(level: Level<'_>, title: &str, place: Option<&Location>, notes: &[(Lev
         );
     }
     group = group.elements(notes.iter().map(|(level, note)| level.clone().message(*note)));
-    let renderer = if io::stderr().is_terminal() && wants_colour() { Renderer::styled() } else { Renderer::plain() };
+    let renderer = if is_in_colour() { Renderer::styled() } else { Renderer::plain() };
     say(renderer.render(&[group]));
 }
 

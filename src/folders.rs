@@ -11,3 +11,7 @@ fn folder(variable: &str, under_home: &str) -> Option<PathBuf> {
 pub fn configuration() -> Option<PathBuf> {
     folder("XDG_CONFIG_HOME", ".config")
 }
+
+pub fn state() -> Option<PathBuf> {
+    folder("XDG_STATE_HOME", ".local/state")
+}

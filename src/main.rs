@@ -8,6 +8,7 @@ mod cli;
 mod diagnostics;
 mod folders;
 mod profile;
+mod prompt;
 mod session;
 
 #[cfg_attr(not(test), unsafe(no_mangle))]

@@ -18,7 +18,7 @@ use shino_runtime::{Exception, Forms, Host, Outcome, Result, Unwind, Value, Vm, 
 
 use crate::cli::{Invocation, Script};
 use crate::diagnostics::{self, MISUSE, say};
-use crate::{folders, profile};
+use crate::{folders, profile, prompt};
 
 struct Terminal {
     dump_bytecode: Selection,
@@ -83,6 +83,7 @@ impl Session<'_> {
         let profiler = invocation.options.profiles.then(Profiler::start);
         let code = vm.conclude(self.run_script());
 
+        vm.give_back_terminal();
         match profiler {
             Some(Ok(profiler)) => say(profile::report(vm, &profiler.finish(), &self.functions.borrow()).trim_end()),
             Some(Err(error)) => say(format_args!("shino: cannot profile: {}", error.desc())),
@@ -107,8 +108,15 @@ impl Session<'_> {
 
     fn run_script(&self) -> Result {
         let invocation = self.invocation;
-        if invocation.is_login && !invocation.only_checks {
-            self.run_configuration("login.sn")?;
+        let prompts =
+            invocation.is_interactive && matches!(invocation.script, Script::StandardInput) && !invocation.only_checks;
+        if prompts {
+            self.vm.take_terminal();
+        }
+        for (is_wanted, name) in [(invocation.is_login, "login.sn"), (invocation.is_interactive, "init.sn")] {
+            if is_wanted && !invocation.skips_init && !invocation.only_checks {
+                self.run_configuration(name)?;
+            }
         }
         match &invocation.script {
             Script::Text(text) => {
@@ -119,6 +127,7 @@ impl Session<'_> {
                 self.run_file(path).map(|it| if it.succeeded() { worst } else { it })
             }),
             Script::Files(paths) => paths.iter().try_fold(Outcome::NOTHING, |_, path| self.run_file(path)),
+            Script::StandardInput if prompts => prompt::run(self.vm, invocation.syntax),
             Script::StandardInput if invocation.only_checks => self.run_file("/dev/stdin".as_ref()),
             Script::StandardInput => self.run_standard_input(),
         }

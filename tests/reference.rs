@@ -16,3 +16,21 @@ fn every_example_gives_what_it_says() {
         }
     }
 }
+
+/// `SHINO_UPDATE_DOCS=1 cargo test --test reference` writes the page afresh.
+#[test]
+fn the_reference_page_is_current() {
+    let (path, current) = (support::project_file("docs/reference.md"), shino_runtime::reference::markdown());
+    if std::env::var_os("SHINO_UPDATE_DOCS").is_some() {
+        std::fs::write(&path, &current).unwrap();
+    }
+    assert!(std::fs::read_to_string(path).unwrap() == current, "run this test with SHINO_UPDATE_DOCS=1");
+}
+
+#[test]
+fn no_function_hides_a_common_program() {
+    let programs = "sort join seq find fold sum last zip cat cut tr uniq wc tail tee grep sed awk make install link less more top \
+                    date sleep yes file stat diff patch tar which who id rev paste comm shuf nl od look watch clear reset";
+    let names: Vec<_> = entries().into_iter().flat_map(|entry| entry.names).collect();
+    assert_eq!(programs.split_whitespace().find(|program| names.contains(program)), None);
+}

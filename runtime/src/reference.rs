@@ -2,6 +2,7 @@
 
 use crate::library::{PRELUDE, definitions};
 use crate::prims::TOPICS;
+use crate::{Symbol, Vm};
 
 pub struct Entry {
     pub topic: &'static str,
@@ -38,4 +39,79 @@ pub fn entries() -> Vec<Entry> {
         Some(Entry::new(topic, vec![name], usage, comment))
     });
     primitives.chain(prelude).collect()
+}
+
+/// The entries of each topic, in the order of the reference.
+fn topics() -> Vec<(&'static str, Vec<Entry>)> {
+    let mut topics: Vec<(&str, Vec<Entry>)> = Vec::new();
+    for entry in entries() {
+        match topics.last_mut().filter(|(topic, _)| *topic == entry.topic) {
+            Some((_, entries)) => entries.push(entry),
+            None => topics.push((entry.topic, vec![entry])),
+        }
+    }
+    topics
+}
+
+impl Entry {
+    fn call(&self) -> String {
+        format!("({})", format!("{} {}", self.names[0], self.usage).trim_end())
+    }
+
+    fn other_names(&self, quote: &str) -> String {
+        if self.names.len() == 1 {
+            String::new()
+        } else {
+            format!("\nAlso named {quote}{}{quote}.", self.names[1..].join(&format!("{quote}, {quote}")))
+        }
+    }
+}
+
+/// What `help` prints, or why it has nothing.
+pub(crate) fn help(vm: &Vm, name: Option<&str>) -> Result<String, String> {
+    let Some(name) = name else {
+        let list = |(topic, entries): (&str, Vec<Entry>)| {
+            let names: Vec<_> = entries.iter().map(|entry| entry.names[0]).collect();
+            format!("{topic}\n{}", names.chunks(8).map(|line| format!("  {}\n", line.join(" "))).collect::<String>())
+        };
+        return Ok(topics()
+            .into_iter()
+            .map(list)
+            .chain(["\nhelp NAME tells more. Examples are in core syntax.\n".into()])
+            .collect());
+    };
+    let entries = entries();
+    if let Some(entry) = entries.iter().find(|entry| entry.names.contains(&name)) {
+        let (description, (form, value)) =
+            ((entry.description.clone() + &entry.other_names("")).replace('\n', "\n  "), entry.example);
+        return Ok(format!("{}\n  {description}\n\nExample:\n  {form}\n  => {value}\n", entry.call()));
+    }
+    if let Some(params) = Symbol::find(name.as_bytes()).and_then(|name| vm.function(name).items().nth(1)) {
+        return Ok(format!("{name} is a function of your own, with the parameters {params:?}\n"));
+    }
+    let names = entries.iter().flat_map(|entry| &entry.names);
+    let near: Vec<_> =
+        names.filter(|known| known.contains(name) || strsim::osa_distance(known, name) == 1).copied().take(6).collect();
+    Err(format!(
+        "the library has no {name}{}",
+        if near.is_empty() { String::new() } else { format!("; it has {}", near.join(", ")) }
+    ))
+}
+
+/// The text of `docs/reference.md`.
+pub fn markdown() -> String {
+    let mut text = String::from(
+        "# Library reference\n\nThis page is generated from the declarations that `help` prints, and a test runs every example.\n\
+         Examples are in core syntax; in shell syntax, `(f a b)` is the same call, and `f a b` is it as a command.\n\n",
+    );
+    let topics = topics();
+    text.extend(topics.iter().map(|(topic, _)| format!("- [{topic}](#{})\n", topic.to_lowercase().replace(' ', "-"))));
+    for (topic, entries) in topics {
+        text += &format!("\n## {topic}\n");
+        for entry in entries {
+            let (call, others, (form, value)) = (entry.call(), entry.other_names("`"), entry.example);
+            text += &format!("\n### `{call}`\n\n{}{others}\n\n```lisp\n{form}\n; => {value}\n```\n", entry.description);
+        }
+    }
+    text
 }

@@ -70,6 +70,14 @@ impl Vm {
         StreamedScript { vm: self, input: self.names.streams[0].get(), syntax }
     }
 
+    /// The next line of `STDIN`, for a prompt with no editor. An input that cannot be read has ended.
+    pub fn read_command_line(&self) -> Result<Option<Vec<u8>>> {
+        match self.names.streams[0].get().as_port().map_or(Ok(None), |port| port.read_line(self)) {
+            Err(error) if matches!(*error, Unwind::Exception(_)) => Ok(None),
+            line => Ok(line?.and_then(|line| line.as_string().map(<[u8]>::to_vec))),
+        }
+    }
+
     pub fn shell_reader<'a>(&self, source: &'a Source) -> ShellReader<'a> {
         ShellReader::new(&source.text, source.start(), &Symbol::intern, self.operators.borrow().clone())
     }

@@ -17,7 +17,7 @@ use crate::lambda::Lambda;
 use crate::library::Library;
 use crate::limits;
 use crate::native::{Tiering, abi};
-use crate::os::{self, Environment, Processes, Traps};
+use crate::os::{self, Environment, Jobs, Processes, Traps};
 use crate::prims::Regexes;
 use crate::reader::Operators;
 use crate::source::Sources;
@@ -84,6 +84,7 @@ pub struct Vm {
     pub(crate) operators: RefCell<Operators>,
     pub(crate) environment: Environment,
     pub(crate) processes: Processes,
+    pub(crate) jobs: Jobs,
     pub(crate) traps: Traps,
 }
 
@@ -143,6 +144,7 @@ impl Vm {
             regexes: Regexes::default(),
             operators: RefCell::default(),
             processes: Processes::new(),
+            jobs: Jobs::default(),
             traps: Traps::default(),
         }));
         CURRENT.set(Some(vm));
@@ -157,12 +159,21 @@ impl Vm {
         Ok(corosensei::on_stack(native, || main(vm)))
     }
 
-    pub(crate) fn current() -> &'static Self {
+    /// This thread's shell.
+    pub fn current() -> &'static Self {
         CURRENT.get().expect("script code runs inside `Vm::start`")
     }
 
     pub fn options(&self) -> Options {
         self.options
+    }
+
+    /// The names of the variables that are set.
+    pub fn variable_names(&self) -> Vec<String> {
+        Symbol::all()
+            .filter(|&name| !name.get().is_nil() && Symbol::find(name.name()) == Some(name))
+            .map(|name| name.to_string())
+            .collect()
     }
 
     pub fn set_arguments(&self, args: impl DoubleEndedIterator<Item = Value>) {

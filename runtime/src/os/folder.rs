@@ -10,7 +10,7 @@ use nix::fcntl::OFlag;
 use nix::sys::stat::Mode;
 
 use super::{cause, io_error, path_of};
-use crate::error::{Outcome, Result};
+use crate::error::Result;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 
@@ -96,7 +96,7 @@ impl Vm {
         let reached = if is_logical { logical } else { std::env::current_dir().unwrap_or(logical) };
         self.environment.export(previous, Some(&text_of(&from)))?;
         self.environment.export(current, Some(&text_of(&reached)))?;
-        Ok(Outcome::of_exit_code(0))
+        Ok(self.command_outcome("cd", 0))
     }
 
     /// Undoes any `cd` in `run`, as scripts expect of `$(cd "$folder" && pwd)`.

@@ -85,13 +85,22 @@ impl PathPattern {
         component.has_wildcard = true;
     }
 
+    fn compile(&self, pattern: &str) -> Result<Pattern> {
+        Pattern::new(pattern).map_err(|error| ErrorKind::Glob.error(format_args!("{}, in {self}", error.msg)))
+    }
+
+    /// Whether a text matches, with no regard for slashes or leading dots.
+    pub fn fits(&self, text: &[u8]) -> Result<bool> {
+        let whole: Vec<_> = self.0.iter().map(|component| component.pattern.as_str()).collect();
+        Ok(self.compile(&whole.join("/"))?.matches(&decoded(text)))
+    }
+
     pub fn matching_paths(&self) -> Result<Vec<Vec<u8>>> {
         // Each is empty or ends in a slash, until the last component.
         let mut paths = vec![Vec::new()];
         for (index, component) in self.0.iter().enumerate() {
             let is_last = index + 1 == self.0.len();
-            let pattern = Pattern::new(&component.pattern)
-                .map_err(|error| ErrorKind::Glob.error(format_args!("{}, in {self}", error.msg)))?;
+            let pattern = self.compile(&component.pattern)?;
             if component.has_wildcard && component.text == b"**" {
                 descend(&mut paths);
                 if !is_last {

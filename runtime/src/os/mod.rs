@@ -4,12 +4,15 @@ mod environment;
 mod folder;
 mod glob;
 mod input;
+mod jobs;
 mod output;
 mod pipeline;
 mod process;
 mod program;
 pub(crate) mod signals;
 mod stream;
+mod terminal;
+mod workers;
 
 use std::ffi::OsStr;
 use std::fmt::Display;
@@ -19,6 +22,7 @@ use std::path::PathBuf;
 
 pub(crate) use environment::Environment;
 pub(crate) use glob::PathPattern;
+pub(crate) use jobs::Jobs;
 use nix::errno::Errno;
 use nix::sys::signal::Signal;
 pub(crate) use process::Processes;

@@ -89,19 +89,18 @@ pub(super) fn is_capturing_processes() -> bool {
     !capture_pipes().is_empty()
 }
 
-/// Waits until `awaited` is ready or some captured output has been taken in, and gives whether it is ready.
-pub(super) fn pump(awaited: Option<PollFd<'_>>, timeout: PollTimeout) -> io::Result<bool> {
-    let (pipes, has_awaited) = (capture_pipes(), awaited.is_some());
+/// Waits until something `awaited` is ready or some captured output has been taken in. Gives the first that is ready.
+pub(super) fn pump(mut awaited: Vec<PollFd<'_>>, timeout: PollTimeout) -> io::Result<Option<usize>> {
+    let (pipes, count) = (capture_pipes(), awaited.len());
     // SAFETY: each stream keeps its pipe open until it is drained below.
-    let readable =
-        pipes.iter().map(|&(_, pipe)| PollFd::new(unsafe { BorrowedFd::borrow_raw(pipe) }, PollFlags::POLLIN));
-    let mut polled: Vec<_> = readable.chain(awaited).collect();
-    poll(&mut polled, timeout)?;
-    let ready: Vec<_> = polled.into_iter().map(|polled| polled.any() == Some(true)).collect();
-    for ((stream, _), _) in pipes.iter().zip(&ready).filter(|(_, is_ready)| **is_ready) {
+    awaited
+        .extend(pipes.iter().map(|&(_, pipe)| PollFd::new(unsafe { BorrowedFd::borrow_raw(pipe) }, PollFlags::POLLIN)));
+    poll(&mut awaited, timeout)?;
+    let ready: Vec<_> = awaited.into_iter().map(|polled| polled.any() == Some(true)).collect();
+    for ((stream, _), _) in pipes.iter().zip(&ready[count..]).filter(|(_, is_ready)| **is_ready) {
         stream.output.borrow_mut().drain_capture();
     }
-    Ok(has_awaited && ready.last() == Some(&true))
+    Ok(ready[..count].iter().position(|&is_ready| is_ready))
 }
 
 /// Makes a call that may block, without stalling captures, and whether or not the descriptor is in blocking mode.
@@ -112,7 +111,7 @@ pub(super) fn await_ready<T>(
 ) -> io::Result<T> {
     let mut must_wait = is_capturing_processes();
     loop {
-        while must_wait && !pump(Some(PollFd::new(descriptor, events)), PollTimeout::NONE)? {}
+        while must_wait && pump(vec![PollFd::new(descriptor, events)], PollTimeout::NONE)?.is_none() {}
         match call() {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => must_wait = true,
             result => return result,
@@ -283,6 +282,14 @@ impl Vm {
         self.write_to(1, write)
     }
 
+    /// Writes a line to `STDERR`.
+    pub(crate) fn write_error(&self, line: impl std::fmt::Display) -> Result<()> {
+        self.write_to(2, |out| {
+            out.extend(format!("{line}\n").bytes());
+            Ok(())
+        })
+    }
+
     pub fn write_bytes(&self, bytes: &[u8]) -> Result<()> {
         self.write_output(|out| {
             out.extend(bytes);
@@ -306,7 +313,8 @@ impl Vm {
         let result = run(Port::value(Kind::File, stream.clone())).and_then(|result| {
             let _ = stream.close_descriptors();
             while stream.output.borrow_mut().drain_capture() {
-                self.retrying(|| pump(None, PollTimeout::NONE))?.map_err(|error| io_error(&stream.name, &error))?;
+                self.retrying(|| pump(Vec::new(), PollTimeout::NONE))?
+                    .map_err(|error| io_error(&stream.name, &error))?;
             }
             Ok(result)
         });

@@ -2,10 +2,9 @@
 
 use std::rc::Rc;
 
-use nix::sys::signal::Signal;
 use nix::unistd::Pid;
 
-use super::process::FinalCall;
+use super::process::{Fate, FinalCall};
 use super::{Port, Stream, pipe};
 use crate::error::{Outcome, Result, Unwind};
 use crate::lambda::Lambda;
@@ -14,8 +13,6 @@ use crate::syntax::{Callee, Expr, Node};
 use crate::value::Value;
 use crate::value::layout::Kind;
 use crate::vm::Vm;
-
-const LOST_READER: i32 = 128 + Signal::SIGPIPE as i32;
 
 enum Stage {
     Running(Pid),
@@ -49,6 +46,25 @@ fn program_of(form: &Expr) -> Option<Value> {
     }
 }
 
+/// Whether a form only runs a program, be it with redirections or through an alias.
+fn ends_in_program(form: &Expr) -> bool {
+    match &form.node {
+        Node::Let { body, .. } => ends_in_program(body),
+        Node::Lambda(thunk) => ends_in_program(&thunk.definition.body),
+        Node::Call { callee: Callee::Named(name), args } if matches!(name.name(), b"%flushing" | b"%exporting") => {
+            args.last().is_some_and(|thunk| ends_in_program(&thunk.expr))
+        }
+        Node::Call { callee: Callee::Named(name), .. } => {
+            let alias = name.function().items().nth(2).and_then(|body| body.items().next());
+            name.function().is_nil()
+                || alias.is_some_and(|it| {
+                    it.as_string().is_some() || it.as_symbol().is_some_and(|it| it.function().is_nil())
+                })
+        }
+        _ => program_of(form).is_some(),
+    }
+}
+
 fn program_in(stage: &Value) -> Option<Value> {
     stage.linked_lambda().and_then(|lambda: Rc<Lambda>| program_of(&lambda.definition.body))
 }
@@ -77,9 +93,12 @@ impl Vm {
         let streams = [input, Some(output.clone())].map(|stream| stream.map(|stream| Port::value(Kind::File, stream)));
         self.with_streams(streams, || {
             if program_in(thunk).is_none() {
-                return self
-                    .fork(|| self.close(next_input).and_then(|()| self.call_with_final(thunk, FinalCall::Replace)))
-                    .map(Stage::Running);
+                let group = self.jobs.foreground_group();
+                let pid = self.fork(group, || {
+                    self.close(next_input).and_then(|()| self.call_with_final(thunk, FinalCall::Replace))
+                })?;
+                self.jobs.add_to_foreground(pid, group);
+                return Ok(Stage::Running(pid));
             }
             match self.call_with_final(thunk, FinalCall::Start).map_err(|unwinding| *unwinding) {
                 Ok(started) => Ok(Stage::Running(Pid::from_raw(started.value.expect_int()? as i32))),
@@ -95,6 +114,11 @@ impl Vm {
 
     pub(crate) fn pipeline(&self, thunks: &[Value]) -> Result {
         let Some((last, earlier)) = thunks.split_last() else { return Ok(Outcome::NOTHING) };
+        let can_stop = last.linked_lambda().is_some_and(|last| ends_in_program(&last.definition.body));
+        self.jobs.sharing_group(!can_stop, || self.run_stages(earlier, last))
+    }
+
+    fn run_stages(&self, earlier: &[Value], last: &Value) -> Result {
         let (mut stages, mut input) = (Vec::new(), None);
         let started = earlier.iter().try_for_each(|thunk| {
             let ends = pipe()?;
@@ -110,14 +134,15 @@ impl Vm {
         for (stage, thunk) in stages.into_iter().zip(earlier).rev() {
             let code = match stage {
                 Stage::Running(pid) if matches!(&result, Err(unwinding) if matches!(**unwinding, Unwind::Signal(_))) => {
-                    Ok(self.abandon(pid))
+                    self.jobs.abandon(pid);
+                    Ok(0)
                 }
                 Stage::Running(pid) => self.wait_in_foreground(pid),
                 Stage::Ended(code) => Ok(code),
             };
             result = match (result, code) {
                 (_, Err(unwinding)) => Err(unwinding),
-                (Ok(outcome), Ok(code)) if outcome.succeeded() && code != 0 && code != LOST_READER => Ok(self
+                (Ok(outcome), Ok(code)) if outcome.succeeded() && Fate::Exited(code).is_failure() => Ok(self
                     .command_outcome(
                         program_in(thunk).map_or("a stage of a pipeline".into(), |name| name.brief()),
                         code,

@@ -7,10 +7,10 @@ use std::os::fd::{AsFd, FromRawFd, OwnedFd};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout};
 use nix::sys::signal::Signal;
-use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::{ForkResult, Pid, fork};
 
 use super::signals::{self, Event};
+use super::terminal::Group;
 use super::{input, output, system_error};
 use crate::bytecode::Op;
 use crate::error::{ErrorKind, Outcome, Result, Unwind, expected};
@@ -28,9 +28,7 @@ pub(super) enum FinalCall {
 
 pub(crate) struct Processes {
     shell: Pid,
-    last_spawned: Cell<Option<Pid>>,
-    /// The children of `spawn` that have not been waited for, with their exit codes once they have ended.
-    spawned: RefCell<Vec<(Pid, Option<i32>)>>,
+    commands_run: Cell<u64>,
     /// The depth of the thunk whose last call is special.
     final_call: Cell<Option<(usize, FinalCall)>>,
     /// The last command that failed, and its code.
@@ -39,16 +37,12 @@ pub(crate) struct Processes {
 
 impl Processes {
     pub fn new() -> Self {
-        let (last_spawned, spawned, final_call, last_failure) = Default::default();
-        Self { shell: Pid::this(), last_spawned, spawned, final_call, last_failure }
+        let (commands_run, final_call, last_failure) = Default::default();
+        Self { shell: Pid::this(), commands_run, final_call, last_failure }
     }
 
     pub fn shell(&self) -> Pid {
         self.shell
-    }
-
-    pub fn last_spawned(&self) -> Option<Pid> {
-        self.last_spawned.get()
     }
 }
 
@@ -57,62 +51,93 @@ pub(super) fn exit_now(code: u8) -> ! {
     unsafe { libc::_exit(code.into()) }
 }
 
-/// The exit code of a process, if it has ended.
-fn reap(pid: Pid, flags: Option<WaitPidFlag>) -> io::Result<Option<i32>> {
-    match waitpid(pid, flags)? {
-        WaitStatus::Exited(_, code) => Ok(Some(code)),
-        WaitStatus::Signaled(_, signal, _) => Ok(Some(128 + signal as i32)),
-        _ => Ok(None),
+/// How a child process is doing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fate {
+    Running,
+    Stopped,
+    Exited(i32),
+    Killed(Signal),
+}
+
+impl Fate {
+    pub fn code(self) -> Option<i32> {
+        match self {
+            Self::Running | Self::Stopped => None,
+            Self::Exited(code) => Some(code),
+            Self::Killed(signal) => Some(128 + signal as i32),
+        }
+    }
+
+    /// A process that only lost its reader has not failed.
+    pub fn is_failure(self) -> bool {
+        self.code().is_some_and(|code| code != 0 && code != 128 + Signal::SIGPIPE as i32)
     }
 }
 
-/// Blocks until a process ends or a signal comes.
-fn await_exit(pid: Pid) -> io::Result<i32> {
-    // SAFETY: the call only makes a descriptor, which becomes readable when the process ends.
-    let open = || Errno::result(unsafe { libc::syscall(libc::SYS_pidfd_open, pid.as_raw(), 0) }).ok();
-    // SAFETY: the descriptor is new, so nothing else owns it.
-    let watch = output::is_capturing_processes()
-        .then(open)
-        .map(|raw| raw.map(|raw| unsafe { OwnedFd::from_raw_fd(raw as i32) }));
-    loop {
-        if let Some(code) = reap(pid, watch.is_some().then_some(WaitPidFlag::WNOHANG))? {
-            return Ok(code);
+impl std::fmt::Display for Fate {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Running => f.write_str("Running"),
+            Self::Stopped => f.write_str("Stopped"),
+            Self::Exited(0) => f.write_str("Done"),
+            Self::Exited(code) => write!(f, "Exit {code}"),
+            Self::Killed(Signal::SIGTERM) => f.write_str("Terminated"),
+            Self::Killed(signal) => write!(f, "Killed by {signal}"),
         }
-        match &watch {
-            Some(Some(watch)) => output::pump(Some(PollFd::new(watch.as_fd(), PollFlags::POLLIN)), PollTimeout::NONE)?,
-            _ => output::pump(None, 1u8.into())?,
-        };
+    }
+}
+
+fn wait(pid: Pid, flags: libc::c_int) -> io::Result<Option<Fate>> {
+    let mut status = 0;
+    // SAFETY: the call writes one int. nix's version would lose the status of a process that a real-time signal ends.
+    if Errno::result(unsafe { libc::waitpid(pid.as_raw(), &mut status, flags) })? == 0 {
+        return Ok(None);
+    }
+    Ok(Some(match status {
+        _ if libc::WIFEXITED(status) => Fate::Exited(libc::WEXITSTATUS(status)),
+        _ if libc::WIFSTOPPED(status) => Fate::Stopped,
+        _ if libc::WIFCONTINUED(status) => Fate::Running,
+        _ => Signal::try_from(libc::WTERMSIG(status)).map_or(Fate::Exited(128 + libc::WTERMSIG(status)), Fate::Killed),
+    }))
+}
+
+/// What has happened to a child, if anything has.
+pub(super) fn poll_change(pid: Pid) -> Option<Fate> {
+    wait(pid, libc::WNOHANG | libc::WUNTRACED | libc::WCONTINUED).ok().flatten()
+}
+
+/// Collects a child that is ending.
+pub(super) fn reap_now(pid: Pid) {
+    while wait(pid, 0).is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {}
+}
+
+/// Blocks until a child ends, or stops if that is wanted, or a signal comes.
+pub(super) fn await_change(pid: Pid, wants_stops: bool) -> io::Result<Fate> {
+    let is_pumping = output::is_capturing_processes();
+    let flags = if wants_stops { libc::WUNTRACED } else { 0 } | if is_pumping { libc::WNOHANG } else { 0 };
+    // SAFETY: the call makes a new descriptor, which becomes readable when the process ends.
+    let open = || unsafe {
+        Some(OwnedFd::from_raw_fd(Errno::result(libc::syscall(libc::SYS_pidfd_open, pid.as_raw(), 0)).ok()? as i32))
+    };
+    let watch = is_pumping.then(open).flatten();
+    loop {
+        if let Some(fate) = wait(pid, flags)? {
+            return Ok(fate);
+        }
+        let timeout = if watch.is_some() { PollTimeout::NONE } else { 1u8.into() };
+        output::pump(watch.iter().map(|watch| PollFd::new(watch.as_fd(), PollFlags::POLLIN)).collect(), timeout)?;
     }
 }
 
 impl Vm {
-    /// Waits for a program that has the terminal. A Ctrl-C reaches it too, and ends the shell only if it ends the program.
-    pub(super) fn wait_in_foreground(&self, pid: Pid) -> Result<i32> {
-        let mut is_interrupted = false;
-        let mut hold_interrupt = || {
-            is_interrupted |=
-                self.traps.get(Event::Signal(Signal::SIGINT)).is_none() && signals::take_pending(Signal::SIGINT);
-        };
-        let code = self.retrying(|| {
-            let result = await_exit(pid);
-            hold_interrupt();
-            result
-        });
-        let code = code.inspect_err(|_| _ = self.abandon(pid))?;
-        let code = code.map_err(|error| system_error("wait", error))?;
-        if is_interrupted && code == 128 + Signal::SIGINT as i32 {
-            signals::mark_pending(Signal::SIGINT);
-        }
-        self.run_signal_handlers().map(|()| code)
-    }
-
-    /// Stops waiting for a process, which is collected with those of `spawn`. Gives a code that is no failure.
-    pub(super) fn abandon(&self, pid: Pid) -> i32 {
-        self.processes.spawned.borrow_mut().push((pid, None));
-        0
+    /// Programs and built-in commands that have ended so far.
+    pub fn commands_run(&self) -> u64 {
+        self.processes.commands_run.get()
     }
 
     pub(crate) fn command_outcome(&self, name: impl Into<String>, code: i32) -> Outcome {
+        self.processes.commands_run.set(self.commands_run() + 1);
         if code != 0 {
             self.processes.last_failure.replace((name.into(), code));
         }
@@ -151,9 +176,11 @@ impl Vm {
     }
 
     /// Runs `child` in a forked process, which ends with it.
-    pub(super) fn fork(&self, child: impl FnOnce() -> Result) -> Result<Pid> {
+    pub(super) fn fork(&self, group: Option<Group>, child: impl FnOnce() -> Result) -> Result<Pid> {
         self.hand_over_streams()?;
         output::prepare_captures_for_fork().map_err(|error| system_error("pipe", error))?;
+        // Otherwise every child would draw the same random numbers.
+        let seed = fastrand::u64(..);
         // SAFETY: the shell has no other threads, so the child has all the state that it needs.
         match unsafe { fork() }.map_err(|error| system_error("fork", error))? {
             ForkResult::Parent { child } => Ok(child),
@@ -161,47 +188,13 @@ impl Vm {
                 output::leave_captures_to_parent();
                 input::forget_scratch_pipe();
                 self.traps.clear();
-                self.processes.spawned.take();
+                group.into_iter().for_each(|group| _ = group.admit(Pid::this()));
+                self.jobs.leave_to_parent(group.is_some());
+                fastrand::seed(seed);
                 self.processes.final_call.take();
                 exit_now(self.conclude(child()))
             }
         }
-    }
-
-    pub(crate) fn spawn(&self, thunk: &Value) -> Result<Value> {
-        // Collecting the ended ones now leaves no zombies behind a script that never waits.
-        for (pid, code) in self.processes.spawned.borrow_mut().iter_mut().filter(|(_, code)| code.is_none()) {
-            *code = reap(*pid, Some(WaitPidFlag::WNOHANG)).unwrap_or_default();
-        }
-        let pid = self.fork(|| self.call_with_final(thunk, FinalCall::Replace))?;
-        self.processes.spawned.borrow_mut().push((pid, None));
-        self.processes.last_spawned.set(Some(pid));
-        Ok(Value::int(pid.as_raw().into()))
-    }
-
-    /// Waits for these children, or for all, and gives the code of the last that failed.
-    pub(crate) fn wait_for_spawned(&self, pids: &[Value]) -> Result<i32> {
-        self.hand_over_streams()?;
-        let spawned = &self.processes.spawned;
-        let mut pids = pids
-            .iter()
-            .map(|pid| Ok(Pid::from_raw(pid.expect_int()?.try_into().unwrap_or(-1))))
-            .collect::<Result<Vec<_>>>()?;
-        if pids.is_empty() {
-            pids.extend(spawned.borrow().iter().map(|&(pid, _)| pid));
-        }
-        let mut last_failure = 0;
-        for pid in pids {
-            let find = || spawned.borrow().iter().position(|&(known, _)| known == pid);
-            let known_code = || Ok(spawned.borrow()[find().ok_or(Errno::ECHILD)?].1);
-            let code = self.retrying(|| known_code().and_then(|code| code.map_or_else(|| await_exit(pid), Ok)))?;
-            let code = code.map_err(|error| system_error(format_args!("cannot wait for process {pid}"), error))?;
-            find().into_iter().for_each(|index| _ = spawned.borrow_mut().remove(index));
-            if !self.command_outcome(format!("process {pid}"), code).succeeded() {
-                last_failure = code;
-            }
-        }
-        Ok(last_failure)
     }
 
     /// Does what is left when a script has ended so: reports, traps and output. Gives the exit code, or dies of a signal.

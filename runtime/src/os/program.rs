@@ -10,7 +10,8 @@ use nix::errno::Errno;
 use nix::unistd::{AccessFlags, Pid, access};
 
 use super::process::{self, FinalCall};
-use super::{io_error, system_error};
+use super::terminal::Group;
+use super::{Jobs, io_error, system_error};
 use crate::error::{ErrorKind, Result, Unwind, expected};
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
@@ -28,6 +29,7 @@ pub(super) struct Launch {
     environment: Vec<*const c_char>,
     _strings: [Vec<CString>; 2],
     streams: [RawFd; 3],
+    group: Option<Group>,
     /// Where a child that shares our memory says why it could not start.
     error: Option<Errno>,
 }
@@ -58,13 +60,15 @@ impl Launch {
 
     /// Starts the program as `vfork` would. glibc's `posix_spawn` resets each signal with system calls of its own,
     /// which is not needed: the shell only has handlers, and those end with `exec`.
-    pub fn start(mut self) -> Result<Pid> {
+    fn start(mut self, jobs: &Jobs) -> Result<Pid> {
         extern "C" fn child(launch: *mut c_void) -> c_int {
             // SAFETY: the parent passes its `Launch`, and is suspended until this process execs or exits.
             let launch = unsafe { &mut *launch.cast::<Launch>() };
+            launch.group.into_iter().for_each(|group| _ = group.admit(Pid::this()));
             launch.error = Some(launch.exec());
             process::exit_now(NOT_FOUND)
         }
+        self.group = jobs.foreground_group();
         let mut stack = [const { std::mem::MaybeUninit::<u128>::uninit() }; 2048];
         let flags = libc::CLONE_VM | libc::CLONE_VFORK | libc::SIGCHLD;
         // SAFETY: the child runs on `stack` while this thread is suspended, and touches only `self` and `errno`.
@@ -73,9 +77,13 @@ impl Launch {
             Errno::result(pid).map_err(|error| system_error(format_args!("cannot start {}", self.name), error))?,
         );
         match self.error {
-            None => Ok(pid),
+            None => {
+                jobs.add_to_foreground(pid, self.group);
+                Ok(pid)
+            }
             Some(error) => {
-                while nix::sys::wait::waitpid(pid, None) == Err(Errno::EINTR) {}
+                process::reap_now(pid);
+                jobs.restore_foreground();
                 Err(self.failure(error))
             }
         }
@@ -192,6 +200,7 @@ impl Vm {
             environment: pointers(&entries),
             _strings: [words, entries],
             streams,
+            group: None,
             error: None,
         })
     }
@@ -204,10 +213,10 @@ impl Vm {
         let launch = self.prepare_launch(program, args)?;
         match self.final_call() {
             Some(FinalCall::Replace) => Err(launch.replace_shell()),
-            Some(FinalCall::Start) => Ok(Value::int(launch.start()?.as_raw().into()).into()),
+            Some(FinalCall::Start) => Ok(Value::int(launch.start(&self.jobs)?.as_raw().into()).into()),
             None => {
                 let name = launch.name.clone();
-                let code = self.wait_in_foreground(launch.start()?)?;
+                let code = self.wait_in_foreground(launch.start(&self.jobs)?)?;
                 Ok(self.command_outcome(name, code))
             }
         }

@@ -71,6 +71,12 @@ pub fn catch_fatal_signals() {
     }
 }
 
+/// Keeps a signal from stopping or ending the shell. Unlike an ignored one, it is back to normal in programs.
+pub(super) fn catch(signal: Signal) {
+    let _ = install(signal, SigHandler::Handler(note));
+    GUARDED.fetch_or(bit(signal), Ordering::Relaxed);
+}
+
 pub(super) fn die_of(signal: Signal) -> ! {
     output::flush_before_dying();
     let _ = install(signal, SigHandler::SigDfl);
@@ -159,6 +165,12 @@ impl Vm {
         }
     }
 
+    /// Whether a safepoint would run a trap or end the shell.
+    pub fn has_signal_to_handle(&self) -> bool {
+        let is_handled = |signal: &Signal| FATAL.contains(signal) || self.traps.get(Event::Signal(*signal)).is_some();
+        Signal::iterator().filter(is_handled).any(|signal| PENDING.load(Ordering::Relaxed) & bit(signal) != 0)
+    }
+
     /// A safepoint.
     #[inline]
     pub fn run_signal_handlers(&self) -> Result<()> {
@@ -184,6 +196,10 @@ impl Vm {
                 // The handler may change variables that compiled frames hold in registers.
                 self.tiering.disturb();
                 self.call(&handler, [Symbol::named(signal.as_str()).into()]).map(drop)
+            }
+            // The shell cannot stop, so whatever shares its process group must not either.
+            None if signal == Signal::SIGTSTP => {
+                Ok(_ = nix::sys::signal::killpg(nix::unistd::getpgrp(), Signal::SIGCONT))
             }
             // The write that caused either of these has failed too, and says so itself.
             None if matches!(signal, Signal::SIGPIPE | Signal::SIGXFSZ) || !FATAL.contains(&signal) => Ok(()),

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use super::{Inline, Intrinsic, check_size};
 use crate::error::{ErrorKind, Result, expected};
-use crate::interp::operations::set_item;
+use crate::interp::operations::{item, set_item};
 use crate::limits;
 use crate::value::{Dict, Value, Vector};
 
@@ -12,8 +12,16 @@ fn expect_vector(value: &Value) -> Result<&Vector> {
     value.as_vector().ok_or_else(|| expected("a vector", value))
 }
 
-pub(super) fn expect_dict(value: &Value) -> Result<&RefCell<Dict>> {
+fn expect_dict(value: &Value) -> Result<&RefCell<Dict>> {
     value.as_dict().ok_or_else(|| expected("a dictionary", value))
+}
+
+fn look_up(args: &[Value]) -> Result<Option<Value>> {
+    expect_dict(&args[0]).and_then(|_| item(&args[0], &args[1]))
+}
+
+fn listed(dict: &Value, entry: fn((Value, Value)) -> Value) -> Result<Value> {
+    Ok(Value::list(expect_dict(dict)?.borrow().iter().map(entry)))
 }
 
 primitives! {
@@ -56,6 +64,36 @@ primitives! {
         let dict = Value::dict(Dict::default());
         pairs.iter().try_for_each(|[key, value]| set_item(&dict, key, value.clone()))?;
         Ok(dict)
+    };
+
+    /// The value under KEY, or else DEFAULT. Without DEFAULT, a missing key fails with `()`.
+    /// > (get (dict a 1) b 0) => 0
+    GET "get" "DICT KEY [DEFAULT]" [] |_, args| Ok(look_up(args)?.or_else(|| args.get(2).cloned()));
+
+    /// Succeeds if a dictionary has KEY, and gives KEY.
+    /// > (if (has (dict a 1) b) yes no) => no
+    HAS "has" "DICT KEY" [] |_, args| Ok(crate::Outcome::test(look_up(args)?.is_some(), args[1].clone()));
+
+    /// The list of a dictionary's keys, as strings.
+    /// > (keys (dict a 1 b 2)) => ("a" "b")
+    KEYS "keys" "DICT" [inline(Inline::Succeeds)] |_, args| listed(&args[0], |(key, _)| key);
+
+    /// The list of a dictionary's values.
+    /// > (values (dict a 1 b 2)) => (1 2)
+    VALUES "values" "DICT" [inline(Inline::Succeeds)] |_, args| listed(&args[0], |(_, value)| value);
+
+    /// The list of a dictionary's entries, each the list of a key and its value.
+    /// > (items (dict a 1)) => (("a" 1))
+    ITEMS "items" "DICT" [inline(Inline::Succeeds)] |_, args| listed(&args[0], |(key, value)| Value::list([key, value]));
+
+    /// A new dictionary with the entries of all these. For a key in several, the last value wins.
+    /// > (merge (dict a 1 b 2) (dict a 3)) => (dict "a" 3 "b" 2)
+    MERGE "merge" "[DICT...]" [inline(Inline::Succeeds)] |_, args| {
+        let mut merged = Dict::default();
+        for dict in args {
+            expect_dict(dict)?.borrow().iter().for_each(|(key, value)| drop(merged.insert(&key, value)));
+        }
+        Ok(Value::dict(merged))
     };
 
     /// Removes keys from a dictionary, and gives the dictionary.

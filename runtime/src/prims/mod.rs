@@ -35,17 +35,24 @@ macro_rules! primitives {
 }
 
 mod arithmetic;
+mod chance;
 mod containers;
 mod control;
+mod files;
+mod formats;
 pub(crate) mod internal;
 mod io;
+mod json;
 mod lists;
 mod math;
+mod ordering;
 mod patterns;
 mod printf;
 mod processes;
 mod sequences;
 mod shell;
+mod strings;
+mod tables;
 mod test_command;
 mod tests;
 mod text;
@@ -65,21 +72,30 @@ pub static TOPICS: &[&Topic] = &[
     &control::CONTROL,
     &arithmetic::ARITHMETIC,
     &math::MATH,
+    &chance::CHANCE,
     &tests::TESTS,
     &lists::LISTS,
     &containers::CONTAINERS,
     &sequences::SEQUENCES,
     &text::TEXT,
+    &strings::STRINGS,
     &patterns::PATTERNS,
     &words::WORDS,
     &io::STREAMS,
+    &files::FILES,
+    &formats::FORMATS,
     &processes::PROCESSES,
     &shell::BUILT_INS,
 ];
 
 /// Every primitive that has a name in the library.
 pub fn all() -> impl Iterator<Item = &'static Primitive> {
-    TOPICS.iter().copied().chain([&shell::FOR_PRELUDE]).flat_map(|topic| topic.primitives).copied()
+    TOPICS
+        .iter()
+        .copied()
+        .chain([&shell::FOR_PRELUDE, &chance::FOR_PRELUDE, &sequences::FOR_PRELUDE])
+        .flat_map(|topic| topic.primitives)
+        .copied()
 }
 
 /// The arguments are borrowed; the result is owned.

@@ -98,6 +98,10 @@ impl Iterator for Occurrences<'_> {
     }
 }
 
+fn groups(found: regex::bytes::Captures<'_>) -> Value {
+    Value::list(found.iter().map(|group| group.map_or(Value::NIL, |group| Value::string(group.as_bytes()))))
+}
+
 pub(super) fn character_code(c: Option<char>) -> Result<Value> {
     c.map(|c| Value::int(u32::from(c).into())).ok_or_else(|| ErrorKind::Encode.error("the text is not valid UTF-8"))
 }
@@ -110,6 +114,35 @@ primitives! {
     MATCHES "~" "TEXT REGEX" [] |vm, args| {
         let regex = vm.regexes.get(&args[1].expect_text()?)?;
         Ok(Outcome::test(regex.is_match(&args[0].expect_text()?), args[0].clone()))
+    };
+
+    /// The list of the first match of REGEX and its groups, with `()` for a group that took no part. Fails with `()` if
+    /// there is no match.
+    /// > (captures 'width=80' '(\w+)=(\d+)') => ("width=80" "width" "80")
+    CAPTURES "captures" "TEXT REGEX" [] |vm, args| Ok(vm.regexes.get(&args[1].expect_text()?)?.captures(&args[0].expect_text()?).map(groups));
+
+    /// The list of all matches of REGEX: their texts, or what `captures` would give if it has groups.
+    /// > (matches 'a1 b22' '\d+') => ("1" "22")
+    ALL_MATCHES "matches" "TEXT REGEX" [inline(Inline::Succeeds)] |vm, args| {
+        let (text, regex) = (args[0].expect_text()?, vm.regexes.get(&args[1].expect_text()?)?);
+        Ok(match regex.captures_len() {
+            1 => Value::list(regex.find_iter(&text).map(|found| Value::string(found.as_bytes()))),
+            _ => Value::list(regex.captures_iter(&text).map(groups)),
+        })
+    };
+
+    /// TEXT with NEW in place of each match of REGEX, or of the first COUNT. In NEW, `$1` or `${1}` is a group.
+    /// > (replace-regex 'a=1' '(\w)=(\d)' '$2=$1') => "1=a"
+    REPLACE_REGEX "replace-regex" "TEXT REGEX NEW [COUNT]" [inline(Inline::Succeeds)] |vm, args| {
+        let (text, regex, new) = (args[0].expect_text()?, vm.regexes.get(&args[1].expect_text()?)?, args[2].expect_text()?);
+        let (mut out, mut copied) = (Vec::new(), 0);
+        for found in regex.captures_iter(&text).take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?) {
+            out.extend(&text[copied..found.get_match().start()]);
+            found.expand(&new, &mut out);
+            copied = found.get_match().end();
+            super::check_size(out.len(), limits::STRING_BYTES, "bytes")?;
+        }
+        Ok(Value::string(&[&out, &text[copied..]].concat()))
     };
 
     /// The pieces of TEXT between the matches of REGEX, of which at most COUNT are used. Without REGEX, the codes of

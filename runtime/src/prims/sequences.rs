@@ -2,6 +2,9 @@
 
 use std::cmp::Ordering;
 
+use bstr::ByteSlice;
+
+use super::ordering::sorted_by;
 use super::{Inline, Intrinsic, check_size};
 use crate::bytecode::Op;
 use crate::error::{ErrorKind, Result, expected};
@@ -33,6 +36,33 @@ pub(super) fn range_bounds(args: &[Value]) -> Result<(i64, i64, i64)> {
     }
     let length = ((end - start) * step.signum()).max(0).cast_unsigned().div_ceil(step.unsigned_abs());
     Ok((start, step, length.min(crate::value::layout::INT_MAX as u64) as i64))
+}
+
+/// A sequence and a count, which Lisps have in either order.
+fn subject_and_count(args: &[Value]) -> Result<(&Value, i64)> {
+    let is_swapped = args[0].as_int().is_some() && args[1].types().meets(Types::LIST | Types::VECTOR);
+    Ok((&args[usize::from(is_swapped)], args[usize::from(!is_swapped)].expect_int()?))
+}
+
+fn slice(sequence: &Value, start: i64, end: Option<i64>) -> Result<Value> {
+    // Most slices need no length, which for a list or a text takes a walk to its end.
+    let length =
+        if start < 0 || end.is_none_or(|end| end < 0) { operations::length(sequence)? as i64 } else { i64::MAX };
+    let [start, end] =
+        [start, end.unwrap_or(length)].map(|place| if place < 0 { (place + length).max(0) } else { place } as usize);
+    let count = end.saturating_sub(start);
+    if let Some(vector) = sequence.as_vector() {
+        return Ok(Value::vector((start..end).map_while(|index| vector.get(index))));
+    } else if sequence.is_list() {
+        return Ok(Value::list(sequence.items().skip(start).take(count)));
+    }
+    let text = sequence.text().ok_or_else(|| expected("a list, a vector or a text", sequence))?;
+    let after = |text: &[u8], characters: usize| match text.get(..characters).filter(|start| start.is_ascii()) {
+        Some(_) => characters,
+        None => text.char_indices().nth(characters).map_or(text.len(), |(at, ..)| at),
+    };
+    let rest = &text[after(&text, start)..];
+    Ok(Value::string(&rest[..after(rest, count)]))
 }
 
 /// The first number that no later one is `better` than.
@@ -76,7 +106,64 @@ primitives! {
     /// > (max 3 1 2) => 3
     MAX "max" "[NUMBER...]" [intrinsic(Intrinsic::Max), inline(Inline::None)] |_, args| extreme(args, Ordering::Greater);
 
-    /// The items of a list or vector in the opposite order.
+    /// Item INDEX of a list or vector, or that character of a text: from 0, or from -1 for the last. Out of range, it
+    /// raises `index-error`.
+    /// > (list (nth `(a b c) 1) (nth héllo -4)) => (b "é")
+    NTH "nth" "SEQUENCE INDEX" [inline(Inline::Succeeds)] |_, args| {
+        let (sequence, index) = subject_and_count(args)?;
+        let found = match usize::try_from(if index < 0 { index + operations::length(sequence)? as i64 } else { index }) {
+            Ok(index) if sequence.is_list() => sequence.items().nth(index),
+            Ok(index) if let Some(vector) = sequence.as_vector() => vector.get(index),
+            Ok(index) => Some(slice(sequence, index as i64, Some(index as i64 + 1))?).filter(|it| !operations::is_empty(it)),
+            Err(_) => None,
+        };
+        found.map_or_else(|| Err(operations::out_of_range(index, operations::length(sequence)?)), Ok)
+    };
+
+    /// The part of a list, vector or text from START up to END, or to its end. A negative place counts from the end,
+    /// and one out of range stands for the nearest end.
+    /// > (list (slice (range 5) 1 3) (slice héllo -4 -1)) => ((1 2) "éll")
+    SLICE "slice" "SEQUENCE START [END]" [inline(Inline::Succeeds)] |_, args| {
+        slice(&args[0], args[1].expect_int()?, args.get(2).map(Value::expect_int).transpose()?)
+    };
+
+    /// The first COUNT items or characters; if COUNT is negative, all but that many.
+    /// > (take (range 5) 2) => (0 1)
+    TAKE "take" "SEQUENCE COUNT" [inline(Inline::Succeeds)] |_, args| subject_and_count(args).and_then(|(sequence, count)| slice(sequence, 0, Some(count)));
+
+    /// What `take` leaves.
+    /// > (drop (range 5) 2) => (2 3 4)
+    DROP "drop" "SEQUENCE COUNT" [inline(Inline::Succeeds)] |_, args| subject_and_count(args).and_then(|(sequence, count)| slice(sequence, count, None));
+
+    /// The items of lists and vectors, one after another, as whichever the first is.
+    /// > (append (list 1) (vector 2 3)) => (1 2 3)
+    APPEND "append" "[SEQUENCE...]" [inline(Inline::Succeeds)] |_, args| {
+        let parts = args.iter().map(items_of).collect::<Result<Vec<_>>>()?;
+        check_size(parts.iter().map(Vec::len).sum(), limits::LIST_ITEMS, "items")?;
+        Ok(like(args.first().unwrap_or(&Value::NIL), parts.into_iter().flatten()))
+    };
+
+    /// The items in rising order: numbers and numeric texts by value, then other texts by their bytes, then sequences
+    /// item by item.
+    /// > (sorted (list b '10' 9 a)) => (9 "10" a b)
+    SORTED "sorted" "SEQUENCE" [inline(Inline::Succeeds)] |_, args| {
+        let items = items_of(&args[0])?;
+        Ok(like(&args[0], sorted_by(&items, items.clone())?))
+    };
+
+    /// The items of a list or vector, or the characters of a text, in the opposite order.
     /// > (reverse (list 1 2 3)) => (3 2 1)
-    REVERSE "reverse" "SEQUENCE" [inline(Inline::Succeeds)] |_, args| Ok(like(&args[0], items_of(&args[0])?.into_iter().rev()));
+    REVERSE "reverse" "SEQUENCE" [inline(Inline::Succeeds)] |_, args| Ok(match args[0].as_bytes() {
+        Some(text) => Value::string(&text.char_indices().rev().flat_map(|(start, end, _)| &text[start..end]).copied().collect::<Vec<_>>()),
+        None => like(&args[0], items_of(&args[0])?.into_iter().rev()),
+    });
+}
+
+primitives! {
+    FOR_PRELUDE "";
+
+    SORT_BY_KEYS "%sort-by-keys" "KEYS SEQUENCE" [] |_, args| Ok(like(&args[1], sorted_by(&items_of(&args[0])?, items_of(&args[1])?)?));
+
+    /// Whether a text fits pieces of text and wildcards, as in `case`.
+    FITS "%fits" "TEXT [PIECE...]" [] |_, args| Ok(crate::Outcome::test(super::words::pattern_of(&args[1..], false)?.fits(&args[0].expect_text()?)?, args[0].clone()));
 }

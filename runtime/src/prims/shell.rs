@@ -9,17 +9,27 @@ use super::{Effects, Inline, printf, test_command};
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::interp::splice;
 use crate::os::{Port, path_of};
+use crate::reader::Syntax;
+use crate::source::Source;
 use crate::value::layout::Kind;
 use crate::value::{ListBuilder, Symbol, Value};
 use crate::vm::Vm;
 
 impl Vm {
+    /// Calls a function, and gathers what it writes to `STDOUT`.
+    pub fn output_of(&self, function: &Value, args: impl IntoIterator<Item = Value>) -> Result<(Outcome, Vec<u8>)> {
+        let call = || self.jobs.sharing_group(true, || self.keeping_folder(|| self.call(function, args)));
+        self.capture(|file| self.with_streams([None, Some(file)], call))
+    }
+
+    /// Whether a function or a program has this name.
+    pub fn is_command(&self, name: &[u8]) -> bool {
+        describe(self, name, true).is_some()
+    }
+
     /// Ends a built-in command as a program would: with a message on `STDERR`, and an exit code.
     pub(crate) fn complain(&self, command: &str, message: impl std::fmt::Display, code: i32) -> Result {
-        self.write_to(2, |out| {
-            out.extend(format!("{command}: {message}\n").bytes());
-            Ok(())
-        })?;
+        self.write_error(format_args!("{command}: {message}"))?;
         Ok(self.command_outcome(command, code))
     }
 }
@@ -42,7 +52,7 @@ fn export(vm: &Vm, args: &[Value]) -> Result {
         && !name.expect_word()?.contains(&b'=')
     {
         vm.environment.export(name.expect_name()?, Some(value))?;
-        return Ok(Outcome::of_exit_code(0));
+        return Ok(vm.command_outcome("", 0));
     }
     if args.is_empty() {
         vm.environment.entries().iter().try_for_each(|entry| vm.write_bytes(&[entry.as_bytes(), b"\n"].concat()))?;
@@ -53,7 +63,7 @@ fn export(vm: &Vm, args: &[Value]) -> Result {
         vm.environment
             .export(Symbol::intern(parts.next().unwrap_or_default()), parts.next().map(Value::string).as_ref())?;
     }
-    Ok(Outcome::of_exit_code(0))
+    Ok(vm.command_outcome("", 0))
 }
 
 /// What a name is as a command, if anything. `is_brief` asks for only its name or its path.
@@ -74,7 +84,7 @@ fn describe(vm: &Vm, name: &[u8], is_brief: bool) -> Option<Vec<u8>> {
 }
 
 fn describe_all(vm: &Vm, command: &str, names: &[Value], is_brief: bool) -> Result {
-    let mut outcome = Outcome::of_exit_code(0);
+    let mut outcome = vm.command_outcome("", 0);
     for name in names {
         match describe(vm, &name.expect_word()?, is_brief) {
             Some(line) => vm.write_bytes(&line)?,
@@ -91,11 +101,44 @@ fn describe_all(vm: &Vm, command: &str, names: &[Value], is_brief: bool) -> Resu
     Ok(outcome)
 }
 
+fn alias(vm: &Vm, args: &[Value]) -> Result {
+    let first = args[0].expect_word()?;
+    let (name, command) = match (bstr::ByteSlice::split_once_str(&*first, "="), &args[1..]) {
+        (Some((name, text)), []) => {
+            let forms = vm.read(&Source::unplaced([text, b" \"$@\""].concat()), Some(Syntax::Shell));
+            let forms = forms.map_err(|errors| ErrorKind::Parse.error(format_args!("alias: {}", errors[0].message)))?;
+            (Symbol::intern(name), forms.into_iter().map(|form| form.tree).collect())
+        }
+        (None, words @ [_, ..]) => {
+            let all = Value::list([vm.library_symbol(b"@").into(), Value::list([vm.library_symbol(b"arg").into()])]);
+            let texts =
+                words.iter().map(|word| word.expect_word().map(|_| word.clone())).collect::<Result<Vec<_>>>()?;
+            (Symbol::intern(&first), vec![Value::list(texts.into_iter().chain([all]))])
+        }
+        _ => return Err(ErrorKind::Argument.error("write alias NAME COMMAND [ARG...], or alias NAME='TEXT'")),
+    };
+    // Inside its own command, the name means what it did before, or else the program.
+    let before =
+        Some(vm.function(name)).filter(|it| it.as_primitive().is_some()).unwrap_or_else(|| Value::string(name.name()));
+    let body = command.iter().map(|form| with_operator_replaced(form, name, &before));
+    vm.set_function(name, Value::list([Value::NIL, Value::NIL].into_iter().chain(body)));
+    Ok(vm.command_outcome("alias", 0))
+}
+
+fn with_operator_replaced(form: &Value, name: Symbol, operator: &Value) -> Value {
+    let Some(items) = form.proper_list() else { return form.clone() };
+    let replace = |(index, item): (usize, &Value)| match item.as_symbol() {
+        Some(found) if index == 0 && found == name => operator.clone(),
+        _ => with_operator_replaced(item, name, operator),
+    };
+    Value::list(items.iter().enumerate().map(replace))
+}
+
 fn set_umask(vm: &Vm, mask: Option<&Value>) -> Result {
     let Some(mask) = mask else {
         let current = umask(Mode::empty());
         umask(current);
-        return vm.write_bytes(format!("{:04o}\n", current.bits()).as_bytes()).map(|()| Outcome::of_exit_code(0));
+        return vm.write_bytes(format!("{:04o}\n", current.bits()).as_bytes()).map(|()| vm.command_outcome("", 0));
     };
     let bits = libc::mode_t::from_str_radix(&String::from_utf8_lossy(&mask.expect_word()?), 8)
         .ok()
@@ -105,7 +148,7 @@ fn set_umask(vm: &Vm, mask: Option<&Value>) -> Result {
             ErrorKind::Argument.error(format_args!("umask takes octal digits up to 777, not {mask:?}"))
         })?,
     ));
-    Ok(Outcome::of_exit_code(0))
+    Ok(vm.command_outcome("", 0))
 }
 
 primitives! {
@@ -120,7 +163,7 @@ primitives! {
     /// > (do (cd /) (capture (pwd))) => "/"
     PWD "pwd" "[OPTION]" [effects(Effects::Anything)] |vm, args| {
         let folder = vm.working_folder(args.first().is_some_and(|option| option.as_bytes() == Some(b"-P")))?;
-        vm.write_bytes(&[folder.as_os_str().as_bytes(), b"\n"].concat()).map(|()| Outcome::of_exit_code(0))
+        vm.write_bytes(&[folder.as_os_str().as_bytes(), b"\n"].concat()).map(|()| vm.command_outcome("", 0))
     };
 
     /// Puts variables in the environment of programs, which then get their current values. Takes `NAME value`, or any
@@ -136,7 +179,7 @@ primitives! {
             let name = name.expect_name()?;
             if option == Some(b"-f") { drop(vm.set_function(name, Value::NIL)) } else { vm.environment.remove(name) }
         }
-        Ok(Outcome::of_exit_code(0))
+        Ok(vm.command_outcome("", 0))
     };
 
     /// Replaces the shell with a program. In shell syntax, `exec` with only redirections keeps them for good.
@@ -161,6 +204,21 @@ primitives! {
         result
     };
 
+    /// Makes NAME a function that runs a command with these first arguments. The command may be the program of the
+    /// same name. `alias NAME='TEXT'` works as in sh, with TEXT in shell syntax.
+    /// > (do (alias greet echo hello) (capture (greet you))) => "hello you"
+    ALIAS "alias" "NAME [WORD...]" [effects(Effects::Anything)] |vm, args| alias(vm, args);
+
+    /// Prints how to use NAME, with an example. Alone, it lists the library.
+    /// > (head (lines (capture (help nth)))) => "(nth SEQUENCE INDEX)"
+    HELP "help" "[NAME]" [effects(Effects::Streams)] |vm, args| {
+        let name = args.first().map(|name| name.expect_word().map(|name| String::from_utf8_lossy(&name).into_owned())).transpose()?;
+        match crate::reference::help(vm, name.as_deref()) {
+            Ok(text) => vm.write_bytes(text.as_bytes()).map(|()| vm.command_outcome("help", 0)),
+            Err(why) => vm.complain("help", why, 1),
+        }
+    };
+
     /// Says what each name is: a special form, a macro, a function, a builtin or a program.
     /// > (capture (type cd)) => "cd is a shell builtin"
     TYPE "type" "NAME..." [effects(Effects::Anything)] |vm, args| describe_all(vm, "type", args, false);
@@ -171,7 +229,7 @@ primitives! {
 
     /// Succeeds with 0, as the program does.
     /// > (true) => 0
-    TRUE "true :" "[ARG...]" [inline(Inline::Zero)] |_, _| Ok(Outcome::of_exit_code(0));
+    TRUE "true :" "[ARG...]" [inline(Inline::Zero)] |vm, _| Ok(vm.command_outcome("", 0));
 
     /// Fails with 1, as the program does.
     /// > (false) => 1
@@ -207,7 +265,7 @@ primitives! {
 
     /// The id of the process that `spawn` or `&` started last. Written `$!`.
     /// > (do (spawn (fail 2)) (wait (last-spawned))) => 2
-    LAST_SPAWNED "last-spawned" "" [] |vm, _| Ok(vm.processes.last_spawned().map(|pid| Value::int(pid.as_raw().into())));
+    LAST_SPAWNED "last-spawned" "" [] |vm, _| Ok(vm.jobs.last_spawned().map(|pid| Value::int(pid.as_raw().into())));
 }
 
 primitives! {
@@ -216,8 +274,7 @@ primitives! {
     PIPELINE "%pipeline" "[THUNK...]" [effects(Effects::Anything)] |vm, args| vm.pipeline(args);
 
     CAPTURE "%capture" "THUNK" [effects(Effects::Anything)] |vm, args| {
-        let run = |file| vm.with_streams([None, Some(file)], || vm.keeping_folder(|| vm.call(&args[0], [])));
-        let (outcome, output) = vm.capture(run)?;
+        let (outcome, output) = vm.output_of(&args[0], [])?;
         let length = output.iter().rposition(|&byte| byte != b'\n').map_or(0, |last| last + 1);
         Ok(Outcome { value: Value::string(&output[..length]), ..outcome })
     };

@@ -30,6 +30,17 @@ fn expand(pieces: &[Value], is_strict: bool) -> Result<Value> {
     }
 }
 
+pub(super) fn pattern_of(pieces: &[Value], all_are_patterns: bool) -> Result<PathPattern> {
+    let mut pattern = PathPattern::default();
+    for piece in pieces {
+        match wildcard(piece).or_else(|| all_are_patterns.then(|| piece.clone())) {
+            Some(wildcard) => pattern.push_pattern(&wildcard.expect_text()?),
+            None => pattern.push_literal(&piece.expect_text()?),
+        }
+    }
+    Ok(pattern)
+}
+
 fn combine(pieces: &[Value], all_are_patterns: bool, is_strict: bool) -> Result<Value> {
     let mut choices = vec![Vec::new(); pieces.len()];
     for (piece, choices) in pieces.iter().zip(&mut choices) {
@@ -49,13 +60,7 @@ fn combine(pieces: &[Value], all_are_patterns: bool, is_strict: bool) -> Result<
             words.push(concatenate(&chosen)?);
             continue;
         }
-        let pattern = last_pattern.insert(PathPattern::default());
-        for piece in &chosen {
-            match wildcard(piece).or_else(|| all_are_patterns.then(|| piece.clone())) {
-                Some(wildcard) => pattern.push_pattern(&wildcard.expect_text()?),
-                None => pattern.push_literal(&piece.expect_text()?),
-            }
-        }
+        let pattern = last_pattern.insert(pattern_of(&chosen, all_are_patterns)?);
         words.extend(pattern.matching_paths()?.iter().map(|path| Value::string(path)));
     }
     match (words.finish(), last_pattern) {

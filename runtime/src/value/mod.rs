@@ -12,6 +12,7 @@ mod symbol;
 mod text;
 mod types;
 mod vector;
+mod wire;
 
 use std::any::Any;
 use std::cell::RefCell;

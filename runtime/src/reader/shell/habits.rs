@@ -90,12 +90,12 @@ pub(super) fn check_start(word: &[u8], rest: &[u8], offset: usize) -> Read<()> {
         b"for" if after.starts_with(b"((") => {
             habit(offset, "for ((...))", "write for NAME in (range START END) { ... }")
         }
-        b"esac" => habit(offset, "esac", "write case VALUE KEY { ... } KEY { ... } else { ... }"),
+        b"esac" => habit(offset, "esac", "write case VALUE { KEY... { ... }; * { ... } }"),
         b"case"
             if line().trim_ascii_end().ends_with(b" in")
                 || (line().contains_str(" in ") && line().contains_str(";;")) =>
         {
-            habit(offset, "case ... in", "write case VALUE KEY { ... } KEY { ... } else { ... }")
+            habit(offset, "case ... in", "write case VALUE { KEY... { ... }; * { ... } }")
         }
         b"[" | b"[[" => habit(
             offset,

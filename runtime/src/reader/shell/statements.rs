@@ -45,7 +45,10 @@ impl<'a> ShellReader<'a> {
             b"if" => self.conditional()?,
             b"while" => self.while_loop()?,
             b"for" => self.for_loop()?,
-            b"not" | b"!" => self.negation()?,
+            b"not" | b"!" => self.prefixed("not")?,
+            b"time" => self.prefixed("time")?,
+            b"when" => self.one_armed("when")?,
+            b"unless" => self.one_armed("unless")?,
             keyword @ (b"def" | b"mac" | b"fn" | b"dynamic" | b"let" | b"let@") => self.with_names(keyword)?,
             _ => return Ok(None),
         };
@@ -163,13 +166,20 @@ impl<'a> ShellReader<'a> {
         Ok(Some(self.cursor.form(start, "for", [names, sequence, body])))
     }
 
-    fn negation(&mut self) -> Read<Option<Value>> {
+    /// A keyword that applies to the whole pipeline after it.
+    fn prefixed(&mut self, name: &str) -> Read<Option<Value>> {
         let start = self.cursor.at;
-        if !(self.keyword("not") || self.keyword("!")) || self.word_ends_at(0) {
+        if !(self.keyword(name) || self.keyword("!")) || self.word_ends_at(0) {
             return Ok(None);
         }
-        let negated = self.chain(AND_OR_POWER)?;
-        Ok(Some(self.cursor.form(start, "not", [negated.tree])))
+        let pipeline = self.chain(AND_OR_POWER)?;
+        Ok(Some(self.cursor.form(start, name, [pipeline.tree])))
+    }
+
+    fn one_armed(&mut self, name: &str) -> Read<Option<Value>> {
+        let start = self.cursor.at;
+        self.keyword(name);
+        Ok(self.guarded_body(true)?.map(|operands| self.cursor.form(start, name, operands)))
     }
 
     /// A form whose list of names must not be read as a command.

@@ -1,0 +1,52 @@
+//! The order that sorting uses: numbers and numeric texts by value, then other texts by bytes, then sequences.
+
+use std::cmp::Ordering;
+
+use super::sequences::items_of;
+use crate::error::{Result, expected};
+use crate::value::{Number, Types, Value};
+
+/// Sequences within sequences that a key may have.
+const DEPTH: usize = 100;
+
+/// What a value is compared by. It is worked out once, and comparing two cannot fail.
+enum Key {
+    /// The integer settles ties between those that are too large for a float to tell apart.
+    Number(f64, i64),
+    Text(Value),
+    Sequence(Vec<Key>),
+}
+
+impl Key {
+    fn of(value: &Value, depth: usize) -> Result<Self> {
+        Ok(match value.to_number() {
+            Ok(Number::Int(n)) => Self::Number(n as f64, n),
+            Ok(Number::Float(x)) => Self::Number(x + 0.0, x as i64),
+            Err(_) if value.as_bytes().is_some() => Self::Text(value.clone()),
+            Err(_) if value.types().meets(Types::LIST | Types::VECTOR) && depth < DEPTH => {
+                Self::Sequence(items_of(value)?.iter().map(|item| Self::of(item, depth + 1)).collect::<Result<_>>()?)
+            }
+            Err(_) => return Err(expected("a number, a text or a shallow sequence of them to sort by", value)),
+        })
+    }
+
+    fn compare(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Self::Number(x, m), Self::Number(y, n)) => x.total_cmp(y).then(m.cmp(n)),
+            (Self::Text(a), Self::Text(b)) => a.as_bytes().cmp(&b.as_bytes()),
+            (Self::Sequence(a), Self::Sequence(b)) => {
+                a.iter().zip(b).map(|(a, b)| a.compare(b)).find(|order| order.is_ne()).unwrap_or(a.len().cmp(&b.len()))
+            }
+            (Self::Number(..), _) | (_, Self::Sequence(_)) => Ordering::Less,
+            _ => Ordering::Greater,
+        }
+    }
+}
+
+/// The items in the order of their keys. Those with equal keys keep their order.
+pub(super) fn sorted_by(keys: &[Value], items: Vec<Value>) -> Result<impl Iterator<Item = Value> + use<>> {
+    let mut pairs =
+        keys.iter().zip(items).map(|(key, item)| Ok((Key::of(key, 0)?, item))).collect::<Result<Vec<_>>>()?;
+    pairs.sort_by(|(a, _), (b, _)| a.compare(b));
+    Ok(pairs.into_iter().map(|(_, item)| item))
+}

@@ -1,0 +1,138 @@
+//! Searching, changing and laying out text. Positions and widths count characters.
+
+use bstr::ByteSlice;
+
+use super::printf::Formatter;
+use super::sequences::items_of;
+use super::text::concatenate;
+use super::{Inline, check_size};
+use crate::error::{ErrorKind, Outcome, Result};
+use crate::limits::STRING_BYTES;
+use crate::value::Value;
+
+fn changed(text: &Value, change: impl FnOnce(&[u8]) -> Vec<u8>) -> Result<Value> {
+    Ok(Value::string(&change(&text.expect_text()?)))
+}
+
+/// Changes what is UTF-8, and keeps the other bytes.
+fn recased(text: &Value, recase: fn(&str) -> String) -> Result<Value> {
+    changed(text, |text| {
+        text.utf8_chunks().flat_map(|chunk| [recase(chunk.valid()).as_bytes(), chunk.invalid()].concat()).collect()
+    })
+}
+
+fn trimmed(args: &[Value], [at_start, at_end]: [bool; 2]) -> Result<Value> {
+    let (text, unwanted) = (args[0].expect_text()?, args.get(1).map(Value::expect_text).transpose()?);
+    let is_unwanted =
+        |c: char| unwanted.as_ref().map_or(c.is_whitespace(), |set| set.chars().any(|member| member == c));
+    let text = if at_start { text.trim_start_with(is_unwanted) } else { &text };
+    Ok(Value::string(if at_end { text.trim_end_with(is_unwanted) } else { text }))
+}
+
+fn holds(args: &[Value], test: fn(&[u8], &[u8]) -> bool) -> Result {
+    Ok(Outcome::test(test(&args[0].expect_text()?, &args[1].expect_text()?), args[0].clone()))
+}
+
+fn repeated(text: &[u8], count: usize) -> Result<Vec<u8>> {
+    check_size(text.len().saturating_mul(count), STRING_BYTES, "bytes").map(|_| text.repeat(count))
+}
+
+fn padded(args: &[Value], is_left: bool) -> Result<Value> {
+    let (text, fill) = (args[0].expect_text()?, args.get(2).map(Value::expect_text).transpose()?);
+    let fill = fill.as_deref().unwrap_or(b" ");
+    if fill.chars().count() != 1 {
+        return Err(ErrorKind::Argument.error(format_args!("the filling must be one character, not {:?}", args[2])));
+    }
+    let padding = repeated(fill, args[1].expect_count()?.saturating_sub(text.chars().count()))?;
+    Ok(Value::string(&if is_left { [&padding, &*text] } else { [&*text, &padding] }.concat()))
+}
+
+primitives! {
+    STRINGS "Searching and changing text";
+
+    /// Where PART first is in TEXT, from 0. Fails with `()` if it is not.
+    /// > (index-of héllo llo) => 2
+    INDEX_OF "index-of" "TEXT PART" [] |_, args| {
+        let text = args[0].expect_text()?;
+        Ok(text.find(&*args[1].expect_text()?).map(|at| Value::from(text[..at].chars().count())))
+    };
+
+    /// Succeeds if PART is in TEXT, and gives TEXT.
+    /// > (contains haystack st) => haystack
+    CONTAINS "contains" "TEXT PART" [] |_, args| holds(args, |text, part| text.contains_str(part));
+
+    /// Succeeds if TEXT starts with PART, and gives TEXT.
+    /// > (starts-with --help --) => --help
+    STARTS_WITH "starts-with" "TEXT PART" [] |_, args| holds(args, <[u8]>::starts_with);
+
+    /// Succeeds if TEXT ends with PART, and gives TEXT.
+    /// > (ends-with a.txt .txt) => a.txt
+    ENDS_WITH "ends-with" "TEXT PART" [] |_, args| holds(args, <[u8]>::ends_with);
+
+    /// TEXT with NEW in place of each OLD, or of the first COUNT. OLD is plain text; see `replace-regex`.
+    /// > (replace a.b.c '.' /) => "a/b/c"
+    REPLACE "replace" "TEXT OLD NEW [COUNT]" [inline(Inline::Succeeds)] |_, args| {
+        let (text, old, new) = (args[0].expect_text()?, args[1].expect_text()?, args[2].expect_text()?);
+        let count = text.find_iter(&*old).take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?).count();
+        check_size(count.saturating_mul(new.len()), STRING_BYTES, "bytes")?;
+        Ok(Value::string(&if old.is_empty() { text.to_vec() } else { text.replacen(&*old, &*new, count) }))
+    };
+
+    /// TEXT without the blanks, or the CHARACTERS, at its ends.
+    /// > (list (trim ' a ') (trim /a/ /)) => ("a" "a")
+    TRIM "trim" "TEXT [CHARACTERS]" [inline(Inline::Succeeds)] |_, args| trimmed(args, [true, true]);
+
+    /// As `trim`, at the start alone.
+    /// > (trim-start 007 0) => "7"
+    TRIM_START "trim-start" "TEXT [CHARACTERS]" [inline(Inline::Succeeds)] |_, args| trimmed(args, [true, false]);
+
+    /// As `trim`, at the end alone.
+    /// > (trim-end ' a ') => " a"
+    TRIM_END "trim-end" "TEXT [CHARACTERS]" [inline(Inline::Succeeds)] |_, args| trimmed(args, [false, true]);
+
+    /// TEXT in capitals.
+    /// > (upper héllo) => "HÉLLO"
+    UPPER "upper" "TEXT" [inline(Inline::Succeeds)] |_, args| recased(&args[0], str::to_uppercase);
+
+    /// TEXT in small letters.
+    /// > (lower HÉLLO) => "héllo"
+    LOWER "lower" "TEXT" [inline(Inline::Succeeds)] |_, args| recased(&args[0], str::to_lowercase);
+
+    /// The items of a list or vector as one string, with SEPARATOR between them.
+    /// > (join-with ', ' (list a 1)) => "a, 1"
+    JOIN_WITH "join-with" "SEPARATOR SEQUENCE" [inline(Inline::Succeeds)] |_, args| {
+        args[0].expect_text()?;
+        concatenate(&items_of(&args[1])?.into_iter().flat_map(|item| [args[0].clone(), item]).skip(1).collect::<Vec<_>>())
+    };
+
+    /// TEXT, COUNT times over.
+    /// > (repeat - 3) => "---"
+    REPEAT "repeat" "TEXT COUNT" [inline(Inline::Succeeds)] |_, args| Ok(Value::string(&repeated(&args[0].expect_text()?, args[1].expect_count()?)?));
+
+    /// TEXT with blanks, or FILL, before it to make it WIDTH characters.
+    /// > (pad-left 7 3 0) => "007"
+    PAD_LEFT "pad-left" "TEXT WIDTH [FILL]" [inline(Inline::Succeeds)] |_, args| padded(args, true);
+
+    /// As `pad-left`, with the filling after TEXT.
+    /// > (pad-right é 3) => "é  "
+    PAD_RIGHT "pad-right" "TEXT WIDTH [FILL]" [inline(Inline::Succeeds)] |_, args| padded(args, false);
+
+    /// The words of TEXT, between runs of blanks.
+    /// > (fields " a  b\tc ") => ("a" "b" "c")
+    FIELDS "fields" "TEXT" [inline(Inline::Succeeds)] |_, args| {
+        Ok(Value::list(args[0].expect_text()?.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty()).map(Value::string)))
+    };
+
+    /// The lines of TEXT, without their ends.
+    /// > (lines "a\r\nb\n") => ("a" "b")
+    LINES "lines" "TEXT" [inline(Inline::Succeeds)] |_, args| Ok(Value::list(args[0].expect_text()?.lines().map(Value::string)));
+
+    /// What `printf` would print, as a string.
+    /// > (format '%-4s%6.2f' pi 3.14159) => "pi    3.14"
+    FORMAT "format" "FORMAT [ARG...]" [inline(Inline::Succeeds)] |_, args| {
+        let texts = args.iter().map(Value::expect_text).collect::<Result<Vec<_>>>()?;
+        let words: Vec<_> = texts.iter().map(|text| &**text).collect();
+        let Formatter { out, complaints, .. } = Formatter::run(words[0], &words[1..]);
+        complaints.first().map_or_else(|| Ok(Value::string(&out)), |complaint| Err(ErrorKind::Argument.error(format_args!("format: {complaint}"))))
+    };
+}

@@ -1,0 +1,141 @@
+//! The prompt: reading commands from a person, and showing what comes of them.
+
+mod completion;
+mod editor;
+mod highlighting;
+
+use nix::sys::signal::Signal;
+use shino_runtime::reader::{Form, Syntax};
+use shino_runtime::source::Source;
+use shino_runtime::value::Style;
+use shino_runtime::{Outcome, Result, Status, Symbol, Unwind, Value, Vm};
+
+use self::editor::{Editor, Line};
+use crate::diagnostics::{self, say};
+
+/// The most of a value that is shown, in bytes.
+const SHOWN: usize = 1 << 16;
+const PLAIN_PROMPT: &str = "shino> ";
+/// Forms that are written for their effect, so that their value would only be noise.
+const SILENT: [&str; 9] = ["set", "swap", "def", "mac", "spawn", "true", ":", "source", "load"];
+
+/// Whether more lines could complete a text.
+fn is_unfinished(vm: &Vm, text: &str, syntax: Syntax) -> bool {
+    vm.read(&Source::unplaced(format!("{text}\n").into()), Some(syntax)).is_err_and(|errors| errors[0].is_unfinished)
+}
+
+struct Prompt<'a> {
+    vm: &'a Vm,
+    syntax: Syntax,
+    /// What the last command gave.
+    last: Outcome,
+    lines: usize,
+    /// The `prompt` function that was last reported to be broken.
+    broken: Value,
+}
+
+pub fn run(vm: &Vm, syntax: Option<Syntax>) -> Result {
+    let syntax = syntax.unwrap_or(Syntax::Shell);
+    let mut prompt = Prompt { vm, syntax, last: Outcome::NOTHING, lines: 0, broken: Value::NIL };
+    let (mut editor, mut was_warned) = (Editor::new(syntax), false);
+    loop {
+        vm.end_command_line().iter().for_each(say);
+        let result = prompt.text().and_then(|text| match editor.read(vm, &text)? {
+            Line::Text(line) => prompt.run_line(&line),
+            Line::Nothing => Ok(()),
+            Line::End => Err(Box::new(Unwind::Exit(prompt.last.exit_code()))),
+        });
+        let Err(unwinding) = result.and_then(|()| vm.hand_over_streams()) else {
+            was_warned = false;
+            continue;
+        };
+        let _ = vm.flush_output();
+        let code = match *unwinding {
+            Unwind::Exit(_) if vm.has_stopped_jobs() && !std::mem::replace(&mut was_warned, true) => {
+                say("There are stopped jobs; exit again to leave them.");
+                continue;
+            }
+            Unwind::Signal(signal @ (Signal::SIGINT | Signal::SIGTSTP | Signal::SIGPIPE)) => {
+                (signal == Signal::SIGINT).then(|| say(""));
+                128 + signal as i32
+            }
+            Unwind::Exception(exception) => {
+                diagnostics::exception(vm, &exception);
+                exception.exit_code.into()
+            }
+            ending => return Err(ending.into()),
+        };
+        prompt.last = Outcome::of_exit_code(code);
+    }
+}
+
+impl Prompt<'_> {
+    /// What the `prompt` function prints and gives. It sees the last command's value as `$1`.
+    fn text(&mut self) -> Result<String> {
+        let (vm, name) = (self.vm, Symbol::named("prompt"));
+        let function = vm.function(name);
+        if function.is(&self.broken) {
+            return Ok(PLAIN_PROMPT.into());
+        }
+        match vm.output_of(&function, [self.last.value.clone()]).map_err(|unwinding| *unwinding) {
+            Ok((outcome, printed)) => {
+                let text =
+                    [printed.strip_suffix(b"\n").unwrap_or(&printed), outcome.value.as_bytes().unwrap_or_default()]
+                        .concat();
+                return Ok(String::from_utf8_lossy(&text).into_owned());
+            }
+            Err(Unwind::Exception(exception)) => diagnostics::exception(vm, &exception),
+            Err(Unwind::Signal(signal)) if signal != Signal::SIGINT => return Err(Box::new(Unwind::Signal(signal))),
+            Err(_) => {}
+        }
+        self.broken = function;
+        Ok(PLAIN_PROMPT.into())
+    }
+
+    fn run_line(&mut self, line: &str) -> Result<()> {
+        let source = self.vm.sources.add("prompt", format!("{line}\n").into(), self.lines + 1);
+        self.lines += line.lines().count();
+        self.vm.begin_command_line(line);
+        let forms = self.vm.read(&source, Some(self.syntax)).unwrap_or_else(|errors| {
+            diagnostics::syntax_error(&source, &errors[0]);
+            self.last = Outcome::of_exit_code(diagnostics::MISUSE.into());
+            Vec::new()
+        });
+        for (index, form) in forms.iter().enumerate() {
+            let commands = self.vm.commands_run();
+            self.last = self.vm.run_form(form, std::mem::take(&mut self.last.value))?;
+            if index + 1 == forms.len() {
+                self.show(form, self.vm.commands_run() != commands)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn show(&self, form: &Form, has_run_a_command: bool) -> Result<()> {
+        let Outcome { value, status } = &self.last;
+        let is_silent = |form: &Value| {
+            form.items().next().is_some_and(|operator| SILENT.iter().any(|name| operator.is_named(name)))
+        };
+        let last_step =
+            form.tree.items().next().filter(|operator| operator.is_named("do")).and(form.tree.items().last());
+        let is_noise = is_silent(last_step.as_ref().unwrap_or(&form.tree))
+            || value.is_nil()
+            || (has_run_a_command && value.as_int() == Some(0));
+        self.vm.flush_output()?;
+        match status {
+            Status::CommandFailure => diagnostics::failure(format_args!("exit code {value:?}")),
+            Status::Failure if is_noise => diagnostics::failure("failed"),
+            Status::Failure => diagnostics::failure(format_args!("failed: {value:?}")),
+            Status::Success if is_noise => {}
+            Status::Success => {
+                let mut text = Vec::new();
+                if !value.show(Style::Readable, SHOWN, &mut text) {
+                    text.truncate(SHOWN);
+                    text.extend(b"...");
+                }
+                self.vm.write_bytes(&[&text[..], b"\n"].concat())?;
+            }
+        }
+        Ok(())
+    }
+}
