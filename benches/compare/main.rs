@@ -39,12 +39,15 @@ const COMPUTE: [(&str, &str, &str); 21] = [
     ("int-to-float", "400000", "10000"),
 ];
 
-const SECTIONS: [(&str, fn(&Bench)); 5] = [
+type Section = (&'static str, fn(&Bench));
+
+const SECTIONS: [Section; 6] = [
     ("compute", compute),
     ("interpreter", interpreter),
     ("memory", memory),
     ("short", short_scripts),
     ("shell", shell),
+    ("parallel", parallel),
 ];
 
 struct Bench {
@@ -242,6 +245,14 @@ fn shell(bench: &Bench) {
             [script(&[SHINO], name, "sn", size), script(&["bash"], name, "bash", size).map(Contender::once)],
         );
     }
+}
+
+fn parallel(_: &Bench) {
+    heading("par-map", &["Cores", "map, ms", "par-map, ms", "Times faster"]);
+    let [serial, parallel] =
+        race(ROUNDS, ["map", "par-map"].map(|function| script(&[SHINO], "par-map", "sn", function)));
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    row(&cores.to_string(), &[milliseconds(&serial), milliseconds(&parallel), figure(ratio(&serial, &parallel), 2)]);
 }
 
 fn main() {

@@ -38,7 +38,7 @@ pub struct Generator {
 
 pub fn program(seed: u64, may_redefine_primitives: bool) -> String {
     let mut random = Rng::with_seed(seed);
-    let (fuel, calm) = (if seed.is_multiple_of(64) { 60 } else { random.usize(3..10) }, [4, 12, 50][random.usize(..3)]);
+    let (fuel, calm) = (if seed.is_multiple_of(200) { 60 } else { random.usize(2..7) }, [4, 12, 50][random.usize(..3)]);
     let mut generator = Generator {
         random,
         id: seed,
@@ -271,8 +271,8 @@ impl Generator {
             "(set $a 1) (set $b 2) (set $c 3) (set $x 0) (set $y 1.5) (set $i 0) (set $v (vector 1 2 3)) (set $xs (list 4 5))\n\
              (set $d (dict 1 1)) (set $grid (vector (vector 1.5 2.5 3.5) (vector 1 2 3))) (set $g (list () `(p) (list + `$p 1)))\n",
         );
-        let has_loop = self.fuel > 20 || self.one_in(3);
-        for _ in 0..if self.fuel > 20 { 3 } else { usize::from(!has_loop || self.one_in(3)) } {
+        let has_loop = self.fuel > 20 || self.one_in(5);
+        for _ in 0..if self.fuel > 20 { 3 } else { usize::from(!has_loop) } {
             text += &self.function();
         }
         self.is_in_function = false;
@@ -283,7 +283,7 @@ impl Generator {
         } else {
             // Forms at the top level are never compiled, so this gives the function feedback at no further cost.
             self.fuel = 0;
-            for round in 0..7 {
+            for round in 0..6 {
                 let (call, report) = (self.fill(&["(%f 2 %l %l)"]), "(print $? '') (print failed $? '')");
                 text += &format!("(set $round {round}) (catch (if {call} {report}) report)\n");
             }

@@ -12,7 +12,7 @@ use generator::{PREAMBLE, program};
 use support::{Run, Sandbox};
 
 /// Programs that share one shell, which spares starting Cranelift for each.
-const BATCH: u64 = 50;
+const BATCH: u64 = 125;
 
 type Mode = [(&'static str, &'static str); 2];
 
@@ -22,7 +22,8 @@ const WARMED: Mode = [("SHINO_JIT", "3"), ("SHINO_STRESS", "")];
 const STRESSED: Mode = [("SHINO_JIT", "2"), ("SHINO_STRESS", "1")];
 
 fn run(script: &str, mode: Mode, extra: &[(&str, &str)]) -> Run {
-    Sandbox::with_script(script).run("exec shino t.sn", &[&mode[..], &[("SHINO_LIVE_OBJECTS", "1")], extra].concat())
+    Sandbox::with_script(script)
+        .run("ulimit -t 20; exec shino t.sn", &[&mode[..], &[("SHINO_LIVE_OBJECTS", "1")], extra].concat())
 }
 
 fn batch(seeds: Range<u64>) -> String {
@@ -68,9 +69,6 @@ fn first_difference(seeds: Range<u64>, extra: &[(&str, &str)]) -> Option<(String
         let script = batch(first..(first + BATCH).min(seeds.end));
         let expected = run(&script, INTERPRETED, extra);
         assert!(expected.code == 0 && expected.err.starts_with("live objects"), "seeds from {first}: {}", expected.err);
-        if first % (100 * BATCH) == 0 {
-            eprintln!("seeds below {first} agree");
-        }
         let modes = [EAGER, if first / BATCH % 3 == 0 { STRESSED } else { WARMED }];
         modes.into_iter().find(|&mode| run(&script, mode, extra) != expected).map(|mode| (script, mode))
     })
@@ -86,7 +84,9 @@ fn the_tiers_agree() {
     let extra = [("SHINO_VERIFY", if chosen.is_some() { "" } else { "1" })];
     if let Some((script, mode)) = first_difference(chosen.unwrap_or(0..1500), &extra) {
         let differs = |script: &str| {
-            let expected = run(script, INTERPRETED, &extra);
+            // Cutting a program down may keep it from ending.
+            let ends = Sandbox::with_script(script).run("timeout 0.5 shino --jit=off t.sn > /dev/null", &[]).code == 0;
+            let expected = run(if ends { script } else { "(exit 1)" }, INTERPRETED, &extra);
             expected.code == 0 && run(script, mode, &extra) != expected
         };
         let script = shrink(script, differs);

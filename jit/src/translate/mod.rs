@@ -412,7 +412,9 @@ impl Translator<'_> {
         }
         let [value, status] = self.helper(Helper::Operate, &args);
         let raised = self.builder.ins().band_imm_s(status, shino_runtime::native::abi::RAISED as i64);
-        self.guard_not(raised, ExitReason::Raise);
+        // Not a guard that stress may take: unless it has raised, the work is done.
+        let exit = self.new_exit(ExitReason::Raise, &[]);
+        self.continue_if(raised, false, exit);
         Ok((Held::owned(Val::word(value, Types::VALUE)), status))
     }
 }
