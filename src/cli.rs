@@ -9,6 +9,8 @@ use shino_runtime::Options;
 use shino_runtime::native::JitMode;
 use shino_runtime::reader::Syntax;
 
+use crate::language::Language;
+
 const HELP: &str = include_str!("help.txt");
 
 pub enum Request {
@@ -29,7 +31,10 @@ pub struct Invocation {
     pub script: Script,
     pub arguments: Vec<OsString>,
     pub options: Options,
-    pub syntax: Option<Syntax>,
+    /// The language, if the script's name and text should not decide.
+    pub language: Option<Language>,
+    /// Write the documentation page of each Paren file, and run nothing.
+    pub only_documents: bool,
     /// Read the script, and run nothing.
     pub only_checks: bool,
     pub is_login: bool,
@@ -94,12 +99,18 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
             Arg::Short('n') | Arg::Long("check") => invocation.only_checks = true,
             Arg::Long("no-init") => invocation.skips_init = true,
             Arg::Long("syntax") => {
-                invocation.syntax = Some(match parser.value()?.string()?.as_str() {
-                    "core" => Syntax::Core,
-                    "shell" => Syntax::Shell,
+                invocation.language = Some(match parser.value()?.string()?.as_str() {
+                    "core" => Language::Shino(Some(Syntax::Core)),
+                    "shell" => Language::Shino(Some(Syntax::Shell)),
                     other => return Err(format!("--syntax must be core or shell, not {other:?}").into()),
                 });
             }
+            Arg::Long("dialect") => {
+                let name = parser.value()?.string()?;
+                let unknown = || format!("--dialect must be shino, delsh, paren, mylisp or lunar, not {name:?}");
+                invocation.language = Some(Language::named(&name).ok_or_else(unknown)?);
+            }
+            Arg::Long("doc") => invocation.only_documents = true,
             Arg::Long("compat") => invocation.options.compat = true,
             Arg::Long("jit") => mode = Some(jit_mode(&parser.value()?.string()?, "--jit")?),
             Arg::Long("jit-target") => {
@@ -134,12 +145,15 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
         Some(text) if has_text => Script::Text(text),
         None if has_text => return Err("-c needs the text to run".into()),
         Some(first) if first == "-" => Script::StandardInput,
-        Some(first) if invocation.options.compat || invocation.only_checks => {
+        Some(first) if invocation.options.compat || invocation.only_checks || invocation.only_documents => {
             Script::Files([first].into_iter().chain(&mut operands).collect())
         }
         Some(first) => Script::Files(vec![first]),
         None => Script::StandardInput,
     };
+    if invocation.only_documents && !matches!(invocation.script, Script::Files(_)) {
+        return Err("--doc needs one or more Paren files".into());
+    }
     invocation.arguments = operands.collect();
     invocation.is_interactive |= matches!(invocation.script, Script::StandardInput) && std::io::stdin().is_terminal();
     Ok(Request::Run(Box::new(invocation)))

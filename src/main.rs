@@ -6,7 +6,10 @@
 
 mod cli;
 mod diagnostics;
+mod dialects;
 mod folders;
+mod language;
+mod lunar;
 mod profile;
 mod prompt;
 mod session;

@@ -1,9 +1,10 @@
 //! One run of the shell, from its options to its exit code.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 use std::rc::Rc;
 
 use shino_jit::{Jit, Selection};
@@ -11,14 +12,15 @@ use shino_runtime::bytecode::Code;
 use shino_runtime::lambda::Lambda;
 use shino_runtime::native::JitMode;
 use shino_runtime::profile::Profiler;
-use shino_runtime::reader::{Form, Syntax};
+use shino_runtime::reader::{Form, Syntax, SyntaxError};
 use shino_runtime::source::{self, Position, Source};
 use shino_runtime::value::Style;
 use shino_runtime::{Exception, Forms, Host, Outcome, Result, Unwind, Value, Vm, limits, os};
 
 use crate::cli::{Invocation, Script};
 use crate::diagnostics::{self, MISUSE, say};
-use crate::{folders, profile, prompt};
+use crate::language::Language;
+use crate::{dialects, folders, lunar, profile, prompt};
 
 struct Terminal {
     dump_bytecode: Selection,
@@ -31,6 +33,16 @@ type Functions = Rc<RefCell<HashMap<Position, String>>>;
 impl Host for Terminal {
     fn report(&self, vm: &Vm, exception: &Exception) {
         diagnostics::exception(vm, exception);
+    }
+
+    fn load(&self, vm: &Vm, source: &Source) -> Option<Result> {
+        let language = Language::of_file(&*source.name)?;
+        let forms = || language.read(vm, source).map_err(|errors| errors[0].raised_in(source));
+        match language {
+            Language::Shino(_) => None,
+            Language::Lisp(dialect) => Some(forms().and_then(|forms| dialect.load(vm, &forms))),
+            Language::Lunar => Some(forms().and_then(|forms| lunar::load(vm, &forms))),
+        }
     }
 
     fn bytecode_generated(&self, vm: &Vm, lambda: &Lambda, code: &Code) {
@@ -78,6 +90,7 @@ impl Session<'_> {
         let (vm, invocation) = (self.vm, self.invocation);
         let jit = Rc::new(Jit::new(invocation.jit.clone()));
         vm.install_compiler(invocation.jit_mode, jit.clone());
+        lunar::use_jit(jit.clone());
         vm.script_name.replace("shino".into());
         vm.set_arguments(invocation.arguments.iter().map(|argument| Value::string(argument.as_bytes())));
         let profiler = invocation.options.profiles.then(Profiler::start);
@@ -101,7 +114,7 @@ impl Session<'_> {
             say(format_args!("shino: nothing to dump, as {why}; --jit=eager compiles each at its first run"));
         }
         if invocation.counts_objects {
-            say(format_args!("live objects: {}", vm.release_everything()));
+            say(format_args!("live objects: {}", vm.release_everything() + lunar::live_objects()));
         }
         code
     }
@@ -120,15 +133,18 @@ impl Session<'_> {
         }
         match &invocation.script {
             Script::Text(text) => {
-                let syntax = invocation.syntax.or_else(|| Syntax::of_argument(text.as_bytes()));
-                self.run_text("-c", text.as_bytes().to_vec(), syntax)
+                let language =
+                    invocation.language.unwrap_or_else(|| Language::Shino(Syntax::of_argument(text.as_bytes())));
+                self.run_text("-c", text.as_bytes().to_vec(), language)
             }
             Script::Files(paths) if invocation.only_checks => paths.iter().try_fold(Outcome::NOTHING, |worst, path| {
                 self.run_file(path).map(|it| if it.succeeded() { worst } else { it })
             }),
             Script::Files(paths) => paths.iter().try_fold(Outcome::NOTHING, |_, path| self.run_file(path)),
-            Script::StandardInput if prompts => prompt::run(self.vm, invocation.syntax),
-            Script::StandardInput if invocation.only_checks => self.run_file("/dev/stdin".as_ref()),
+            Script::StandardInput if prompts => prompt::run(self.vm, invocation.language),
+            Script::StandardInput if invocation.only_checks || matches!(invocation.language, Some(Language::Lunar)) => {
+                self.run_file("/dev/stdin".as_ref())
+            }
             Script::StandardInput => self.run_standard_input(),
         }
     }
@@ -152,47 +168,94 @@ impl Session<'_> {
             exit(if error.kind() == std::io::ErrorKind::NotFound { 127 } else { 126 })
         })?;
         self.vm.script_name.replace(Value::string(path.as_bytes()));
-        self.run_text(&path.to_string_lossy(), text, self.invocation.syntax)
+        if self.invocation.only_documents {
+            return self.document(path.as_ref(), text);
+        }
+        let language = self.invocation.language.or_else(|| Language::of_file(path));
+        self.run_text(&path.to_string_lossy(), text, language.unwrap_or(Language::Shino(None)))
     }
 
-    fn run_text(&self, name: &str, text: Vec<u8>, syntax: Option<Syntax>) -> Result {
-        let source = self.vm.sources.add(name, source::decode(text), 1);
-        let forms = self.vm.read(&source, syntax);
-        if self.invocation.only_checks {
-            return Ok(self.check(&source, forms));
+    fn document(&self, path: &Path, text: Vec<u8>) -> Result {
+        let source = self.vm.sources.add(&path.to_string_lossy(), source::decode(text), 1);
+        let title = path.file_stem().unwrap_or_default().to_string_lossy();
+        let page = dialects::documentation_page(&title, &source).or_else(|error| self.refuse(&source, &error))?;
+        let target = path.with_extension("html");
+        if target == path {
+            return exit(diagnostics::usage_error(format_args!("{}: its page would overwrite it", path.display())));
         }
-        self.vm.run_forms(self.accept(&source, forms)?)
+        std::fs::write(&target, page).map(Outcome::from).or_else(|error| {
+            say(format_args!("shino: {}: {}", target.display(), os::cause(&error)));
+            exit(1)
+        })
+    }
+
+    fn run_text(&self, name: &str, text: Vec<u8>, language: Language) -> Result {
+        let (vm, source) = (self.vm, self.vm.sources.add(name, source::decode(text), 1));
+        let forms = language.read(vm, &source);
+        if self.invocation.only_checks {
+            return Ok(self.check(&source, forms, language));
+        }
+        let forms = self.accept(&source, forms)?;
+        match language {
+            Language::Lunar => lunar::run_main(vm, &forms),
+            _ => forms
+                .into_iter()
+                .try_fold(Outcome::NOTHING, |previous, form| language.run_form(vm, &form, previous.value)),
+        }
     }
 
     /// Reads no further than the command that it is about to run, which may read what follows.
     fn run_standard_input(&self) -> Result {
         let (vm, mut outcome) = (self.vm, Outcome::NOTHING);
-        let mut script = vm.script_on_standard_input(self.invocation.syntax);
+        let language = Cell::new(self.invocation.language.unwrap_or(Language::Shino(None)));
+        let mut read = |source: &Source| {
+            if let Language::Shino(None) = language.get() {
+                language.set(Language::Shino(Syntax::of_script(&source.text)));
+            }
+            language.get().read(vm, source)
+        };
+        let mut script = vm.script_on_standard_input(&mut read);
         while let Some(piece) = script.next_piece()? {
             for form in self.accept(&piece.source, piece.forms)? {
-                outcome = vm.run_form(&form, outcome.value)?;
+                outcome = language.get().run_form(vm, &form, outcome.value)?;
             }
         }
         Ok(outcome)
     }
 
     fn accept(&self, source: &Source, forms: Forms) -> Result<Vec<Form>> {
-        forms.inspect(|forms| self.dump(forms)).or_else(|errors| {
-            self.vm.flush_output()?;
-            diagnostics::syntax_error(source, &errors[0]);
-            exit(MISUSE)
-        })
+        forms.inspect(|forms| self.dump(forms)).or_else(|errors| self.refuse(source, &errors[0]))
     }
 
-    fn check(&self, source: &Source, forms: Forms) -> Outcome {
-        match &forms {
-            Ok(forms) => {
-                self.dump(forms);
-                self.vm.lint(forms).iter().for_each(|warning| diagnostics::warning(self.vm, warning));
+    fn refuse<T>(&self, source: &Source, error: &SyntaxError) -> Result<T> {
+        self.vm.flush_output()?;
+        diagnostics::syntax_error(source, error);
+        exit(MISUSE)
+    }
+
+    fn check(&self, source: &Source, forms: Forms, language: Language) -> Outcome {
+        let forms = match forms {
+            Ok(forms) => forms,
+            Err(errors) => {
+                errors.iter().for_each(|error| diagnostics::syntax_error(source, error));
+                return Outcome::of_exit_code(MISUSE.into());
             }
-            Err(errors) => errors.iter().for_each(|error| diagnostics::syntax_error(source, error)),
+        };
+        self.dump(&forms);
+        match language {
+            Language::Shino(_) => {
+                self.vm.lint(&forms).iter().for_each(|warning| diagnostics::warning(self.vm, warning))
+            }
+            Language::Lisp(_) => {}
+            Language::Lunar => {
+                if let Err(Unwind::Exception(exception)) = lunar::check(self.vm, &forms).map_err(|unwinding| *unwinding)
+                {
+                    diagnostics::exception(self.vm, &exception);
+                    return Outcome::of_exit_code(MISUSE.into());
+                }
+            }
         }
-        Outcome::of_exit_code(if forms.is_ok() { 0 } else { MISUSE.into() })
+        Outcome::of_exit_code(0)
     }
 
     fn dump(&self, forms: &[Form]) {

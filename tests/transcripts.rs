@@ -5,11 +5,14 @@
 //! | Line              | Meaning                                                                        |
 //! |-------------------|--------------------------------------------------------------------------------|
 //! | `## run: LINE`    | the `sh` line to run, instead of `shino t.sn`; `$PROJECT` is the checkout      |
+//! | `## as: NAME`     | the file to save and run it as, instead of `t.sn`                              |
 //! | `## status: N`    | its exit code, if not 0                                                        |
 //! | `## err: TEXT`    | a text that its standard error must contain; may repeat                        |
 //! | `## cycles`       | the script makes cycles, so objects outlive it                                 |
 //! | `## native`       | it depends on the real kernel, so it is skipped under `SHINO_TEST_COMMAND`     |
 //! | `## out:`         | the remaining lines are its whole standard output                              |
+//!
+//! An `## as` line before the first case of a file holds for all its cases.
 //!
 //! A case without `## run` must also leave no object alive, and write the same errors in every mode.
 
@@ -21,6 +24,7 @@ use support::{JIT_MODES, Sandbox, project_file};
 #[derive(Default)]
 struct Case {
     name: String,
+    file: String,
     script: String,
     run: Option<String>,
     status: i32,
@@ -31,17 +35,21 @@ struct Case {
 }
 
 fn parse(file: &str, text: &str) -> Vec<Case> {
-    let mut cases: Vec<Case> = Vec::new();
+    let (mut cases, mut script_file) = (Vec::new(), "t.sn");
     for line in text.lines() {
         if let Some(name) = line.strip_prefix("#### ") {
-            cases.push(Case { name: format!("{file}: {name}"), ..Case::default() });
+            cases.push(Case { name: format!("{file}: {name}"), file: script_file.into(), ..Case::default() });
             continue;
         }
-        let Some(case) = cases.last_mut() else { continue };
+        let Some(case) = cases.last_mut() else {
+            script_file = line.strip_prefix("## as: ").unwrap_or(script_file);
+            continue;
+        };
         match (&mut case.out, line.strip_prefix("## ").map(|line| line.split_once(": ").unwrap_or((line, "")))) {
             (Some(out), _) => out.extend([line, "\n"]),
             (_, None) => case.script.extend([line, "\n"]),
             (_, Some(("run", line))) => case.run = Some(line.into()),
+            (_, Some(("as", name))) => case.file = name.into(),
             (_, Some(("status", code))) => case.status = code.parse().unwrap(),
             (_, Some(("err", text))) => case.err.push(text.into()),
             (_, Some(("cycles", _))) => case.has_cycles = true,
@@ -59,7 +67,8 @@ fn check(case: &Case, modes: &[String]) -> Result<(), Failed> {
         let is_plain = case.run.is_none();
         let environment =
             [("SHINO_JIT", mode.as_str()), ("SHINO_LIVE_OBJECTS", if is_plain && !case.has_cycles { "1" } else { "" })];
-        let run = Sandbox::with_script(&case.script).run(case.run.as_deref().unwrap_or("shino t.sn"), &environment);
+        let line = case.run.clone().unwrap_or_else(|| format!("shino {}", case.file));
+        let run = Sandbox::with_file(&case.file, &case.script).run(&line, &environment);
         let expected = case.out.as_deref().unwrap_or_default().trim_end_matches('\n');
         let fault = if run.out.trim_end_matches('\n') != expected {
             format!("expected this output:\n{expected}")

@@ -166,7 +166,7 @@ impl Backend {
         Ok(id)
     }
 
-    fn is_for_host(&self) -> bool {
+    pub fn is_for_host(&self) -> bool {
         self.isa.triple().architecture == self.module.isa().triple().architecture
     }
 
@@ -195,10 +195,17 @@ impl Backend {
 
     /// Makes the code executable, and gives its address.
     pub fn install(&mut self, id: FuncId, code: &MachineCode) -> Result<usize, Refusal> {
+        if self.is_for_host() {
+            self.define(id, code)?;
+        }
+        self.address(id)
+    }
+
+    /// Makes all that has been defined executable, and gives the address of this function.
+    pub fn address(&mut self, id: FuncId) -> Result<usize, Refusal> {
         if !self.is_for_host() {
             return Err(Refusal::OtherTarget);
         }
-        self.define(id, code)?;
         self.module.finalize_definitions().map_err(refusal)?;
         Ok(self.module.get_finalized_function(id) as usize)
     }

@@ -25,6 +25,10 @@ pub enum Selection {
 }
 
 impl Selection {
+    pub fn includes_name(&self, name: &str) -> bool {
+        *self == Self::All || matches!(self, Self::Named(wanted) if wanted == name)
+    }
+
     pub fn includes(&self, lambda: &Lambda) -> bool {
         match self {
             Self::None => false,
@@ -119,15 +123,10 @@ pub(crate) fn annotated(translation: &Translation) -> String {
 }
 
 /// Gives whether there was anything to print.
-pub(crate) fn print(vm: &Vm, unit: &Unit, ir: Option<String>, assembly: Option<&str>) -> bool {
+pub(crate) fn print(name: &str, place: &str, ir: Option<String>, assembly: Option<&str>) -> bool {
     let parts = [("IR", ir.as_deref()), ("machine code", assembly)];
     for (what, text) in parts.iter().filter_map(|(what, text)| Some((what, (*text)?))) {
-        let _ = writeln!(
-            std::io::stderr(),
-            ";; {what} of {} at {}\n{text}",
-            unit.label(),
-            vm.sources.describe(unit.position())
-        );
+        let _ = writeln!(std::io::stderr(), ";; {what} of {name} at {place}\n{text}");
     }
     ir.is_some() || assembly.is_some()
 }

@@ -9,10 +9,12 @@ mod stubs;
 mod summary;
 mod translate;
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, RefCell, RefMut};
 use std::time::{Duration, Instant};
 
 pub use backend::{Backend, Target};
+use cranelift_codegen::ir::Function;
+use cranelift_module::FuncId;
 pub use dump::{Dump, Selection};
 use shino_runtime::native::{Compiled, Compiler, Refusal, Unit};
 use shino_runtime::{Vm, limits};
@@ -85,6 +87,35 @@ impl Jit {
         self.has_dumped.get()
     }
 
+    /// The code generator and its memory, which other front ends share.
+    pub fn backend(&self) -> Result<RefMut<'_, Backend>, Refusal> {
+        let mut slot = self.backend.borrow_mut();
+        let backend = match slot.take() {
+            Some(backend) => backend,
+            None => Backend::new(self.options.target, self.options.testing.verifies, limits::CODE_BYTES)?,
+        };
+        Ok(RefMut::map(slot, |slot| slot.insert(backend)))
+    }
+
+    /// Compiles another front end's function, and dumps it if that is wanted.
+    pub fn define(
+        &self,
+        backend: &mut Backend,
+        id: FuncId,
+        function: Function,
+        name: &str,
+        place: &str,
+    ) -> Result<usize, Refusal> {
+        let Dump { ir, assembly } = &self.options.dump;
+        let ir = ir.includes_name(name).then(|| function.display().to_string());
+        let code = backend.compile(function, assembly.includes_name(name))?;
+        self.has_dumped.set(dump::print(name, place, ir, code.assembly.as_deref()) | self.has_dumped.get());
+        if backend.is_for_host() {
+            backend.define(id, &code)?;
+        }
+        Ok(code.frame_bytes)
+    }
+
     /// Whether the script would still be within its share if it ended just after this much IR was compiled.
     fn can_afford(&self, instructions: usize) -> bool {
         let running = self.started.elapsed().saturating_sub(self.spent.get());
@@ -93,11 +124,7 @@ impl Jit {
     }
 
     fn generate(&self, vm: &Vm, unit: &Unit, mut settings: Settings) -> Result<Compiled, Refusal> {
-        let mut slot = self.backend.borrow_mut();
-        let backend = match &mut *slot {
-            Some(backend) => backend,
-            None => slot.insert(Backend::new(self.options.target, self.options.testing.verifies, limits::CODE_BYTES)?),
-        };
+        let backend = &mut *self.backend()?;
         let dump = self.options.dump.of(unit);
         settings.annotates = dump.ir;
         loop {
@@ -115,7 +142,14 @@ impl Jit {
                 settings.checks_stack = true;
                 continue;
             }
-            self.has_dumped.set(dump::print(vm, unit, ir, code.assembly.as_deref()) | self.has_dumped.get());
+            if ir.is_some() || code.assembly.is_some() {
+                self.has_dumped.set(dump::print(
+                    &unit.label(),
+                    &vm.sources.describe(unit.position()),
+                    ir,
+                    code.assembly.as_deref(),
+                ));
+            }
             let (code_bytes, entry) = (code.size(), backend.install(id, &code)?);
             if self.options.perf_map {
                 dump::add_to_perf_map(vm, unit, entry, code_bytes);

@@ -4,6 +4,7 @@
 //! form share. The cells that it was made from are watched, and changing one makes it stale (see `invalidate`).
 
 use std::cell::{Cell, OnceCell, RefCell};
+use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use crate::bytecode::{self, Code};
@@ -76,7 +77,13 @@ pub struct Definition {
     pub free: FreeVariables,
     /// Whether the body itself mentions positional arguments.
     pub uses_arguments: bool,
+    /// The numbers of arguments that a call may have.
+    pub arity: RangeInclusive<usize>,
     pub(crate) body: Expr,
+}
+
+impl Definition {
+    pub const ANY_ARITY: RangeInclusive<usize> = 0..=usize::MAX;
 }
 
 pub struct Lambda {

@@ -17,7 +17,7 @@ pub type Forms = std::result::Result<Vec<Form>, Vec<SyntaxError>>;
 pub struct StreamedScript<'a> {
     vm: &'a Vm,
     input: Value,
-    syntax: Option<Syntax>,
+    read: &'a mut dyn FnMut(&Source) -> Forms,
 }
 
 /// The lines of one or more whole forms.
@@ -35,9 +35,9 @@ impl StreamedScript<'_> {
         self.input.as_port().map_or(Ok(None), |port| port.read_line(self.vm))
     }
 
-    fn read(&mut self, source: &Source) -> Forms {
-        self.syntax = self.syntax.or_else(|| Syntax::of_script(&source.text));
-        self.vm.read(source, self.syntax)
+    fn all_the_rest(&self) -> Result<Option<Vec<u8>>> {
+        let all = |text: &[u8], is_last: bool| is_last.then(|| (text.len(), text.to_vec()));
+        self.input.as_port().map_or(Ok(None), |port| port.read(self.vm, all))
     }
 
     pub fn next_piece(&mut self) -> Result<Option<Piece>> {
@@ -45,6 +45,11 @@ impl StreamedScript<'_> {
         while let Some(line) = self.next_line()? {
             let line = line.as_string().unwrap_or_default();
             text.extend(line.iter().chain(b"\n"));
+            if first_line == 1 && source::is_utf16(&text) {
+                // Its lines do not end at a newline byte, and it cannot share the stream with a program's input.
+                text.extend(self.all_the_rest()?.unwrap_or_default());
+                break;
+            }
             // Reading a long form again after each line would take quadratic time, so brackets rule most lines out.
             open_brackets += line
                 .iter()
@@ -53,21 +58,22 @@ impl StreamedScript<'_> {
             let is_worth_reading =
                 open_brackets <= 0 || text.len() < 1 << 12 || (self.line() - first_line).is_power_of_two();
             let is_unfinished = |errors: Vec<SyntaxError>| errors[0].is_unfinished;
-            if is_worth_reading && !self.read(&Source::unplaced(source::decode(text.clone()))).is_err_and(is_unfinished)
+            if is_worth_reading
+                && !(self.read)(&Source::unplaced(source::decode(text.clone()))).is_err_and(is_unfinished)
             {
                 break;
             }
         }
         Ok((!text.is_empty()).then(|| {
             let source = self.vm.sources.add("standard input", source::decode(text), first_line);
-            Piece { forms: self.read(&source), source }
+            Piece { forms: (self.read)(&source), source }
         }))
     }
 }
 
 impl Vm {
-    pub fn script_on_standard_input(&self, syntax: Option<Syntax>) -> StreamedScript<'_> {
-        StreamedScript { vm: self, input: self.names.streams[0].get(), syntax }
+    pub fn script_on_standard_input<'a>(&'a self, read: &'a mut dyn FnMut(&Source) -> Forms) -> StreamedScript<'a> {
+        StreamedScript { vm: self, input: self.names.streams[0].get(), read }
     }
 
     /// The next line of `STDIN`, for a prompt with no editor. An input that cannot be read has ended.
@@ -112,14 +118,19 @@ impl Vm {
         self.flush_output()?;
         let text = std::fs::read(path).map_err(|error| crate::os::io_error(path.display(), &error))?;
         let source = self.sources.add(&path.to_string_lossy(), source::decode(text), 1);
-        self.run_forms(self.read(&source, None).map_err(|errors| syntax_exception(&source, &errors[0]))?)
+        self.host
+            .load(self, &source)
+            .unwrap_or_else(|| self.run_forms(self.read(&source, None).map_err(|errors| errors[0].raised_in(&source))?))
     }
 }
 
-fn syntax_exception(source: &Source, error: &SyntaxError) -> Box<Unwind> {
-    let position = source.start().and_then(|start| start.checked_add(error.offset as u32));
-    let message = format_args!("{}: {}", source.locate(error.offset), error.message);
-    ErrorKind::Parse.error(message).with_exit_code(2).at(position)
+impl SyntaxError {
+    /// The exception for an error in a source that a script loads.
+    pub fn raised_in(&self, source: &Source) -> Box<Unwind> {
+        let position = source.start().and_then(|start| start.checked_add(self.offset as u32));
+        let message = format_args!("{}: {}", source.locate(self.offset), self.message);
+        ErrorKind::Parse.error(message).with_exit_code(2).at(position)
+    }
 }
 
 fn read_all<R>(

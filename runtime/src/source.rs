@@ -104,6 +104,10 @@ impl fmt::Display for Location {
     }
 }
 
+pub fn is_utf16(bytes: &[u8]) -> bool {
+    matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
+}
+
 /// Undoes what editors add to a text file: a byte-order mark, UTF-16, and CRLF line ends.
 pub fn decode(bytes: Vec<u8>) -> Vec<u8> {
     let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {

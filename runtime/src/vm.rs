@@ -20,13 +20,18 @@ use crate::native::{Tiering, abi};
 use crate::os::{self, Environment, Jobs, Processes, Traps};
 use crate::prims::Regexes;
 use crate::reader::Operators;
-use crate::source::Sources;
+use crate::source::{Source, Sources};
 use crate::value::{Number, Symbol, Value};
 
 /// What the runtime leaves to the program that embeds it.
 pub trait Host {
     /// Tells the user of an exception that nothing caught.
     fn report(&self, vm: &Vm, exception: &Exception);
+
+    /// Loads a source if it is in another language than shino.
+    fn load(&self, _vm: &Vm, _source: &Source) -> Option<Result> {
+        None
+    }
 
     fn bytecode_generated(&self, _vm: &Vm, _lambda: &Lambda, _code: &Code) {}
 }

@@ -14,7 +14,6 @@ use reedline::{
     PromptHistorySearch, PromptHistorySearchStatus, Reedline, ReedlineEvent, ReedlineMenu, Signal, ValidationResult,
     Validator,
 };
-use shino_runtime::reader::Syntax;
 use shino_runtime::{Result, Vm, os};
 
 use super::completion::Completer;
@@ -22,6 +21,7 @@ use super::highlighting::Highlighter;
 use super::is_unfinished;
 use crate::diagnostics::{say, wants_colour};
 use crate::folders;
+use crate::language::Language;
 
 const HISTORY_ENTRIES: usize = 100_000;
 const CONTINUATION: &str = "... ";
@@ -37,10 +37,10 @@ pub enum Line {
 
 pub struct Editor {
     reedline: Option<Reedline>,
-    syntax: Syntax,
+    language: Language,
 }
 
-struct Checker(Syntax);
+struct Checker(Language);
 
 impl Validator for Checker {
     fn validate(&self, line: &str) -> ValidationResult {
@@ -78,9 +78,13 @@ impl reedline::Prompt for Text<'_> {
 }
 
 /// Commands may hold secrets, so only their owner may read the file. reedline locks it while it adds to it.
-fn open_history() -> std::result::Result<FileBackedHistory, String> {
+fn open_history(language: Language) -> std::result::Result<FileBackedHistory, String> {
     let folder = folders::state().ok_or("HOME is not set")?;
-    let path = folder.join("history");
+    let path = folder.join(match language {
+        Language::Shino(_) => "history".into(),
+        Language::Lisp(dialect) => format!("history.{}", dialect.name),
+        Language::Lunar => "history.lunar".into(),
+    });
     let private = DirBuilder::new().recursive(true).mode(0o700).create(&folder).and_then(|()| {
         let file = OpenOptions::new().append(true).create(true).mode(0o600).open(&path)?;
         if file.metadata()?.is_file() { file.set_permissions(Permissions::from_mode(0o600)) } else { Ok(()) }
@@ -89,7 +93,7 @@ fn open_history() -> std::result::Result<FileBackedHistory, String> {
     FileBackedHistory::with_file(HISTORY_ENTRIES, path.clone()).map_err(|error| format!("{}: {error}", path.display()))
 }
 
-fn line_editor(syntax: Syntax) -> Reedline {
+fn line_editor(language: Language) -> Reedline {
     let mut keys = reedline::default_emacs_keybindings();
     let complete = ReedlineEvent::UntilFound(vec![ReedlineEvent::Menu(MENU.into()), ReedlineEvent::MenuNext]);
     keys.add_binding(KeyModifiers::NONE, KeyCode::Tab, complete);
@@ -97,8 +101,8 @@ fn line_editor(syntax: Syntax) -> Reedline {
     let has_signal = Arc::new(AtomicBool::new(false));
     let mut editor = Reedline::create()
         .with_edit_mode(Box::new(Emacs::new(keys)))
-        .with_validator(Box::new(Checker(syntax)))
-        .with_highlighter(Box::new(Highlighter(syntax)))
+        .with_validator(Box::new(Checker(language)))
+        .with_highlighter(Box::new(Highlighter(language)))
         .with_hinter(Box::new(DefaultHinter::default().with_style(Style::new().fg(Color::DarkGray))))
         .with_completer(Box::new(Completer))
         .with_menu(ReedlineMenu::EngineCompleter(Box::new(ColumnarMenu::default().with_name(MENU).with_marker(""))))
@@ -112,7 +116,7 @@ fn line_editor(syntax: Syntax) -> Reedline {
         .with_idle_callback(Box::new(move || {
             has_signal.store(Vm::current().has_signal_to_handle(), Ordering::Relaxed)
         }));
-    match open_history() {
+    match open_history(language) {
         Ok(history) => editor = editor.with_history(Box::new(history)),
         Err(why) => say(format_args!("shino: history will not be saved: {why}")),
     }
@@ -120,10 +124,10 @@ fn line_editor(syntax: Syntax) -> Reedline {
 }
 
 impl Editor {
-    pub fn new(syntax: Syntax) -> Self {
+    pub fn new(language: Language) -> Self {
         let is_capable = io::stdin().is_terminal() && io::stdout().is_terminal() && io::stderr().is_terminal();
         let is_dumb = std::env::var_os("TERM").is_none_or(|term| term == "dumb");
-        Self { reedline: (is_capable && !is_dumb).then(|| line_editor(syntax)), syntax }
+        Self { reedline: (is_capable && !is_dumb).then(|| line_editor(language)), language }
     }
 
     pub fn read(&mut self, vm: &Vm, prompt: &str) -> Result<Line> {
@@ -152,7 +156,7 @@ impl Editor {
                 return Ok(if text.is_empty() { Line::End } else { Line::Text(text) });
             };
             text += &String::from_utf8_lossy(&line);
-            if !is_unfinished(vm, &text, self.syntax) {
+            if !is_unfinished(vm, &text, self.language) {
                 return Ok(Line::Text(text));
             }
             text.push('\n');

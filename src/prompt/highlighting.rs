@@ -3,10 +3,12 @@
 use nu_ansi_term::{Color, Style};
 use reedline::StyledText;
 use shino_runtime::Vm;
-use shino_runtime::reader::{Syntax, Token};
+use shino_runtime::reader::Token;
 use shino_runtime::source::Source;
 
-pub struct Highlighter(pub Syntax);
+use crate::language::Language;
+
+pub struct Highlighter(pub Language);
 
 fn style(token: Token, text: &str) -> Style {
     match token {
@@ -24,7 +26,7 @@ fn style(token: Token, text: &str) -> Style {
 impl reedline::Highlighter for Highlighter {
     fn highlight(&self, line: &str, _cursor: usize) -> StyledText {
         let mut styles = vec![Style::new(); line.len()];
-        if self.0 == Syntax::Shell {
+        if self.0.is_shell() {
             for (range, token) in Vm::current().shell_reader(&Source::unplaced(line.into())).tokens() {
                 let style = style(token, line.get(range.clone()).unwrap_or_default());
                 styles.get_mut(range).into_iter().for_each(|styles| styles.fill(style));

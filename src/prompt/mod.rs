@@ -12,6 +12,7 @@ use shino_runtime::{Outcome, Result, Status, Symbol, Unwind, Value, Vm};
 
 use self::editor::{Editor, Line};
 use crate::diagnostics::{self, say};
+use crate::language::Language;
 
 /// The most of a value that is shown, in bytes.
 const SHOWN: usize = 1 << 16;
@@ -20,13 +21,13 @@ const PLAIN_PROMPT: &str = "shino> ";
 const SILENT: [&str; 9] = ["set", "swap", "def", "mac", "spawn", "true", ":", "source", "load"];
 
 /// Whether more lines could complete a text.
-fn is_unfinished(vm: &Vm, text: &str, syntax: Syntax) -> bool {
-    vm.read(&Source::unplaced(format!("{text}\n").into()), Some(syntax)).is_err_and(|errors| errors[0].is_unfinished)
+fn is_unfinished(vm: &Vm, text: &str, language: Language) -> bool {
+    language.read(vm, &Source::unplaced(format!("{text}\n").into())).is_err_and(|errors| errors[0].is_unfinished)
 }
 
 struct Prompt<'a> {
     vm: &'a Vm,
-    syntax: Syntax,
+    language: Language,
     /// What the last command gave.
     last: Outcome,
     lines: usize,
@@ -34,10 +35,11 @@ struct Prompt<'a> {
     broken: Value,
 }
 
-pub fn run(vm: &Vm, syntax: Option<Syntax>) -> Result {
-    let syntax = syntax.unwrap_or(Syntax::Shell);
-    let mut prompt = Prompt { vm, syntax, last: Outcome::NOTHING, lines: 0, broken: Value::NIL };
-    let (mut editor, mut was_warned) = (Editor::new(syntax), false);
+pub fn run(vm: &Vm, language: Option<Language>) -> Result {
+    let language = language.filter(|language| !matches!(language, Language::Shino(None)));
+    let language = language.unwrap_or(Language::Shino(Some(Syntax::Shell)));
+    let mut prompt = Prompt { vm, language, last: Outcome::NOTHING, lines: 0, broken: Value::NIL };
+    let (mut editor, mut was_warned) = (Editor::new(language), false);
     loop {
         vm.end_command_line().iter().for_each(say);
         let result = prompt.text().and_then(|text| match editor.read(vm, &text)? {
@@ -72,6 +74,11 @@ pub fn run(vm: &Vm, syntax: Option<Syntax>) -> Result {
 impl Prompt<'_> {
     /// What the `prompt` function prints and gives. It sees the last command's value as `$1`.
     fn text(&mut self) -> Result<String> {
+        match self.language {
+            Language::Shino(_) => {}
+            Language::Lisp(dialect) => return Ok(format!("{}> ", dialect.name)),
+            Language::Lunar => return Ok("lunar> ".into()),
+        }
         let (vm, name) = (self.vm, Symbol::named("prompt"));
         let function = vm.function(name);
         if function.is(&self.broken) {
@@ -96,15 +103,17 @@ impl Prompt<'_> {
         let source = self.vm.sources.add("prompt", format!("{line}\n").into(), self.lines + 1);
         self.lines += line.lines().count();
         self.vm.begin_command_line(line);
-        let forms = self.vm.read(&source, Some(self.syntax)).unwrap_or_else(|errors| {
+        let forms = self.language.read(self.vm, &source).unwrap_or_else(|errors| {
             diagnostics::syntax_error(&source, &errors[0]);
             self.last = Outcome::of_exit_code(diagnostics::MISUSE.into());
             Vec::new()
         });
         for (index, form) in forms.iter().enumerate() {
             let commands = self.vm.commands_run();
-            self.last = self.vm.run_form(form, std::mem::take(&mut self.last.value))?;
-            if index + 1 == forms.len() {
+            self.last = self.language.run_form(self.vm, form, std::mem::take(&mut self.last.value))?;
+            if let Language::Lisp(dialect) = self.language {
+                self.vm.write_bytes(&[&dialect.show(self.vm, &self.last.value)?[..], b"\n"].concat())?;
+            } else if index + 1 == forms.len() {
                 self.show(form, self.vm.commands_run() != commands)?;
             }
         }

@@ -55,8 +55,12 @@ impl Sandbox {
     }
 
     pub fn with_script(script: impl AsRef<[u8]>) -> Self {
+        Self::with_file("t.sn", script)
+    }
+
+    pub fn with_file(name: &str, content: impl AsRef<[u8]>) -> Self {
         let sandbox = Self::new();
-        fs::write(sandbox.folder().join("t.sn"), script).unwrap();
+        fs::write(sandbox.folder().join(name), content).unwrap();
         sandbox
     }
 

@@ -191,7 +191,8 @@ impl Translator<'_> {
     fn call_lambda(&mut self, call: &Instruction, callee: Place, lambda: &Rc<Lambda>, seen: Option<Feedback>) -> Flow {
         let definition = &lambda.definition;
         let drops_surplus = call.args.len() > definition.params.len() && !lambda.takes_surplus();
-        if definition.kind == LambdaKind::Macro || argument_count(lambda) > SPILL_WORDS {
+        let is_refused = definition.kind == LambdaKind::Macro || !definition.arity.contains(&call.args.len());
+        if is_refused || argument_count(lambda) > SPILL_WORDS {
             return self.call_generally(call, seen);
         } else if self.is_worth_inlining(lambda) {
             return self.inline(call, callee, lambda);

@@ -2,6 +2,7 @@
 
 use super::generate::{Generator, Known, Then};
 use super::{CallArgument, Op, Operand, Register, ResumePoint};
+use crate::lambda::Definition;
 use crate::lambda::LambdaKind;
 use crate::prims::{Effects, Inline, Primitive, internal};
 use crate::syntax::{Argument, Callee, Expr, FormId, Node};
@@ -330,7 +331,9 @@ impl Generator<'_> {
 
     fn may_be_self(&self, callee: &Callee, call: &Call<'_>) -> bool {
         let definition = &self.lambda.definition;
+        let is_accepted = |values: Vec<Operand>| definition.arity.contains(&values.len());
         definition.kind.is_function()
+            && call.plain_operands().map_or(definition.arity == Definition::ANY_ARITY, is_accepted)
             && match callee {
                 Callee::Named(name) => self.lambda.name() == Some(*name) && call.function == Operand::Function(*name),
                 Callee::Computed(operator) => !operator.is_spliced && call.values.len() == definition.params.len(),

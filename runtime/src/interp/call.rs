@@ -144,6 +144,9 @@ impl Vm {
         mut args: Arguments,
         is_entry: bool,
     ) -> Result<Option<Outcome>> {
+        if !lambda.definition.arity.contains(&args.len()) {
+            return Err(prims::wrong_count(&lambda.label(), lambda.definition.arity.clone(), args.len(), ""));
+        }
         let count = lambda.definition.params.len();
         let surplus = if args.len() > count { Value::vector(args.drain(count..).rev()) } else { Value::NIL };
         args.resize(count, Value::NIL);

@@ -46,7 +46,7 @@ pub struct Returned {
 
 impl Returned {
     #[inline(always)]
-    pub(crate) fn new(vm: &Vm, result: Result) -> Self {
+    pub fn new(vm: &Vm, result: Result) -> Self {
         match result {
             Ok(Outcome { value, status }) => Self { value: value.into_word(), status: status as Word },
             Err(unwinding) => {

@@ -28,7 +28,7 @@ use nix::sys::signal::Signal;
 pub(crate) use process::Processes;
 pub(crate) use program::is_executable;
 pub(crate) use signals::Traps;
-pub use signals::catch_fatal_signals;
+pub use signals::{catch_fatal_signals, request_safepoint};
 pub(crate) use stream::{Port, Stream, pipe, standard_streams};
 
 use crate::error::{ErrorKind, Result, Unwind};

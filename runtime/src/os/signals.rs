@@ -36,7 +36,8 @@ extern "C" fn note(signal: libc::c_int) {
     DEPTH_LIMIT.store(0, Ordering::SeqCst);
 }
 
-pub(super) fn request_safepoint() {
+/// Makes all running code stop at its next call or loop, on every thread.
+pub fn request_safepoint() {
     note(0);
 }
 

@@ -1,13 +1,16 @@
 //! Primitives. Each is declared once, with its names, usage, help and body; its arity is read from the usage.
 
+use std::ops::RangeInclusive;
+
 use crate::bytecode::Op;
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, Unwind};
 use crate::native::abi::Returned;
 use crate::syntax::Special;
 use crate::value::{Types, Value};
 use crate::vm::Vm;
 
 /// Declares a topic and its primitives. The options in brackets are calls of `Primitive`'s builder methods.
+#[macro_export]
 macro_rules! primitives {
     (
         $topic:ident $title:literal;
@@ -203,7 +206,7 @@ impl Inline {
 }
 
 /// The fewest and the most arguments that a usage such as `TEXT [REGEX] [MORE...]` allows.
-pub(crate) const fn arity(usage: &str) -> (usize, usize) {
+pub const fn arity(usage: &str) -> (usize, usize) {
     let (usage, mut index, mut fewest, mut most) = (usage.as_bytes(), 0, 0, 0usize);
     while index < usage.len() {
         if index == 0 || usage[index - 1] == b' ' {
@@ -222,7 +225,12 @@ const LENIENT: [&str; 10] =
     ["set", "quote", "return", "raise", "catch", "shift", "argc", "gensym", "pipe", "read-line"];
 
 impl Primitive {
-    const fn new(function: PrimitiveFunction, names: &'static str, usage: &'static str, help: &'static str) -> Self {
+    pub const fn new(
+        function: PrimitiveFunction,
+        names: &'static str,
+        usage: &'static str,
+        help: &'static str,
+    ) -> Self {
         let mut length = 0;
         while length < names.len() && names.as_bytes()[length] != b' ' {
             length += 1;
@@ -252,7 +260,7 @@ impl Primitive {
         Self::new(function, names, usage, help).effects(Effects::Anything).inline(Inline::Special(special))
     }
 
-    const fn effects(self, effects: Effects) -> Self {
+    pub const fn effects(self, effects: Effects) -> Self {
         Self { effects, ..self }
     }
 
@@ -280,7 +288,7 @@ impl Primitive {
     }
 
     /// The arguments to go on with, or the error for their number.
-    pub(crate) fn check_count<'a, T>(&self, vm: &Vm, args: &'a [T]) -> Result<&'a [T]> {
+    pub fn check_count<'a, T>(&self, vm: &Vm, args: &'a [T]) -> Result<&'a [T]> {
         let (fewest, most) = arity(self.usage);
         if (fewest..=most).contains(&args.len()) {
             return Ok(args);
@@ -288,20 +296,20 @@ impl Primitive {
         if args.len() > most && vm.options().compat && LENIENT.contains(&self.name) {
             return Ok(&args[..most]);
         }
-        let wanted = match most {
-            usize::MAX => format!("at least {fewest}"),
-            _ if most == fewest => most.to_string(),
-            _ => format!("{fewest} to {most}"),
-        };
-        let plural = if wanted == "1" || wanted == "at least 1" { "" } else { "s" };
         let usage = format!("{} {}", self.name, self.usage);
-        Err(ErrorKind::Argument.error(format_args!(
-            "{} takes {wanted} argument{plural}, not {}: ({})",
-            self.name,
-            args.len(),
-            usage.trim_end()
-        )))
+        Err(wrong_count(self.name, fewest..=most, args.len(), &format!(": ({})", usage.trim_end())))
     }
+}
+
+#[cold]
+pub fn wrong_count(name: &str, arity: RangeInclusive<usize>, given: usize, advice: &str) -> Box<Unwind> {
+    let wanted = match arity.into_inner() {
+        (fewest, usize::MAX) => format!("at least {fewest}"),
+        (fewest, most) if most == fewest => most.to_string(),
+        (fewest, most) => format!("{fewest} to {most}"),
+    };
+    let plural = if wanted == "1" || wanted == "at least 1" { "" } else { "s" };
+    ErrorKind::Argument.error(format_args!("{name} takes {wanted} argument{plural}, not {given}{advice}"))
 }
 
 /// Refuses a count of items or bytes that is over its limit, before any memory is asked for.

@@ -162,6 +162,8 @@ primitives! {
 primitives! {
     FOR_PRELUDE "";
 
+    /// As the first form of a function, it makes each parameter required, and allows at most COUNT more arguments.
+    TAKES "%takes" "[COUNT]" [] |_, _| Ok(());
     SORT_BY_KEYS "%sort-by-keys" "KEYS SEQUENCE" [] |_, args| Ok(like(&args[1], sorted_by(&items_of(&args[0])?, items_of(&args[1])?)?));
 
     /// Whether a text fits pieces of text and wildcards, as in `case`.

@@ -1,4 +1,4 @@
-//! The place reached in a source text, and the tokens that both syntaxes share.
+//! The place reached in a source text, and the tokens that readers share.
 
 use bstr::ByteSlice;
 
@@ -12,7 +12,7 @@ pub(super) type Read<T = Value> = Result<T, SyntaxError>;
 /// Gives the symbol that a name stands for.
 pub type Namespace<'a> = &'a dyn Fn(&[u8]) -> Symbol;
 
-pub(super) struct Cursor<'a> {
+pub struct Cursor<'a> {
     pub text: &'a [u8],
     pub at: usize,
     start: Option<Position>,

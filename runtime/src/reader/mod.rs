@@ -5,6 +5,7 @@ mod cursor;
 mod shell;
 
 pub use self::core::CoreReader;
+pub use self::cursor::Cursor;
 pub use self::shell::{Operators, ShellReader, Token};
 use crate::source::Position;
 use crate::value::{Symbol, Value};

@@ -57,8 +57,8 @@ pub(crate) fn analyse_top_level(
     analyser.previous = Previous::Value(previous);
     let body = analyser.form(form)?;
     let Scope { free, uses_arguments, .. } = analyser.scope;
-    let definition =
-        Definition { kind, position, params: Vec::new(), captures: Vec::new(), free, uses_arguments, body };
+    let (params, captures, arity) = (Vec::new(), Vec::new(), Definition::ANY_ARITY);
+    let definition = Definition { kind, position, params, captures, free, uses_arguments, arity, body };
     Ok(vm.register(Lambda::new(definition, Value::NIL)))
 }
 
@@ -329,6 +329,11 @@ impl<'a> Analyser<'a> {
         let (names, forms) = parts.split_first().ok_or_else(|| expected("a parameter list and a body", source))?;
         let names = names.proper_list().ok_or_else(|| expected("a parameter list", names))?;
         let params = names.iter().map(variable_name).collect::<Result<Vec<_>>>()?;
+        let (arity, forms) = match forms.split_first().and_then(|(first, body)| Some((declared_surplus(first)?, body)))
+        {
+            Some((surplus, body)) => (params.len()..=params.len().saturating_add(surplus), body),
+            None => (Definition::ANY_ARITY, forms),
+        };
 
         let scope = Scope { bound: [&captures[..], &params].concat(), ..Scope::default() };
         self.enclosing.push(std::mem::replace(&mut self.scope, scope));
@@ -338,8 +343,15 @@ impl<'a> Analyser<'a> {
         self.previous = outer;
         let Scope { free, uses_arguments, .. } =
             std::mem::replace(&mut self.scope, self.enclosing.pop().unwrap_or_default());
-        Ok(Definition { kind, position: self.position, params, captures, free, uses_arguments, body: body? })
+        Ok(Definition { kind, position: self.position, params, captures, free, uses_arguments, arity, body: body? })
     }
+}
+
+/// The most surplus arguments that a body allows, if its first form is `(%takes [COUNT])`.
+fn declared_surplus(form: &Value) -> Option<usize> {
+    let mut parts = form.items();
+    parts.next()?.as_symbol()?.function().as_primitive().filter(|primitive| primitive.name == "%takes")?;
+    Some(parts.next().and_then(|count| count.expect_count().ok()).unwrap_or(usize::MAX))
 }
 
 /// The variable that a parameter or a place names.

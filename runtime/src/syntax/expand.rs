@@ -22,7 +22,7 @@ impl Vm {
     }
 
     /// Refuses code that nests too deeply, as circular code always does.
-    pub(super) fn check_nesting(&self, depth: usize) -> Result<()> {
+    pub fn check_nesting(&self, depth: usize) -> Result<()> {
         // Macros and the reader's sugar add a few levels to each one in the source.
         if depth > 4 * limits::NESTING {
             return Err(ErrorKind::StackOverflow.error(format_args!("code nests more than {} deep", limits::NESTING)));

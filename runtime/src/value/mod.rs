@@ -205,12 +205,6 @@ impl Value {
         if self.is_reference() { Self::wrap(self.into_word() | INDIRECT_TAG) } else { self }
     }
 
-    /// Whether something other than this value refers to the object.
-    pub(crate) fn is_shared(&self) -> bool {
-        // SAFETY: a value that is not immediate has a count.
-        self.0 & IMMEDIATE_MASK == 0 && unsafe { *count_address(self.0) } != 1
-    }
-
     /// The value's type, as a set of one.
     #[inline(always)]
     pub fn types(&self) -> Types {

@@ -1,0 +1,69 @@
+//! Delsh's special forms.
+
+use shino_runtime::{Result, Symbol, Value};
+
+use crate::dialects::lowering::{Lowered, Lowering};
+
+/// A lone name is a call, unless it is that of a variable which holds no function.
+pub fn top_level(lowering: &mut Lowering<'_>, datum: &Value) -> Result<Value> {
+    let is_command = |&name: &Symbol| !lowering.is_bound_globally(name) || lowering.names.global(name).is_function();
+    match lowering.as_name(datum).filter(is_command) {
+        Some(_) => lowering.value(&Value::list([datum.clone()])),
+        None => lowering.value(datum),
+    }
+}
+
+pub fn special_form(lowering: &mut Lowering<'_>, operator: &Value, operands: &[Value]) -> Result<Option<Lowered>> {
+    let Some(name) = lowering.global_operator(operator).filter(|&name| !lowering.is_bound_globally(name)) else {
+        return Ok(None);
+    };
+    let misused = |usage| Err(lowering.misused(operator, usage));
+    Ok(Some(Lowered::Value(match (name.name(), operands) {
+        (b"quote", [datum]) => lowering.quoted(datum),
+        (b"function", [function]) => {
+            let function = lowering.value(function)?;
+            lowering.form("%function", [lowering.names.this.into(), function])
+        }
+        (b"quote" | b"function", _) => return misused("expression"),
+        (b"if", [_, _] | [_, _, _]) => lowering.conditional(operands)?,
+        (b"if", _) => return misused("test then else"),
+        (b"while", [test, body @ ..]) => lowering.test(test).and_then(|test| lowering.repetition(test, body))?,
+        (b"while", _) => return misused("test body..."),
+        (b"loop", body) => lowering.repetition(Value::NIL, body)?,
+        (b"and" | b"or", _) => return lowering.logic(name.name() == b"and", operands).map(Some),
+        (b"lambda", [parameters, body @ ..]) => lowering.plain_function(parameters, body)?,
+        (b"lambda", _) => return misused("(parameter...) body..."),
+        (b"defun", [defined, parameters, body @ ..]) => {
+            let name = lowering.name(defined)?;
+            lowering.names.assigning(name);
+            let function = lowering.plain_function(parameters, body)?;
+            lowering.form("do", [lowering.definition(name, function), defined.clone()])
+        }
+        (b"defun", _) => return misused("name (parameter...) body..."),
+        (b"set", [target, value]) => assignment(lowering, target, value)?,
+        (b"set", _) => return misused("'name value"),
+        _ => return command(lowering, name, operands).map(Some),
+    })))
+}
+
+/// Only a name that is quoted in place can be a local variable.
+fn assignment(lowering: &mut Lowering<'_>, target: &Value, value: &Value) -> Result<Value> {
+    match target.proper_list().as_deref() {
+        Some([quote, name]) if quote.is_named("quote") => lowering.assignment(lowering.name(name)?, value),
+        _ => {
+            let operands = [lowering.names.this.into(), lowering.value(target)?, lowering.value(value)?];
+            Ok(lowering.form("%define", operands))
+        }
+    }
+}
+
+/// A call of a name that has no value yet. If it has none when it runs, it is a program, and so are its words.
+fn command(lowering: &mut Lowering<'_>, operator: Symbol, operands: &[Value]) -> Result<Lowered> {
+    let program = lowering.names.global(operator).slot.variable();
+    let argument = |operand: &Value| match lowering.as_name(operand) {
+        Some(name) => Ok(lowering.variable(name, Some(lowering.form("%word", [program.clone(), name.into()])))),
+        None => lowering.value(operand),
+    };
+    let arguments = operands.iter().map(argument).collect::<Result<_>>()?;
+    lowering.call(&operator.into(), arguments)
+}

@@ -1,0 +1,53 @@
+//! The languages that a script can be in.
+
+use std::path::Path;
+
+use shino_runtime::reader::{Form, Syntax};
+use shino_runtime::source::Source;
+use shino_runtime::{Forms, Outcome, Result, Value, Vm};
+
+use crate::dialects::{self, Dialect};
+use crate::lunar;
+
+#[derive(Clone, Copy)]
+pub enum Language {
+    /// With no syntax given, a text's first character decides.
+    Shino(Option<Syntax>),
+    Lisp(&'static Dialect),
+    Lunar,
+}
+
+impl Language {
+    pub fn named(name: &str) -> Option<Self> {
+        match name {
+            "shino" => Some(Self::Shino(None)),
+            "lunar" => Some(Self::Lunar),
+            _ => dialects::ALL.into_iter().find(|dialect| dialect.name == name).map(Self::Lisp),
+        }
+    }
+
+    pub fn of_file(path: impl AsRef<Path>) -> Option<Self> {
+        Self::named(path.as_ref().extension()?.to_str()?)
+    }
+
+    pub fn is_shell(self) -> bool {
+        matches!(self, Self::Shino(Some(Syntax::Shell)))
+    }
+
+    pub fn read(self, vm: &Vm, source: &Source) -> Forms {
+        match self {
+            Self::Shino(syntax) => vm.read(source, syntax),
+            Self::Lisp(dialect) => dialect.read(source),
+            Self::Lunar => lunar::read(source),
+        }
+    }
+
+    /// Runs one top-level form. `previous` is the value of the one before.
+    pub fn run_form(self, vm: &Vm, form: &Form, previous: Value) -> Result {
+        match self {
+            Self::Shino(_) => vm.run_form(form, previous),
+            Self::Lisp(dialect) => dialect.run(vm, form),
+            Self::Lunar => lunar::run_entry(vm, form).map(|()| Outcome::NOTHING),
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! Arithmetic, comparison, conversion and printing.
+
+use shino_runtime::Result;
+
+use super::{Checker, Want};
+use crate::lunar::reader::Syntax;
+use crate::lunar::runtime::{containers, printing};
+use crate::lunar::tree::{Arithmetic, Comparison, Expr, Node, Unary};
+use crate::lunar::types::{Kind, Scalar, Type};
+
+const ARITHMETIC: [(&str, Arithmetic); 10] = [
+    ("+", Arithmetic::Add),
+    ("-", Arithmetic::Subtract),
+    ("*", Arithmetic::Multiply),
+    ("/", Arithmetic::Divide),
+    ("%", Arithmetic::Remainder),
+    ("bit-and", Arithmetic::BitAnd),
+    ("bit-or", Arithmetic::BitOr),
+    ("bit-xor", Arithmetic::BitXor),
+    ("shift-left", Arithmetic::ShiftLeft),
+    ("shift-right", Arithmetic::ShiftRight),
+];
+
+const COMPARISONS: [(&str, Comparison); 7] = [
+    ("=", Comparison::Equal),
+    ("==", Comparison::Equal),
+    ("!=", Comparison::NotEqual),
+    ("<", Comparison::Less),
+    ("<=", Comparison::LessEqual),
+    (">", Comparison::Greater),
+    (">=", Comparison::GreaterEqual),
+];
+
+/// What an operand must be, in words and as a test.
+type Class = (&'static str, fn(Scalar) -> bool);
+
+pub const INTEGER: Class = ("an integer", |scalar| scalar.as_integer().is_some());
+const REAL: Class = ("a float or a double", Scalar::is_real);
+const NUMBER: Class = ("a number", |scalar| scalar.is_real() || scalar.as_integer().is_some());
+
+fn named<T: Copy>(table: &[(&str, T)], name: &str) -> Option<T> {
+    table.iter().find(|(known, _)| *known == name).map(|&(_, meaning)| meaning)
+}
+
+pub fn form(checker: &mut Checker<'_>, operator: &str, operands: &[Syntax], want: Want<'_>) -> Result<Option<Expr>> {
+    let mut unary = |operation, class| {
+        let operand = checker.scalar(&operands[0], want.hint(), class)?;
+        let ty = operand.ty();
+        Ok(checker.expr(Node::Unary(operation, Box::new(operand)), [ty]))
+    };
+    match (operator, operands) {
+        ("-", [_]) => unary(Unary::Negate, NUMBER),
+        ("abs", [_]) => unary(Unary::Absolute, NUMBER),
+        ("sqrt", [_]) => unary(Unary::SquareRoot, REAL),
+        ("floor", [_]) => unary(Unary::Floor, REAL),
+        ("not", [operand]) => checker.typed(operand, Type::BOOL).map(|operand| checker.inverted(operand)),
+        ("bit-not", [operand]) => {
+            checker.scalar(operand, want.hint(), INTEGER).map(|operand| checker.inverted(operand))
+        }
+        ("abs" | "sqrt" | "floor" | "not" | "bit-not", _) => checker.misused(operator, "value"),
+        ("cast", [ty, operand]) => checker.cast(ty, operand),
+        ("cast", _) => checker.misused(operator, "TYPE value"),
+        ("print" | "concat", _) => {
+            let values = operands.iter().map(|operand| checker.inspected(operand)).collect::<Result<Vec<_>>>()?;
+            let operation = printing::output(values.iter().map(Expr::ty).collect(), operator == "concat");
+            Ok(checker.runtime(operation, values, vec![], (operator == "concat").then_some(Type::STRING).as_slice()))
+        }
+        (_, [_, _, ..]) if let Some(operation) = named(&ARITHMETIC, operator) => {
+            checker.arithmetic(operation, operands, want.hint())
+        }
+        (_, [_, _]) if let Some(comparison) = named(&COMPARISONS, operator) => checker.comparison(comparison, operands),
+        _ if named(&ARITHMETIC, operator).is_some() || named(&COMPARISONS, operator).is_some() => {
+            checker.misused(operator, "left right")
+        }
+        _ => return Ok(None),
+    }
+    .map(Some)
+}
+
+impl Checker<'_> {
+    pub fn scalar(&mut self, syntax: &Syntax, hint: Option<Type>, class: Class) -> Result<Expr> {
+        let operand = self.operand(syntax, Want::Any(hint))?;
+        self.of_class(operand, class)
+    }
+
+    fn of_class(&self, operand: Expr, (wanted, is_member): Class) -> Result<Expr> {
+        match operand.kind() {
+            Kind::Scalar(scalar) if is_member(*scalar) => Ok(self.unboxed(operand)),
+            _ => Err(self.expected(wanted, &operand)),
+        }
+    }
+
+    fn inverted(&self, operand: Expr) -> Expr {
+        let ty = operand.ty();
+        let ones = ty.scalar().filter(|&scalar| scalar != Scalar::Bool).map_or(1, |scalar| scalar.extended(u64::MAX));
+        self.expr(Node::Arithmetic(Arithmetic::BitXor, Box::new([operand, self.constant(ones, ty)])), [ty])
+    }
+
+    /// Operands of one type. A literal takes the type of the first that is none, and has no effect to keep in order.
+    fn alike(&mut self, operands: &[Syntax], hint: Option<Type>) -> Result<Vec<Expr>> {
+        let is_fraction = |operand: &Syntax| operand.word().is_some_and(|word| word.contains('.'));
+        let leader = operands
+            .iter()
+            .position(|operand| !operand.is_number())
+            .or_else(|| operands.iter().position(is_fraction))
+            .unwrap_or(0);
+        let first = self.operand(&operands[leader], Want::Any(hint))?;
+        let (first, mut all) = (self.unboxed(first), Vec::new());
+        for (_, operand) in operands.iter().enumerate().filter(|&(index, _)| index != leader) {
+            let operand = self.operand(operand, Want::Any(Some(first.ty())))?;
+            if operand.kind() != first.kind() {
+                return Err(self.expected(first.kind(), &operand));
+            }
+            all.push(self.unboxed(operand));
+        }
+        all.insert(leader, first);
+        Ok(all)
+    }
+
+    fn arithmetic(&mut self, operation: Arithmetic, operands: &[Syntax], hint: Option<Type>) -> Result<Expr> {
+        let takes_reals =
+            matches!(operation, Arithmetic::Add | Arithmetic::Subtract | Arithmetic::Multiply | Arithmetic::Divide);
+        if operands.len() > shino_runtime::limits::NESTING {
+            return Err(self.fault("parse-error", None, "this operation has too many operands"));
+        }
+        let mut operands = self.alike(operands, hint)?;
+        let first = self.of_class(operands.remove(0), if takes_reals { NUMBER } else { INTEGER })?;
+        let ty = first.ty();
+        Ok(operands
+            .into_iter()
+            .fold(first, |left, right| self.expr(Node::Arithmetic(operation, Box::new([left, right])), [ty])))
+    }
+
+    fn comparison(&mut self, comparison: Comparison, operands: &[Syntax]) -> Result<Expr> {
+        let mut operands = self.alike(operands, None)?;
+        if *operands[0].kind() == Kind::String {
+            operands = vec![
+                self.runtime(containers::compare_strings(), operands, vec![], &[Type::S64]),
+                self.constant(0, Type::S64),
+            ];
+        } else if operands[0].ty().is_object() {
+            return Err(self.expected("a scalar, a pointer or a string", &operands[0]));
+        }
+        let (left, right) = (operands.remove(0), operands.remove(0));
+        Ok(self.expr(Node::Compare(comparison, Box::new([left, right])), [Type::BOOL]))
+    }
+
+    /// It also tells a `ccall` the type of its result.
+    fn cast(&mut self, ty: &Syntax, operand: &Syntax) -> Result<Expr> {
+        let ty = self.ty(ty)?;
+        if operand.operator() == Some("ccall") {
+            return self.typed(operand, ty);
+        }
+        let operand = self.inspected(operand)?;
+        let converts = |ty: Type| ty.scalar().is_some_and(|scalar| scalar != Scalar::Atom);
+        if !converts(operand.ty()) || !converts(ty) || ty.is_object() {
+            return Err(self.mistyped(None, format_args!("{} cannot be cast to {ty}", operand.ty())));
+        }
+        Ok(self.expr(Node::Unary(Unary::Cast, Box::new(self.unboxed(operand))), [ty]))
+    }
+}
