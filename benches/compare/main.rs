@@ -41,13 +41,15 @@ const COMPUTE: [(&str, &str, &str); 21] = [
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 6] = [
+const SECTIONS: [Section; 8] = [
     ("compute", compute),
     ("interpreter", interpreter),
     ("memory", memory),
     ("short", short_scripts),
     ("shell", shell),
     ("parallel", parallel),
+    ("dialects", dialects),
+    ("lunar", lunar),
 ];
 
 struct Bench {
@@ -253,6 +255,23 @@ fn parallel(_: &Bench) {
         race(ROUNDS, ["map", "par-map"].map(|function| script(&[SHINO], "par-map", "sn", function)));
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     row(&cores.to_string(), &[milliseconds(&serial), milliseconds(&parallel), figure(ratio(&serial, &parallel), 2)]);
+}
+
+fn dialects(_: &Bench) {
+    heading("Dialects", &["Program", "shino, ms", "Delsh / shino", "Paren / shino", "MyLisp / shino"]);
+    for name in ["fib", "lists"] {
+        let twin = |extension| Contender::new(&[SHINO, &format!("dialects/{name}.{extension}")]);
+        let [shino, others @ ..] = race(ROUNDS, ["sn", "delsh", "paren", "mylisp"].map(twin));
+        row(name, &[&[milliseconds(&shino)][..], &others.map(|other| figure(ratio(&other, &shino), 2))].concat());
+    }
+}
+
+fn lunar(bench: &Bench) {
+    heading("Lunar IR", &["Program", "Lunar, ms", "gcc -O2, ms", "Ratio"]);
+    for (name, size) in [("mandelbrot", "1500"), ("sieve", "200")] {
+        let [lunar, c] = race(ROUNDS, [script(&[SHINO], name, "lunar", size), bench.c_twin(name, size)]);
+        row(name, &[milliseconds(&lunar), milliseconds(&c), figure(ratio(&lunar, &c), 2)]);
+    }
 }
 
 fn main() {

@@ -5,10 +5,11 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{AbiParam, Block, FuncRef, InstBuilder, MemFlagsData, Signature, Value};
+use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
-use shino_runtime::value::free_list_address;
 use shino_runtime::value::layout::*;
+use shino_runtime::value::{IS_MALLOC_POOL, free_list_address, free_to_malloc};
 
 const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
@@ -118,6 +119,13 @@ impl Stub<'_, '_> {
 
 /// Pushes an object, by its untagged address, onto the free list.
 pub fn recycle(builder: &mut FunctionBuilder<'_>, object: Value) {
+    if IS_MALLOC_POOL {
+        let signature = Signature { params: vec![AbiParam::new(I64)], ..Signature::new(CallConv::SystemV) };
+        let signature = builder.import_signature(signature);
+        let callee = builder.ins().iconst(I64, free_to_malloc as *const () as i64);
+        builder.ins().call_indirect(signature, callee, &[object]);
+        return;
+    }
     let free_list = builder.ins().iconst(I64, free_list_address() as i64);
     let next = builder.ins().load(I64, TRUSTED, free_list, 0);
     builder.ins().store(TRUSTED, next, object, 0);

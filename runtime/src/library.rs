@@ -47,6 +47,11 @@ impl Library {
         Self::default()
     }
 
+    /// Whether this is one of its private names, which mean nothing to a script's author.
+    pub fn owns(&self, name: Symbol) -> bool {
+        self.twins.borrow().get(name.name()) == Some(&name)
+    }
+
     pub fn clear(&self) {
         self.twins.take();
     }

@@ -67,12 +67,12 @@ impl Generator<'_> {
 
     /// Whether an argument may stand for any number of values.
     pub fn splices(&mut self, arg: &Argument) -> bool {
-        arg.is_spliced || self.gives_words(&arg.expr).is_some()
+        arg.is_spliced || self.gives_words(arg).is_some()
     }
 
     /// For a call of `glob` or `expand`: the version that raises when there is no result.
-    fn gives_words(&mut self, expr: &Expr) -> Option<&'static Primitive> {
-        let Node::Call { callee, .. } = &expr.node else { return None };
+    fn gives_words(&mut self, arg: &Argument) -> Option<&'static Primitive> {
+        let (Node::Call { callee, .. }, false) = (&arg.expr.node, arg.is_single) else { return None };
         if let Inline::Words(strict) = self.pure_primitive(callee)?.inline { Some(strict) } else { None }
     }
 
@@ -128,7 +128,7 @@ impl Generator<'_> {
         let operands = self.evaluate(&forms, copies, |this, index, value, spare| {
             let form = forms[index];
             if let (Some(strict), Node::Call { args: pieces, .. }, false) =
-                (this.gives_words(form), &form.node, args[index].is_spliced)
+                (this.gives_words(args[index]), &form.node, args[index].is_spliced)
             {
                 let (top, outer) = (this.top, std::mem::replace(&mut this.position, form.position));
                 this.call(form.id, &Callee::Fixed(strict), pieces, value, Then::Ignore);

@@ -66,7 +66,8 @@ impl Vm {
     fn note_passage(&self, exception: &mut Exception, name: Option<Symbol>, kind: LambdaKind) {
         let instruction = self.stack.top().instruction();
         if let Some(culprit) = exception.culprit.take().filter(|_| instruction.position.is_some())
-            && let Some(variable) = instruction.variables.iter().find(|variable| variable.get().is(&culprit))
+            && let Some(variable) =
+                instruction.variables.iter().find(|name| name.get().is(&culprit) && !self.library.owns(**name))
             && let Some(message) = exception.detail.as_string()
         {
             let note = if culprit.is_nil() {

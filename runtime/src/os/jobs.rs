@@ -28,6 +28,8 @@ struct Job {
     text: String,
     /// The terminal's modes when it was stopped.
     modes: Option<Termios>,
+    /// The user has interrupted it, and needs no word of its end.
+    is_abandoned: bool,
 }
 
 #[derive(Default)]
@@ -114,9 +116,9 @@ impl Jobs {
     pub(super) fn abandon(&self, pid: Pid) {
         let mut foreground = self.foreground.borrow_mut();
         if foreground.processes.iter().any(|&(known, _)| known == pid) {
-            self.add(std::mem::take(&mut foreground));
+            self.add(Job { is_abandoned: true, ..std::mem::take(&mut foreground) });
         } else if self.index_of(pid).is_none() {
-            self.add(Job { processes: vec![(pid, Fate::Running)], ..Job::default() });
+            self.add(Job { processes: vec![(pid, Fate::Running)], is_abandoned: true, ..Job::default() });
         }
     }
 
@@ -182,7 +184,11 @@ impl Vm {
         signals::take_pending(Signal::SIGINT);
         let mut table = self.jobs.table.borrow_mut();
         table.iter_mut().for_each(Job::refresh);
-        table.extract_if(.., |job| job.fate().code().is_some()).map(|job| job.line()).collect()
+        table
+            .extract_if(.., |job| job.fate().code().is_some())
+            .filter(|job| !job.is_abandoned)
+            .map(|job| job.line())
+            .collect()
     }
 
     pub fn has_stopped_jobs(&self) -> bool {

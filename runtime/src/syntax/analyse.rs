@@ -220,7 +220,8 @@ impl<'a> Analyser<'a> {
     pub fn argument(&mut self, form: &Value) -> Result<Argument> {
         let spliced =
             self.operands_of(form, Special::Splice).and_then(|operands| <[Value; 1]>::try_from(operands).ok());
-        Ok(Argument { is_spliced: spliced.is_some(), expr: self.form(spliced.as_ref().map_or(form, |[inner]| inner))? })
+        let expr = self.form(spliced.as_ref().map_or(form, |[inner]| inner))?;
+        Ok(Argument { expr, is_spliced: spliced.is_some(), is_single: false })
     }
 
     pub fn arguments(&mut self, forms: &[Value]) -> Result<Vec<Argument>> {

@@ -103,6 +103,8 @@ pub enum Callee {
 pub struct Argument {
     pub expr: Expr,
     pub is_spliced: bool,
+    /// It is an operand of a special form, so that even a `glob` or an `expand` is one value.
+    pub is_single: bool,
 }
 
 pub enum Place {
@@ -133,6 +135,6 @@ impl Expr {
 
 impl From<Expr> for Argument {
     fn from(expr: Expr) -> Self {
-        Self { expr, is_spliced: false }
+        Self { expr, is_spliced: false, is_single: true }
     }
 }

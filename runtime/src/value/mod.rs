@@ -22,7 +22,7 @@ pub use cell::{Items, ListBuilder, Pair};
 pub use dict::Dict;
 use layout::*;
 pub use number::{NotNumber, Number};
-pub use pool::free_list_address;
+pub use pool::{IS_MALLOC_POOL, free_list_address, free_to_malloc};
 pub use show::Style;
 pub(crate) use symbol::Flag;
 pub use symbol::Symbol;

@@ -18,6 +18,9 @@ const CHUNK_BYTES: usize = 1 << 20;
 /// Objects are threaded onto the free list a page at a time, so that a short script touches few pages.
 const BATCH: usize = 4096 / OBJECT_BYTES;
 
+/// Whether each object is an allocation of its own, so that a memory checker sees it freed.
+pub const IS_MALLOC_POOL: bool = cfg!(feature = "malloc-pool");
+
 struct Pool {
     /// The first free object, whose word 0 is the next.
     free: Cell<Word>,
@@ -67,6 +70,10 @@ pub(super) fn allocate(words: [Word; 4]) -> Word {
 #[cold]
 pub(crate) extern "C" fn refill() {
     POOL.with(|pool| {
+        if IS_MALLOC_POOL {
+            pool.free.set(Box::into_raw(Box::new(Object([0; 4]))) as Word);
+            return pool.carved.set(pool.carved.get() + 1);
+        }
         let (mut start, mut end) = pool.unused.get();
         if start == end {
             let Ok(chunk) = MmapMut::map_anon(CHUNK_BYTES) else { crate::os::out_of_memory() };
@@ -88,7 +95,20 @@ pub(crate) extern "C" fn refill() {
 pub(crate) unsafe fn recycle(word: Word) {
     let object = word & !TAG_MASK;
     // SAFETY: the caller gives the object up.
-    POOL.with(|pool| unsafe { *(object as *mut Word) = pool.free.replace(object) });
+    unsafe {
+        if IS_MALLOC_POOL {
+            return free_to_malloc(object);
+        }
+        POOL.with(|pool| *(object as *mut Word) = pool.free.replace(object));
+    }
+}
+
+/// # Safety
+/// `IS_MALLOC_POOL` holds, and `object` is the untagged address of an object that could be recycled.
+pub unsafe extern "C" fn free_to_malloc(object: Word) {
+    POOL.with(|pool| pool.carved.set(pool.carved.get() - 1));
+    // SAFETY: in this mode `refill` has made it from a box.
+    drop(unsafe { Box::from_raw(object as *mut Object) });
 }
 
 /// Objects in use, symbols included. It walks the free list, so that allocation need not count.

@@ -1,4 +1,4 @@
-//! Commands with a shape of their own: blocks, `if`, `while`, `for`, `not`, and those with a list of names.
+//! Commands with a shape of their own: blocks, `if`, `while`, `for`, `cond`, `case`, `not`, and those with a list of names.
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
@@ -45,6 +45,8 @@ impl<'a> ShellReader<'a> {
             b"if" => self.conditional()?,
             b"while" => self.while_loop()?,
             b"for" => self.for_loop()?,
+            b"cond" => self.cond()?,
+            b"case" => self.case()?,
             b"not" | b"!" => self.prefixed("not")?,
             b"time" => self.prefixed("time")?,
             b"when" => self.one_armed("when")?,
@@ -164,6 +166,59 @@ impl<'a> ShellReader<'a> {
         let names = if names.len() == 1 { names.remove(0) } else { Value::list(names) };
         let body = self.required_body("for", false)?;
         Ok(Some(self.cursor.form(start, "for", [names, sequence, body])))
+    }
+
+    /// A block of clauses, each of what `guard` reads and a body.
+    fn clauses(&mut self, guard: fn(&mut Self) -> Read) -> Read<Vec<Value>> {
+        self.enclosed(b'}', |this| {
+            let mut clauses = Vec::new();
+            loop {
+                this.skip_separators();
+                if this.cursor.peek().is_none_or(|byte| b")}".contains(&byte)) {
+                    return Ok(clauses);
+                }
+                let start = this.cursor.at;
+                let guard = if this.keyword("else") { this.cursor.symbol("else") } else { this.before_body(guard)? };
+                clauses.push(
+                    Value::list([guard, this.required_body("this clause", true)?]).at(this.cursor.position(start)),
+                );
+            }
+        })
+    }
+
+    fn cond(&mut self) -> Read<Option<Value>> {
+        let start = self.cursor.at;
+        if !self.keyword("cond") || self.cursor.peek() != Some(b'{') {
+            return Ok(None);
+        }
+        let clauses = self.clauses(|this| Ok(this.chain(i64::MIN)?.tree))?;
+        Ok(Some(self.cursor.form(start, "cond", clauses)))
+    }
+
+    fn case(&mut self) -> Read<Option<Value>> {
+        let start = self.cursor.at;
+        if !self.keyword("case") || self.word_ends_at(0) {
+            return Ok(None);
+        }
+        let subject = self.before_body(Self::operated_word)?.tree;
+        if !self.finds_ahead(|this| this.cursor.peek() == Some(b'{')) {
+            return Ok(None);
+        }
+        let clauses = self.clauses(Self::keys)?;
+        Ok(Some(self.cursor.form(start, "case", [subject].into_iter().chain(clauses))))
+    }
+
+    /// The list of a clause's keys, which blanks or bars separate. A bare word is only text, whatever it spells.
+    fn keys(&mut self) -> Read {
+        let mut keys = Vec::new();
+        loop {
+            let items = self.items()?;
+            let words = self.sort_words(items)?.into_iter();
+            keys.extend(words.map(|word| if word.kind == Kind::Bare { Value::string(word.text) } else { word.tree }));
+            if !self.cursor.eat("|") {
+                return Ok(Value::list(keys));
+            }
+        }
     }
 
     /// A keyword that applies to the whole pipeline after it.

@@ -1,0 +1,220 @@
+//! The prompt and job control, as a person at a terminal meets them.
+
+mod screen;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
+use nix::sys::termios::LocalFlags;
+use screen::Terminal;
+use support::Sandbox;
+use vt100::Color;
+
+const CTRL_C: &str = "\x03";
+const CTRL_D: &str = "\x04";
+const CTRL_R: &str = "\x12";
+const CTRL_Z: &str = "\x1a";
+const UP: &str = "\x1b[A";
+const RIGHT: &str = "\x1b[C";
+const HISTORY: &str = ".local/state/shino/history";
+
+fn start(sandbox: &Sandbox) -> Terminal {
+    Terminal::start(sandbox, "", "")
+}
+
+fn write(sandbox: &Sandbox, path: &str, text: &str) {
+    let path = sandbox.folder().join(path);
+    fs::create_dir_all(path.parent().unwrap()).unwrap();
+    fs::write(path, text).unwrap();
+}
+
+#[test]
+fn values_and_failures_are_shown_but_not_noise() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    for (line, shown) in [
+        ("1 + 2", "3"),
+        ("2 - 2", "0"),
+        ("split a,b ,", r#"("a" "b")"#),
+        ("/bin/echo hello", "hello"),
+        ("echo hello", "hello"),
+        ("set x 5", ""),
+        ("sh -c 'exit 3'", "[exit code 3]"),
+    ] {
+        assert_eq!(terminal.run(line), shown, "{line}");
+    }
+    assert!(terminal.run("1 / 0").contains("zero-division-error"));
+    assert!(terminal.run("echo )").contains("syntax error"));
+    assert_eq!(terminal.run("echo $x"), "5");
+    terminal.press(CTRL_D);
+    assert_eq!(terminal.exit_code(), Some(0));
+}
+
+#[test]
+fn unfinished_input_goes_on_in_the_next_line() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    terminal.press("for n in 1 2 {\r");
+    terminal.await_text("...");
+    assert_eq!(terminal.run("echo n$n }"), "n1\nn2");
+}
+
+#[test]
+fn the_line_is_highlighted_unless_colour_is_refused() {
+    let sandbox = Sandbox::new();
+    let colours = |environment| {
+        let mut terminal = Terminal::start(&sandbox, environment, "");
+        terminal.press("echo $x; nosuch");
+        terminal.await_text("nosuch");
+        [3, 8, 12].map(|column| terminal.screen().cell(0, column).unwrap().fgcolor())
+    };
+    assert_eq!(colours(""), [2, 6, 1].map(Color::Idx));
+    assert_eq!(colours("NO_COLOR=1"), [Color::Default; 3]);
+}
+
+#[test]
+fn a_dumb_terminal_gets_no_escapes() {
+    let sandbox = Sandbox::new();
+    let mut terminal = Terminal::start(&sandbox, "TERM=dumb", "");
+    assert_eq!(terminal.run("1 + 2"), "3");
+    assert!(terminal.run("1 / 0").contains("zero-division-error"));
+    assert!(!terminal.received.contains(&0x1b));
+}
+
+#[test]
+fn history_is_private_and_shared_by_shells() {
+    let sandbox = Sandbox::new();
+    let (mut first, mut second) = (start(&sandbox), start(&sandbox));
+    first.run("echo first-one");
+    second.run("echo second-one");
+    first.run("echo first-two");
+    first.run(" echo secret");
+    let path = sandbox.folder().join(HISTORY);
+    assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(fs::read_to_string(&path).unwrap(), "echo first-one\necho second-one\necho first-two\n");
+
+    let mut third = start(&sandbox);
+    third.press(&format!("{CTRL_R}cond-"));
+    third.await_text("second-one");
+    assert_eq!(third.finish_with("\r\r"), "second-one");
+    third.press("echo first-o");
+    third.await_text("echo first-one");
+    assert_eq!(third.run(RIGHT), "first-one");
+}
+
+/// Later releases must go on reading this.
+#[test]
+fn a_stored_history_opens_whole() {
+    let sandbox = Sandbox::new();
+    write(&sandbox, HISTORY, "echo old\nif true {<\\n>echo two lines }\n");
+    let mut terminal = start(&sandbox);
+    terminal.press(UP);
+    terminal.await_text("echo two lines }");
+    assert!(terminal.run("").ends_with("\ntwo lines"));
+    assert!(fs::read_to_string(sandbox.folder().join(HISTORY)).unwrap().starts_with("echo old\nif true {<\\n>echo"));
+}
+
+#[test]
+fn tab_completes_functions_programs_variables_and_paths() {
+    let sandbox = Sandbox::new();
+    write(&sandbox, "some folder/it's [a] $file*", "content\n");
+    let mut terminal = start(&sandbox);
+    terminal.run("def greet-the-user () { echo greeted }; set long-variable value");
+    for (keys, completed, output) in [
+        (&["greet-th\t"][..], "greet-the-user", "greeted"),
+        (&["printen\t", "LC_ALL"], "printenv LC_ALL", "C.UTF-8"),
+        (&["echo $long-v\t"], "echo $long-variable", "value"),
+        (&["cat som\t", "it\t"], r"cat some\ folder/it\'s\ \[a\]\ \$file\*", "content"),
+    ] {
+        for keys in keys {
+            let column = terminal.screen().cursor_position().1;
+            terminal.press(keys);
+            terminal.await_that(keys, |it| it.screen().cursor_position().1 >= column + keys.len() as u16);
+        }
+        terminal.await_text(completed);
+        assert_eq!(terminal.run(""), output);
+    }
+}
+
+#[test]
+fn the_init_file_sets_the_prompt_and_aliases() {
+    let sandbox = Sandbox::new();
+    write(&sandbox, ".config/shino/init.sn", "alias say echo said\ndef prompt () { \"mine> \" }\n1 / 0\n");
+    let mut terminal = start(&sandbox);
+    terminal.await_text("init.sn:3");
+    terminal.await_text("mine>");
+    assert_eq!(terminal.run("say it"), "said it");
+    assert!(terminal.run("def prompt () { raise broken }").contains("broken"));
+    assert_eq!(terminal.run("1 + 1"), "2");
+    assert_eq!(Terminal::start(&sandbox, "", "--no-init").screen().contents().trim(), "~>");
+}
+
+#[test]
+fn ctrl_c_stops_any_loop_and_keeps_the_variables() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    for (round, body) in
+        ["", "/bin/true", "sleep 9", "/bin/true | cat", "set x $(sleep 9)", "read-line"].iter().enumerate()
+    {
+        terminal.press(&format!("set n 0; echo (concat running {round}); while true {{ inc n; {body} }}\r"));
+        terminal.await_text(&format!("running{round}"));
+        std::thread::sleep(std::time::Duration::from_millis(300));
+        terminal.finish_with(CTRL_C);
+        assert_eq!(terminal.run("if $n > 0 { echo kept }"), "kept", "{body}");
+    }
+    terminal.press("half a line");
+    assert_eq!(terminal.finish_with(CTRL_C), "");
+}
+
+#[test]
+fn jobs_stop_go_on_and_are_killed() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    terminal.start_program("sleep 100 | cat", "sleep");
+    assert!(terminal.finish_with(CTRL_Z).contains("[1]  Stopped     sleep 100 | cat"));
+    terminal.run("bg");
+    assert_eq!(terminal.run("jobs"), "[1]  Running     sleep 100 | cat");
+    terminal.start_program("fg %1", "sleep");
+    assert!(terminal.finish_with(CTRL_Z).contains("Stopped"));
+    assert!(terminal.run("exit").contains("stopped jobs"));
+    assert!(terminal.run("kill %1; sleep 0.3").contains("Terminated"));
+    assert_eq!(terminal.run("jobs"), "");
+    terminal.start_program("cat", "cat");
+    terminal.press("typed\r");
+    terminal.await_text("typed\ntyped");
+    terminal.press(CTRL_D);
+    terminal.await_prompt();
+    assert!(terminal.run("/bin/true & sleep 0.3").contains("[1]  Done"));
+    terminal.press("exit 4\r");
+    assert_eq!(terminal.exit_code(), Some(4));
+}
+
+#[test]
+fn the_terminal_is_restored_after_a_full_screen_program() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    terminal.run("sh -c 'stty raw -echo; kill -KILL $$'");
+    terminal.start_program("sleep 100", "sleep");
+    assert!(terminal.modes().local_flags.contains(LocalFlags::ICANON | LocalFlags::ECHO));
+    terminal.finish_with(CTRL_C);
+
+    terminal.start_program("sh -c 'stty -icanon; exec sleep 100'", "sleep");
+    terminal.finish_with(CTRL_Z);
+    assert!(terminal.run("stty -a").contains(" icanon"));
+    terminal.start_program("fg", "sleep");
+    assert!(!terminal.modes().local_flags.contains(LocalFlags::ICANON));
+    terminal.finish_with(CTRL_C);
+}
+
+#[test]
+fn each_dialect_has_a_prompt() {
+    let sandbox = Sandbox::new();
+    for dialect in ["delsh", "paren", "mylisp", "lunar"] {
+        let mut terminal = Terminal::start(&sandbox, "", &format!("--dialect {dialect}"));
+        terminal.press("(+ 1\r");
+        terminal.await_text("...");
+        assert_eq!(terminal.run("2)"), "3", "{dialect}");
+    }
+}
