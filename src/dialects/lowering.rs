@@ -223,6 +223,11 @@ impl<'a> Lowering<'a> {
 
     /// Lowers something in a new scope with these variables.
     pub fn scope(&mut self, names: &[Symbol], lower: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+        for global in names.iter().map(|&name| self.names.global(name)) {
+            if self.names.dialect.has_dynamic_scope && !global.is_variable.replace(true) {
+                self.names.check_calls(&global);
+            }
+        }
         self.scopes.push(names.iter().map(|&name| Local { name, is_tentative: false }).collect());
         let body = lower(self);
         let tentative = self.scopes.pop().into_iter().flatten().filter(|local| local.is_tentative);

@@ -29,9 +29,11 @@ pub struct Global {
     pub local: Symbol,
     /// Holds the value that the function slot was made from, where functions are lists.
     pub compiled_from: Symbol,
+    /// Names a function that tests whether the variable still has that value.
+    pub is_compiled: Symbol,
     /// Holds its macro.
     pub expander: Symbol,
-    /// Some code assigns it without updating the function slot.
+    /// Some code assigns or binds it without updating the function slot.
     pub is_variable: Cell<bool>,
     pub operator: RefCell<Option<Operator>>,
 }
@@ -110,13 +112,21 @@ impl Namespace {
 
     pub fn global(&self, name: Symbol) -> Rc<Global> {
         let make = || {
-            let [slot, local, compiled_from, expander] = [(); 4].map(|()| Symbol::private(name.name()));
+            let [slot, local, compiled_from, is_compiled, expander] = [(); 5].map(|()| Symbol::private(name.name()));
             slot.set(self.unbound.into());
             compiled_from.set(self.this.into());
             let local = if self.dialect.has_dynamic_scope { slot } else { local };
-            let global =
-                Global { slot, local, compiled_from, expander, is_variable: false.into(), operator: None.into() };
+            let global = Global {
+                slot,
+                local,
+                compiled_from,
+                is_compiled,
+                expander,
+                is_variable: false.into(),
+                operator: None.into(),
+            };
             self.forward_calls(name, &global);
+            self.check_calls(&global);
             Rc::new(global)
         };
         self.globals.borrow_mut().entry(name).or_insert_with(make).clone()
@@ -126,6 +136,21 @@ impl Namespace {
     pub fn forward_calls(&self, name: Symbol, global: &Global) {
         let call = self.form("%forward", [name.into(), global.slot.variable(), self.form("arg", [])]);
         Vm::current().set_function(global.slot, Value::list([Value::NIL, Value::NIL, call]));
+    }
+
+    /// Makes each call test whether the function slot is still that of the variable's value.
+    pub fn check_calls(&self, global: &Global) {
+        if self.dialect.has_dynamic_scope {
+            let test = self.form("is", [global.slot.variable(), global.compiled_from.variable()]);
+            Vm::current().set_function(global.is_compiled, Value::list([Value::NIL, Value::NIL, test]));
+        }
+    }
+
+    /// Spares calls that test, unless something may bind the name. Code assumes a function slot at no cost.
+    pub fn trust_calls(&self, vm: &Vm, global: &Global) {
+        if !global.is_variable.get() {
+            vm.set_function(global.is_compiled, vm.function(self.helper(b"true")));
+        }
     }
 
     /// For a name that a script gives a value: it is no longer built in.

@@ -82,6 +82,9 @@ primitives! {
     EXPECTED "%expected" "THIS WANTED VALUE" [] |vm, args| {
         Err::<(), _>(wrong_type(vm, Namespace::meant_by(&args[0])?, &String::from_utf8_lossy(&args[1].expect_text()?), &args[2]))
     };
+    NO_PAIR "%no-pair" "THIS ATOM" [] |vm, args| {
+        if args[1].is_nil() { Ok(()) } else { Err(wrong_type(vm, Namespace::meant_by(&args[0])?, "a list", &args[1])) }
+    };
     UNBOUND "%unbound-variable" "NAME" [] |_, args| {
         let message = format!("{} has no value", args[0].expect_name()?);
         Err::<(), _>(shino_runtime::Exception::new(shino_runtime::Symbol::named("unbound-error").into(), message.as_str().into()).into())

@@ -6,7 +6,7 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use shino_runtime::bytecode::{Feedback, Instruction, Op};
 use shino_runtime::native::ExitReason;
 use shino_runtime::native::abi::Helper;
-use shino_runtime::prims::Intrinsic;
+use shino_runtime::prims::{EXACT_IN_FLOAT, Intrinsic};
 use shino_runtime::value::Types;
 use shino_runtime::value::layout::*;
 
@@ -23,7 +23,9 @@ impl Translator<'_> {
         let first = if call.args.is_empty() { Types::NONE } else { types(0, seen.b()) };
         let wanted = match (intrinsic, call.args.len()) {
             _ if first.is_empty() => return Option::None,
-            (Sqrt | Abs | Floor | Ceil | ToInt | ToFloat, 1) if first.within(Types::NUMBER) => vec![first],
+            (Sqrt | Abs | Floor | Ceil | ToInt | ToFloat | FloatPrecision, 1) if first.within(Types::NUMBER) => {
+                vec![first]
+            }
             (BitNot | Integer, 1) if first == Types::INT => vec![first],
             (Sequence, 1) if first.within(Types::LIST | Types::VECTOR) => {
                 vec![if first.meets(Types::LIST) { first | Types::LIST } else { first }]
@@ -76,6 +78,7 @@ impl Translator<'_> {
         let (x, y) = (self.as_float(a), self.as_float(b));
         let rounded = match intrinsic {
             Intrinsic::Abs => return Val::float(self.builder.ins().fabs(x)),
+            Intrinsic::FloatPrecision => return Val::float(x),
             Intrinsic::Min | Intrinsic::Max => {
                 let code = if intrinsic == Intrinsic::Min { FloatCC::LessThan } else { FloatCC::GreaterThan };
                 let is_better = self.builder.ins().fcmp(code, y, x);
@@ -131,6 +134,13 @@ impl Translator<'_> {
                 let (doubled, n) = (self.offset(x, -1), self.untag(y));
                 let product = self.builder.ins().imul(doubled, n);
                 (self.offset(product, 1), Range::ALL)
+            }
+            Intrinsic::FloatPrecision => {
+                let exact = Range { low: -EXACT_IN_FLOAT, high: EXACT_IN_FLOAT };
+                let distance = self.offset(x, -(tag_int(exact.low) as i64));
+                let fits = self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThanOrEqual, distance, 4 * EXACT_IN_FLOAT);
+                self.guard(fits, ExitReason::Range);
+                (x, exact.intersection(a.range).unwrap_or(exact))
             }
             _ => return Ok(a),
         };

@@ -185,7 +185,12 @@ pub enum Intrinsic {
     Integer,
     /// Gives a list or a vector as it is.
     Sequence,
+    /// Gives a float as it is, and so an integer of at most `EXACT_IN_FLOAT` in magnitude.
+    FloatPrecision,
 }
+
+/// A float holds every integer up to this one.
+pub const EXACT_IN_FLOAT: i64 = 1 << f64::MANTISSA_DIGITS;
 
 impl Inline {
     pub fn always_succeeds(self) -> bool {
@@ -268,7 +273,7 @@ impl Primitive {
         Self { inline, ..self }
     }
 
-    const fn intrinsic(self, intrinsic: Intrinsic) -> Self {
+    pub const fn intrinsic(self, intrinsic: Intrinsic) -> Self {
         Self { intrinsic, inline: Inline::Succeeds, ..self }
     }
 

@@ -1,6 +1,6 @@
 //! MyLisp's special forms, and its calls, which find out only as they run whether operands are evaluated.
 
-use shino_runtime::prims::Effects;
+use shino_runtime::prims::{Effects, Intrinsic};
 use shino_runtime::value::Dict;
 use shino_runtime::{Outcome, Result, Value, Vm, primitives};
 
@@ -45,10 +45,10 @@ fn call(lowering: &mut Lowering<'_>, operator: &Value, operands: &[Value]) -> Re
     };
     if let Some(name) = lowering.global_operator(operator) {
         let global = lowering.names.global(name);
-        let is_compiled = lowering.form("is", [global.slot.variable(), global.compiled_from.variable()]);
+        let is_compiled = Value::list([global.is_compiled.into()]);
         let direct = lowering.placed(Value::cons(global.slot.into(), Value::list(arguments)));
-        let function = lowering.variable(name, Some(lowering.form("%undefined", [operator.clone()])));
-        return Ok(lowering.form("if", [is_compiled, direct, lowering.form("%call", [function, forms])]));
+        let slow = lowering.form("%call-named", [operator.clone(), global.slot.variable(), forms]);
+        return Ok(lowering.form("if", [is_compiled, direct, slow]));
     }
     let function = match operator.proper_list().as_deref() {
         Some([lambda, parameters, body @ ..])
@@ -101,14 +101,20 @@ primitives! {
     CODE "%code" "THIS FUNCTION" [effects(Effects::Anything)] |vm, args| code(vm, Namespace::meant_by(&args[0])?, &args[1]);
     COMPILE "%compile" "THIS NAME VALUE" [effects(Effects::Anything)] |vm, args| {
         let names = Namespace::meant_by(&args[0])?;
+        let global = names.global(args[1].expect_name()?);
         // A list that is no valid function is still valid data.
-        if let Some(code) = code(vm, names, &args[2]).ok().filter(Outcome::succeeded) {
-            let global = names.global(args[1].expect_name()?);
-            global.compiled_from.set(args[2].clone());
-            vm.set_function(global.slot, code.value);
+        match args[2].as_pair().and_then(|_| code(vm, names, &args[2]).ok()).filter(Outcome::succeeded) {
+            Some(code) => {
+                global.compiled_from.set(args[2].clone());
+                vm.set_function(global.slot, code.value);
+                names.trust_calls(vm, &global);
+            }
+            None if vm.function(global.is_compiled).as_primitive().is_some() => names.check_calls(&global),
+            None => {}
         }
         Ok(())
     };
+    DOUBLE "%double" "NUMBER" [intrinsic(Intrinsic::FloatPrecision)] |_, args| Ok(super::as_double(args[0].clone()));
     DIVIDE_BY_ZERO "%divide-by-zero" "NUMBER ZERO" [] |_, args| {
         Ok(Value::float(args[0].expect_number()?.to_f64() / args[1].expect_number()?.to_f64()))
     };

@@ -4,6 +4,7 @@ mod lowering;
 mod reader;
 
 use shino_runtime::Value;
+use shino_runtime::prims::EXACT_IN_FLOAT;
 
 use super::{Dialect, Notation};
 
@@ -18,6 +19,11 @@ pub static MYLISP: Dialect = Dialect {
     library: include_str!("library.sn"),
     primitives: &lowering::FUNCTIONS,
 };
+
+/// Every number is a double. One that is whole may be kept as an integer, which needs no object, while that is exact.
+fn as_double(value: Value) -> Value {
+    value.as_int().filter(|whole| whole.abs() > EXACT_IN_FLOAT).map_or(value, |whole| Value::float(whole as f64))
+}
 
 fn number(value: &Value) -> String {
     let (number, mut text) = (value.to_number().map_or(f64::NAN, |number| number.to_f64()), [0u8; 32]);

@@ -1,7 +1,5 @@
 //! MyLisp's syntax: atoms, lists and dotted pairs.
 
-use shino_runtime::Value;
-
 use crate::dialects::scanner::{Read, Scanner, is_blank};
 
 pub fn skip(scanner: &mut Scanner<'_>) -> Read<()> {
@@ -18,5 +16,5 @@ pub fn datum(scanner: &mut Scanner<'_>) -> Read {
         return scanner.list(b')', true, datum);
     }
     let atom = scanner.atom(|scanner, word, byte| b"().#".contains(&byte) && !scanner.is_decimal_point(word))?;
-    Ok(atom.as_int().map_or(atom, |whole| Value::float(whole as f64)))
+    Ok(super::as_double(atom))
 }

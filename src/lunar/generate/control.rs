@@ -6,7 +6,7 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use super::memory::{Holder, Operand};
 use super::{Generator, TRUSTED, call_address, machine_type};
 use crate::lunar::runtime::Operation;
-use crate::lunar::tree::{Expr, Node};
+use crate::lunar::tree::{Arithmetic, Expr, Node};
 use crate::lunar::types::Type;
 
 impl Generator<'_, '_> {
@@ -144,7 +144,7 @@ impl Generator<'_, '_> {
         results
     }
 
-    /// Jumps on a test, without making a value of `and`, `or` or a comparison.
+    /// Jumps on a test, without making a value of `and`, `or`, `not` or a comparison.
     fn branch(&mut self, test: &Expr, yes: ir::Block, no: ir::Block) {
         let condition = match &test.node {
             Node::Constant(word) => {
@@ -159,6 +159,9 @@ impl Generator<'_, '_> {
                     self.branch(arm, yes, no);
                 }
                 return;
+            }
+            Node::Arithmetic(Arithmetic::BitXor, operands) if matches!(operands[1].node, Node::Constant(1)) => {
+                return self.branch(&operands[0], no, yes);
             }
             Node::Compare(comparison, operands) => self.compare(*comparison, operands),
             _ => self.scalar(test),
@@ -189,7 +192,12 @@ impl Generator<'_, '_> {
         self.builder.switch_to_block(round);
         self.poll();
         self.values(body, &[]);
-        self.builder.ins().jump(head, &[]);
+        // A simple test is repeated here, which saves each round a jump.
+        if test.is_harmless() {
+            self.branch(test, round, end);
+        } else {
+            self.builder.ins().jump(head, &[]);
+        }
         self.builder.switch_to_block(end);
         self.loops.pop();
     }

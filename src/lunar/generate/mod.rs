@@ -312,7 +312,8 @@ impl<'a, 'p> Generator<'a, 'p> {
     /// Lets signals, and the failure of another thread, stop the code.
     fn poll(&mut self) {
         let address = self.word(shino_runtime::native::abi::depth_limit_address());
-        let limit = self.builder.ins().atomic_load(I64, TRUSTED, address);
+        // The call below may change memory, which keeps this load in its loop.
+        let limit = self.builder.ins().load(I64, TRUSTED, address, 0);
         let is_asked = self.builder.ins().icmp_imm_s(IntCC::Equal, limit, 0);
         let (next, callee) = (self.rarely(is_asked), self.backend.import(self.safepoint, self.builder.func));
         self.builder.ins().call(callee, &[self.task]);
