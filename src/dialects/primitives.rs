@@ -80,17 +80,30 @@ primitives! {
         Ok(args[1].clone())
     };
     EXPECTED "%expected" "THIS WANTED VALUE" [] |vm, args| {
-        Err::<(), _>(wrong_type(vm, Namespace::meant_by(&args[0])?, &String::from_utf8_lossy(&args[1].expect_text()?), &args[2]))
+        Err::<(), _>(wrong_type(
+            vm,
+            Namespace::meant_by(&args[0])?,
+            &String::from_utf8_lossy(&args[1].expect_text()?),
+            &args[2],
+        ))
     };
     NO_PAIR "%no-pair" "THIS ATOM" [] |vm, args| {
         if args[1].is_nil() { Ok(()) } else { Err(wrong_type(vm, Namespace::meant_by(&args[0])?, "a list", &args[1])) }
     };
     UNBOUND "%unbound-variable" "NAME" [] |_, args| {
         let message = format!("{} has no value", args[0].expect_name()?);
-        Err::<(), _>(shino_runtime::Exception::new(shino_runtime::Symbol::named("unbound-error").into(), message.as_str().into()).into())
+        Err::<(), _>(
+            shino_runtime::Exception::new(
+                shino_runtime::Symbol::named("unbound-error").into(),
+                message.as_str().into(),
+            )
+            .into(),
+        )
     };
     ARE_EQUAL "%are-equal" "ONE OTHER" [] |_, args| Ok(Outcome::test(are_equal(&args[0], &args[1]), Value::NIL));
-    PRINTED "%printed" "THIS VALUE" [] |vm, args| Ok(Value::string(&Namespace::meant_by(&args[0])?.dialect.show(vm, &args[1])?));
+    PRINTED "%printed" "THIS VALUE" [] |vm, args| {
+        Ok(Value::string(&Namespace::meant_by(&args[0])?.dialect.show(vm, &args[1])?))
+    };
     PARSE "%parse" "THIS TEXT" [] |_, args| {
         let source = shino_runtime::source::Source::unplaced(args[1].expect_text()?.to_vec());
         match Namespace::meant_by(&args[0])?.dialect.read(&source) {

@@ -165,7 +165,9 @@ primitives! {
     BRIDGE "";
 
     CALL "lunar-call" "FUNCTION ARGUMENTS" [effects(Effects::Anything)] |vm, args| {
-        let function = args[0].as_opaque::<Callable>().ok_or_else(|| shino_runtime::error::expected("a Lunar function", &args[0]))?;
+        let function = args[0]
+            .as_opaque::<Callable>()
+            .ok_or_else(|| shino_runtime::error::expected("a Lunar function", &args[0]))?;
         function.call(vm, &args[1].proper_list().unwrap_or_default())
     };
 }

@@ -269,7 +269,8 @@ impl Generator {
     fn whole(&mut self) -> String {
         let mut text = String::from(
             "(set $a 1) (set $b 2) (set $c 3) (set $x 0) (set $y 1.5) (set $i 0) (set $v (vector 1 2 3)) (set $xs (list 4 5))\n\
-             (set $d (dict 1 1)) (set $grid (vector (vector 1.5 2.5 3.5) (vector 1 2 3))) (set $g (list () `(p) (list + `$p 1)))\n",
+             (set $d (dict 1 1)) (set $grid (vector (vector 1.5 2.5 3.5) (vector 1 2 3))) \
+             (set $g (list () `(p) (list + `$p 1)))\n",
         );
         let has_loop = self.fuel > 20 || self.one_in(5);
         for _ in 0..if self.fuel > 20 { 3 } else { usize::from(!has_loop) } {

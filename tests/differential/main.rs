@@ -69,7 +69,7 @@ fn first_difference(seeds: Range<u64>, extra: &[(&str, &str)]) -> Option<(String
         let script = batch(first..(first + BATCH).min(seeds.end));
         let expected = run(&script, INTERPRETED, extra);
         assert!(expected.code == 0 && expected.err.starts_with("live objects"), "seeds from {first}: {}", expected.err);
-        let modes = [EAGER, if first / BATCH % 3 == 0 { STRESSED } else { WARMED }];
+        let modes = [EAGER, if (first / BATCH).is_multiple_of(3) { STRESSED } else { WARMED }];
         modes.into_iter().find(|&mode| run(&script, mode, extra) != expected).map(|mode| (script, mode))
     })
 }

@@ -302,7 +302,17 @@ impl Translator<'_> {
         let (val, unset) = (self.state.val(place), shino_runtime::Value::from(self.vm.names.unset).word());
         let is_unset = if val.types.meets(Types::SYMBOL) { self.bits(val) } else { self.constant(0) };
         let is_unset = self.equals(is_unset, unset);
-        self.split_on(is_unset, |this| Ok(if_unset(this)), |this| Ok(if_set(this)))
+        self.split_on(
+            is_unset,
+            |this| {
+                if_unset(this);
+                Ok(())
+            },
+            |this| {
+                if_set(this);
+                Ok(())
+            },
+        )
     }
 
     fn carry(&mut self, name: Symbol, keeper: Operand) -> Flow {

@@ -121,7 +121,10 @@ impl Generator<'_> {
     pub fn let_form(&mut self, bindings: &[(Pattern, Expr)], body: &Expr, dst: Operand, then: Then) {
         let (top, outer) = (self.top, self.bound.len());
         let values: Vec<_> = bindings.iter().map(|(_, value)| value).collect();
-        let is_hidden_by = |earlier: &[(Pattern, Expr)], value: &Expr| matches!(value.node, Node::Variable(name) if earlier.iter().any(|(pattern, _)| pattern.binds(name)));
+        let is_hidden_by = |earlier: &[(Pattern, Expr)], value: &Expr| match value.node {
+            Node::Variable(name) => earlier.iter().any(|(pattern, _)| pattern.binds(name)),
+            _ => false,
+        };
         let operands =
             self.operands(&values, (0..values.len()).any(|index| is_hidden_by(&bindings[..index], values[index])));
         for ((pattern, _), value) in bindings.iter().zip(operands) {

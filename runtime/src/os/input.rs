@@ -129,11 +129,11 @@ impl Input {
             self.buffer.resize(self.end + wanted, 0);
         }
         let count = await_ready(descriptor, PollFlags::POLLIN, || match self.method {
-            Method::Tee => self.copy_from_pipe(descriptor, wanted).or_else(|error| match error.kind() {
-                io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock => Err(error),
+            Method::Tee => self.copy_from_pipe(descriptor, wanted).map_err(|error| match error.kind() {
+                io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock => error,
                 _ => {
                     self.method = Method::Byte;
-                    Err(Errno::EINTR.into())
+                    Errno::EINTR.into()
                 }
             }),
             _ => Ok(read(descriptor, &mut self.buffer[self.end..][..wanted])?),

@@ -65,7 +65,9 @@ primitives! {
 
     /// The remainder of a division, with the sign of the dividend.
     /// > (% -7 2) => -1
-    REMAINDER "%" "NUMBER DIVISOR..." [inline(Inline::Arithmetic(Op::Remainder))] |_, args| fold(Op::Remainder, 0, args);
+    REMAINDER "%" "NUMBER DIVISOR..." [inline(Inline::Arithmetic(Op::Remainder))] |_, args| {
+        fold(Op::Remainder, 0, args)
+    };
 
     /// Converts to an integer, dropping any fraction.
     /// > (int '-2.7') => -2
@@ -73,7 +75,9 @@ primitives! {
 
     /// Converts to a float.
     /// > (float 2) => 2.0
-    FLOAT "float" "NUMBER" [intrinsic(Intrinsic::ToFloat)] |_, args| Ok(Value::float(args[0].expect_number()?.to_f64()));
+    FLOAT "float" "NUMBER" [intrinsic(Intrinsic::ToFloat)] |_, args| {
+        Ok(Value::float(args[0].expect_number()?.to_f64()))
+    };
 
     /// Succeeds if the numbers are equal. Like every comparison, it tests each argument against the next, gives the
     /// last, and fails if an argument failed.
@@ -98,7 +102,9 @@ primitives! {
 
     /// Succeeds if the numbers never rise.
     /// > (>= 2 2 1) => 1
-    GREATER_EQUAL ">=" "[NUMBER...]" [inline(comparison(Op::LessEqual, true, false))] |_, args| chain(&GREATER_EQUAL, args);
+    GREATER_EQUAL ">=" "[NUMBER...]" [inline(comparison(Op::LessEqual, true, false))] |_, args| {
+        chain(&GREATER_EQUAL, args)
+    };
 
     /// Succeeds if the texts have the same bytes.
     /// > (= abc 'abc') => "abc"

@@ -84,7 +84,9 @@ primitives! {
 
     /// The list of a dictionary's entries, each the list of a key and its value.
     /// > (items (dict a 1)) => (("a" 1))
-    ITEMS "items" "DICT" [inline(Inline::Succeeds)] |_, args| listed(&args[0], |(key, value)| Value::list([key, value]));
+    ITEMS "items" "DICT" [inline(Inline::Succeeds)] |_, args| {
+        listed(&args[0], |(key, value)| Value::list([key, value]))
+    };
 
     /// A new dictionary with the entries of all these. For a key in several, the last value wins.
     /// > (merge (dict a 1 b 2) (dict a 3)) => (dict "a" 3 "b" 2)

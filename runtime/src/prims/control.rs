@@ -38,7 +38,9 @@ primitives! {
 
     /// The function of NAME, and a place for `set`. Fails with `()` if it has none.
     /// > ((func +) 1 2) => 3
-    FUNC "func" "NAME" [] |vm, args| Ok(Some(vm.function(args[0].expect_name()?)).filter(|function| !function.is_nil()));
+    FUNC "func" "NAME" [] |vm, args| {
+        Ok(Some(vm.function(args[0].expect_name()?)).filter(|function| !function.is_nil()))
+    };
 
     /// The variable of NAME, as data.
     /// > (var x) => $x
@@ -68,7 +70,9 @@ primitives! {
 
     /// FORM with every macro call in it expanded.
     /// > (macro-expand `(and a b)) => (if a b)
-    MACRO_EXPAND "macro-expand" "FORM" [effects(Effects::Anything)] |vm, args| with_public_names(vm, &vm.expand(&args[0])?);
+    MACRO_EXPAND "macro-expand" "FORM" [effects(Effects::Anything)] |vm, args| {
+        with_public_names(vm, &vm.expand(&args[0])?)
+    };
 
     /// Runs each script in this shell, and gives what the last one gave.
     /// > (load /dev/null) => ()
@@ -79,15 +83,25 @@ primitives! {
     /// Argument NUMBER of those that no parameter took: from 1, or from -1 for the last. Fails with `()` if there is
     /// none. `(arg 0)` is the script's path, and `(arg)` the list of them all. Written `$1`, `$0` and `$@`.
     /// > ((fn (first) (list (arg -1) (arg))) a b c) => (c (b c))
-    ARG "arg" "[NUMBER]" [effects(Effects::Arguments)] |vm, args| Ok(match args.first().map(Value::expect_int).transpose()? {
-        Some(0) => Some(vm.script_name.borrow().clone()),
-        Some(number) => argument(vm, number),
-        None => Some(vm.names.arguments.get().as_vector().map_or(Value::NIL, |all| all.iter().fold(Value::NIL, |rest, head| Value::cons(head, rest)))),
-    });
+    ARG "arg" "[NUMBER]" [effects(Effects::Arguments)] |vm, args| {
+        Ok(match args.first().map(Value::expect_int).transpose()? {
+            Some(0) => Some(vm.script_name.borrow().clone()),
+            Some(number) => argument(vm, number),
+            None => Some(
+                vm.names
+                    .arguments
+                    .get()
+                    .as_vector()
+                    .map_or(Value::NIL, |all| all.iter().fold(Value::NIL, |rest, head| Value::cons(head, rest))),
+            ),
+        })
+    };
 
     /// The number of arguments that no parameter took. Written `$#`.
     /// > ((fn (first) $#) a b c) => 2
-    ARGC "argc" "" [effects(Effects::Arguments)] |vm, _| Ok(Value::from(vm.names.arguments.get().as_vector().map_or(0, |all| all.len())));
+    ARGC "argc" "" [effects(Effects::Arguments)] |vm, _| {
+        Ok(Value::from(vm.names.arguments.get().as_vector().map_or(0, |all| all.len())))
+    };
 
     /// Removes the first COUNT arguments, or the first, and gives the last one removed. Fails with `()`, and removes
     /// none, if there are too few.
@@ -100,7 +114,9 @@ primitives! {
 
     /// Fails with VALUE, or `()`.
     /// > (if (fail 5) yes $?) => 5
-    FAIL "fail" "[VALUE]" [inline(Inline::Fail)] |_, args| Ok(Outcome::test(false, args.first().cloned().unwrap_or_default()));
+    FAIL "fail" "[VALUE]" [inline(Inline::Fail)] |_, args| {
+        Ok(Outcome::test(false, args.first().cloned().unwrap_or_default()))
+    };
 
     /// Raises an exception, which `catch` hands to its handler as KIND and DETAIL.
     /// > (catch (raise oops 'why') list) => (oops "why")

@@ -58,11 +58,15 @@ primitives! {
 
     /// Makes TEXT the whole content of a file.
     /// > (do (write-file note.txt hello) (file-size note.txt)) => 5
-    WRITE_FILE "write-file" "PATH TEXT" [effects(Effects::Anything)] |vm, args| write(vm, args, OpenOptions::new().write(true).truncate(true));
+    WRITE_FILE "write-file" "PATH TEXT" [effects(Effects::Anything)] |vm, args| {
+        write(vm, args, OpenOptions::new().write(true).truncate(true))
+    };
 
     /// Adds TEXT to the end of a file.
     /// > (do (append-file note.txt a) (append-file note.txt b) (read-file note.txt)) => "ab"
-    APPEND_FILE "append-file" "PATH TEXT" [effects(Effects::Anything)] |vm, args| write(vm, args, OpenOptions::new().append(true));
+    APPEND_FILE "append-file" "PATH TEXT" [effects(Effects::Anything)] |vm, args| {
+        write(vm, args, OpenOptions::new().append(true))
+    };
 
     /// Succeeds if there is something at PATH, and gives PATH.
     /// > (if (exists /no/such/file) yes no) => no
@@ -82,7 +86,9 @@ primitives! {
 
     /// The size of a file, in bytes.
     /// > (file-size /dev/null) => 0
-    FILE_SIZE "file-size" "PATH" [effects(Effects::Streams)] |vm, args| Ok(Value::from(metadata(vm, &args[0])?.len() as usize));
+    FILE_SIZE "file-size" "PATH" [effects(Effects::Streams)] |vm, args| {
+        Ok(Value::from(metadata(vm, &args[0])?.len() as usize))
+    };
 
     /// When a file was last changed, as `now` would have given it.
     /// > (> (file-time /) -1) => -1

@@ -36,7 +36,9 @@ primitives! {
 
     /// VALUE as JSON: on one line, or indented by INDENT blanks. Lists are arrays too.
     /// > (to-json (dict a (list 1 true 'true'))) => "{\"a\":[1,true,\"true\"]}"
-    TO_JSON "to-json" "VALUE [INDENT]" [inline(Inline::Succeeds)] |vm, args| json::write(vm, &args[0], args.get(1).map(Value::expect_count).transpose()?);
+    TO_JSON "to-json" "VALUE [INDENT]" [inline(Inline::Succeeds)] |vm, args| {
+        json::write(vm, &args[0], args.get(1).map(Value::expect_count).transpose()?)
+    };
 
     /// Reads CSV from a text, a stream or `STDIN`, as a list of lists of strings. With the option `header`, each row
     /// is a dictionary keyed by the first. A comma, a semicolon or a tab is found to be the separator, unless one is
@@ -44,11 +46,18 @@ primitives! {
     /// > (from-csv "name;n\nAda;1\n" header) => ((dict "name" "Ada" "n" "1"))
     FROM_CSV "from-csv" "[SOURCE] [OPTION...]" [effects(Effects::Streams)] |vm, args| {
         let source = args.first().filter(|first| !first.is_named("header"));
-        let (header, separators): (Vec<_>, Vec<_>) = args[usize::from(source.is_some())..].iter().partition(|it| it.as_bytes() == Some(b"header"));
-        tables::read(&data(vm, source)?, !header.is_empty(), separators.into_iter().map(separator).next_back().transpose()?)
+        let (header, separators): (Vec<_>, Vec<_>) =
+            args[usize::from(source.is_some())..].iter().partition(|it| it.as_bytes() == Some(b"header"));
+        tables::read(
+            &data(vm, source)?,
+            !header.is_empty(),
+            separators.into_iter().map(separator).next_back().transpose()?,
+        )
     };
 
     /// Rows as CSV text. A row is a list, a vector or a dictionary; the keys of dictionaries make a header line.
     /// > (to-csv (list (dict name 'Ada, A.' n 1))) => "name,n\n\"Ada, A.\",1\n"
-    TO_CSV "to-csv" "ROWS [SEPARATOR]" [inline(Inline::Succeeds)] |_, args| tables::write(&args[0], args.get(1).map_or(Ok(b','), separator)?);
+    TO_CSV "to-csv" "ROWS [SEPARATOR]" [inline(Inline::Succeeds)] |_, args| {
+        tables::write(&args[0], args.get(1).map_or(Ok(b','), separator)?)
+    };
 }

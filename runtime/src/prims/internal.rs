@@ -33,7 +33,9 @@ primitives! {
     };
 
     /// Stands in for a form that analysis rejected.
-    MALFORMED "%malformed" "KIND DETAIL" [] |_, args| unwind(Unwind::Exception(Exception::new(args[0].clone(), args[1].clone())));
+    MALFORMED "%malformed" "KIND DETAIL" [] |_, args| {
+        unwind(Unwind::Exception(Exception::new(args[0].clone(), args[1].clone())))
+    };
 
     NOT_A_PLACE "%not-a-place" "FORM VALUE" [] |_, args| Result::<()>::Err(expected("a place", &args[0]));
 
@@ -45,7 +47,8 @@ primitives! {
 
     SET_ARGUMENT "%set-argument" "NUMBER VALUE" [effects(Effects::Arguments)] |vm, args| {
         let (number, arguments) = (args[0].expect_int()?, vm.names.arguments.get());
-        let old = arguments.as_vector().and_then(|all| all.replace(argument_index(all.len(), number)?, args[1].clone()));
+        let old =
+            arguments.as_vector().and_then(|all| all.replace(argument_index(all.len(), number)?, args[1].clone()));
         old.ok_or_else(|| ErrorKind::Index.error(format_args!("there is no argument {number}")))
     };
 
@@ -58,7 +61,8 @@ primitives! {
 
     /// A call whose operator is spliced.
     CALL_FIRST "%call-first" "[ARG...]" [effects(Effects::Anything)] |vm, args| {
-        let (callee, args) = args.split_first().ok_or_else(|| ErrorKind::MissingValues.error("the operator stands for nothing"))?;
+        let (callee, args) =
+            args.split_first().ok_or_else(|| ErrorKind::MissingValues.error("the operator stands for nothing"))?;
         vm.call(callee, args.iter().cloned())
     };
 
@@ -72,7 +76,9 @@ primitives! {
 
     SEQUENCE "%sequence" "VALUE" [intrinsic(Intrinsic::Sequence)] |_, args| sequence(&args[0], |(key, _)| key);
 
-    ENTRIES "%entries" "VALUE" [intrinsic(Intrinsic::Sequence)] |_, args| sequence(&args[0], |(key, value)| Value::list([key, value]));
+    ENTRIES "%entries" "VALUE" [intrinsic(Intrinsic::Sequence)] |_, args| {
+        sequence(&args[0], |(key, value)| Value::list([key, value]))
+    };
 
     INTEGER "%integer" "VALUE" [intrinsic(Intrinsic::Integer)] |_, args| args[0].expect_int().map(Value::int);
 
@@ -90,18 +96,28 @@ primitives! {
         Ok(())
     };
 
-    OUTSIDE_LOOP "%outside-loop" "JUMP" [] |_, args| Result::<()>::Err(outside_loop(&String::from_utf8_lossy(&args[0].expect_text()?)));
+    OUTSIDE_LOOP "%outside-loop" "JUMP" [] |_, args| {
+        Result::<()>::Err(outside_loop(&String::from_utf8_lossy(&args[0].expect_text()?)))
+    };
 
     BREAK "%break" "STATUS" [] |_, args| unwind(Unwind::Break(saved_status(&args[0])));
 
     CONTINUE "%continue" "" [] |_, _| unwind(Unwind::Continue);
 
-    RETURN "%return" "VALUE STATUS" [] |_, args| unwind(Unwind::Return(Outcome { value: args[0].clone(), status: saved_status(&args[1]) }));
+    RETURN "%return" "VALUE STATUS" [] |_, args| {
+        unwind(Unwind::Return(Outcome { value: args[0].clone(), status: saved_status(&args[1]) }))
+    };
 
-    RESUME_UNWINDING "%resume-unwinding" "UNWINDING" [] |_, args| args[0].as_opaque().and_then(Parked::take).map_or(Ok(()), Err);
+    RESUME_UNWINDING "%resume-unwinding" "UNWINDING" [] |_, args| {
+        args[0].as_opaque().and_then(Parked::take).map_or(Ok(()), Err)
+    };
 
     TRACE "%trace" "WORD..." [] |vm, args| {
-        let spelled = |word: &Value| word.text().filter(|_| !word.is_nil()).map_or_else(|| word.brief().into(), |text| super::shell_quoted(&text));
+        let spelled = |word: &Value| {
+            word.text()
+                .filter(|_| !word.is_nil())
+                .map_or_else(|| word.brief().into(), |text| super::shell_quoted(&text))
+        };
         vm.write_trace(&[b"+ ", &args.iter().map(spelled).collect::<Vec<_>>().join(&b' ')[..], b"\n"].concat());
         Ok(())
     };

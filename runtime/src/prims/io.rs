@@ -127,7 +127,9 @@ primitives! {
     /// The next byte of `STDIN`. Fails with `()` at the end.
     /// > (let (STDIN (buf é)) (readb)) => 195
     READB "readb" "" [effects(Effects::Streams)] |vm, _| {
-        with_input(vm, BYTE_STREAMS, |port| port.read(vm, |bytes, _| bytes.first().map(|&byte| (1, Value::int(byte.into())))))
+        with_input(vm, BYTE_STREAMS, |port| {
+            port.read(vm, |bytes, _| bytes.first().map(|&byte| (1, Value::int(byte.into()))))
+        })
     };
 
     /// The code of the next character of `STDIN`, a character stream. Fails with `()` at the end.
@@ -140,7 +142,9 @@ primitives! {
 
     /// The number of the line that `STDIN`, a character stream, has reached.
     /// > (let (STDIN (chars "\nx")) (readc) (cur-line)) => 2
-    CUR_LINE "cur-line" "" [effects(Effects::Streams)] |vm, _| with_input(vm, CHARACTER_STREAMS, |port| Ok(Value::from(port.line())));
+    CUR_LINE "cur-line" "" [effects(Effects::Streams)] |vm, _| {
+        with_input(vm, CHARACTER_STREAMS, |port| Ok(Value::from(port.line())))
+    };
 
     /// The next datum in core syntax from `STDIN`, a character stream. Fails with `()` at the end, and before a `)`.
     /// > (let (STDIN (chars '(a 1) b')) (parse)) => (a 1)

@@ -58,7 +58,11 @@ primitives! {
     /// Puts items before the last argument, which becomes the rest. A lone item, or none, gets `()` as its rest.
     /// > (cons 1 2 (list 3)) => (1 2 3)
     CONS "cons" "[ITEM...]" [inline(Inline::Op(Op::Cons))] |_, args| {
-        Ok(if args.len() < 2 { Value::cons(args.first().cloned().unwrap_or_default(), Value::NIL) } else { dotted_list(args) })
+        Ok(if args.len() < 2 {
+            Value::cons(args.first().cloned().unwrap_or_default(), Value::NIL)
+        } else {
+            dotted_list(args)
+        })
     };
 
     /// The list of its arguments.

@@ -56,7 +56,9 @@ primitives! {
 
     /// BASE to the power of EXPONENT: an integer if both are, and the exponent is not negative.
     /// > (list (pow 2 10) (pow 2 -1)) => (1024 0.5)
-    POW "pow" "BASE EXPONENT" [inline(Inline::Succeeds)] |_, args| power(args[0].expect_number()?, args[1].expect_number()?);
+    POW "pow" "BASE EXPONENT" [inline(Inline::Succeeds)] |_, args| {
+        power(args[0].expect_number()?, args[1].expect_number()?)
+    };
 
     /// e to the power of NUMBER.
     /// > (exp 0) => 1.0
@@ -126,17 +128,25 @@ primitives! {
 
     /// Shifts left. Bits beyond the 63rd are lost.
     /// > (shift-left 1 10) => 1024
-    SHIFT_LEFT "shift-left" "INTEGER COUNT" [intrinsic(Intrinsic::ShiftLeft)] |_, args| shift(args, |n, count| n << count);
+    SHIFT_LEFT "shift-left" "INTEGER COUNT" [intrinsic(Intrinsic::ShiftLeft)] |_, args| {
+        shift(args, |n, count| n << count)
+    };
 
     /// Shifts right, keeping the sign.
     /// > (shift-right -8 1) => -4
-    SHIFT_RIGHT "shift-right" "INTEGER COUNT" [intrinsic(Intrinsic::ShiftRight)] |_, args| shift(args, |n, count| n >> count);
+    SHIFT_RIGHT "shift-right" "INTEGER COUNT" [intrinsic(Intrinsic::ShiftRight)] |_, args| {
+        shift(args, |n, count| n >> count)
+    };
 
     /// Adds, wrapping around at 63 bits.
     /// > (wrapping-add 4611686018427387903 1) => -4611686018427387904
-    WRAPPING_ADD "wrapping-add" "INTEGER INTEGER..." [intrinsic(Intrinsic::WrappingAdd)] |_, args| bits(args, i64::wrapping_add);
+    WRAPPING_ADD "wrapping-add" "INTEGER INTEGER..." [intrinsic(Intrinsic::WrappingAdd)] |_, args| {
+        bits(args, i64::wrapping_add)
+    };
 
     /// Multiplies, wrapping around at 63 bits.
     /// > (wrapping-mul 4611686018427387903 2) => -2
-    WRAPPING_MUL "wrapping-mul" "INTEGER INTEGER..." [intrinsic(Intrinsic::WrappingMultiply)] |_, args| bits(args, i64::wrapping_mul);
+    WRAPPING_MUL "wrapping-mul" "INTEGER INTEGER..." [intrinsic(Intrinsic::WrappingMultiply)] |_, args| {
+        bits(args, i64::wrapping_mul)
+    };
 }

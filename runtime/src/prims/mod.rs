@@ -14,7 +14,11 @@ use crate::vm::Vm;
 macro_rules! primitives {
     (
         $topic:ident $title:literal;
-        $($(#[doc = $doc:literal])* $id:ident $names:literal $usage:literal [$($option:ident($value:expr)),*] |$vm:pat_param, $args:pat_param| $body:expr;)+
+        $(
+            $(#[doc = $doc:literal])*
+            $id:ident $names:literal $usage:literal [$($option:ident($value:expr)),*]
+            |$vm:pat_param, $args:pat_param| $body:expr;
+        )+
     ) => {
         pub(crate) static $topic: $crate::prims::Topic = $crate::prims::Topic { title: $title, primitives: &[$(&$id),+] };
 
@@ -24,7 +28,11 @@ macro_rules! primitives {
                 $body
             }
 
-            unsafe extern "C" fn function(vm: &$crate::Vm, args: *const $crate::Value, count: usize) -> $crate::native::abi::Returned {
+            unsafe extern "C" fn function(
+                vm: &$crate::Vm,
+                args: *const $crate::Value,
+                count: usize,
+            ) -> $crate::native::abi::Returned {
                 const ARITY: (usize, usize) = $crate::prims::arity($usage);
                 // SAFETY: callers pass the address and the length of a slice of values.
                 let args = unsafe { std::slice::from_raw_parts(args, count) };

@@ -119,7 +119,9 @@ primitives! {
     /// The list of the first match of REGEX and its groups, with `()` for a group that took no part. Fails with `()` if
     /// there is no match.
     /// > (captures 'width=80' '(\w+)=(\d+)') => ("width=80" "width" "80")
-    CAPTURES "captures" "TEXT REGEX" [] |vm, args| Ok(vm.regexes.get(&args[1].expect_text()?)?.captures(&args[0].expect_text()?).map(groups));
+    CAPTURES "captures" "TEXT REGEX" [] |vm, args| {
+        Ok(vm.regexes.get(&args[1].expect_text()?)?.captures(&args[0].expect_text()?).map(groups))
+    };
 
     /// The list of all matches of REGEX: their texts, or what `captures` would give if it has groups.
     /// > (matches 'a1 b22' '\d+') => ("1" "22")
@@ -134,7 +136,8 @@ primitives! {
     /// TEXT with NEW in place of each match of REGEX, or of the first COUNT. In NEW, `$1` or `${1}` is a group.
     /// > (replace-regex 'a=1' '(\w)=(\d)' '$2=$1') => "1=a"
     REPLACE_REGEX "replace-regex" "TEXT REGEX NEW [COUNT]" [inline(Inline::Succeeds)] |vm, args| {
-        let (text, regex, new) = (args[0].expect_text()?, vm.regexes.get(&args[1].expect_text()?)?, args[2].expect_text()?);
+        let (text, regex, new) =
+            (args[0].expect_text()?, vm.regexes.get(&args[1].expect_text()?)?, args[2].expect_text()?);
         let (mut out, mut copied) = (Vec::new(), 0);
         for found in regex.captures_iter(&text).take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?) {
             out.extend(&text[copied..found.get_match().start()]);

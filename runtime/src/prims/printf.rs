@@ -167,8 +167,8 @@ impl<'a> Formatter<'a> {
             b'd' | b'i' => Ok(self.integer()),
             // SAFETY: as in `integer`.
             b'o' | b'u' | b'x' | b'X' => Ok(self.number(|text, end| unsafe { libc::strtoull(text, end, 0) }) as i64),
-            // SAFETY: as in `integer`.
             b'a' | b'A' | b'e' | b'E' | b'f' | b'F' | b'g' | b'G' => {
+                // SAFETY: as in `integer`.
                 Err(self.number(|text, end| unsafe { libc::strtod(text, end) }))
             }
             b's' | b'b' | b'c' | b'q' => {

@@ -61,12 +61,17 @@ primitives! {
     /// As `map`, in forked workers, one for each core. The results are in order, and must be data. What the function
     /// changes in variables stays in its worker. The exception of the first item that raises one is raised here.
     /// > (par-map (fn (n) (* $n $n)) (range 4)) => (0 1 4 9)
-    PAR_MAP "par-map" "FUNCTION SEQUENCE" [effects(Effects::Anything)] |vm, args| Ok(like(&args[1], vm.map_in_parallel(&args[0], &items_of(&args[1])?)?));
+    PAR_MAP "par-map" "FUNCTION SEQUENCE" [effects(Effects::Anything)] |vm, args| {
+        Ok(like(&args[1], vm.map_in_parallel(&args[0], &items_of(&args[1])?)?))
+    };
 
     /// Lists the jobs, each with its number and its state.
     /// > (do (spawn (sleep 0.1)) (fields (capture (jobs)))) => ("[1]" "Running" "(sleep" "0.1)")
     JOBS "jobs" "" [effects(Effects::Streams)] |vm, _| {
-        vm.list_jobs().iter().try_for_each(|line| vm.write_bytes(format!("{line}\n").as_bytes())).map(|()| vm.command_outcome("jobs", 0))
+        vm.list_jobs()
+            .iter()
+            .try_for_each(|line| vm.write_bytes(format!("{line}\n").as_bytes()))
+            .map(|()| vm.command_outcome("jobs", 0))
     };
 
     /// Brings a job, or the latest, to the foreground, and gives its exit code.

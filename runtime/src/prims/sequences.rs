@@ -104,17 +104,22 @@ primitives! {
 
     /// The greatest, as `min` gives the least.
     /// > (max 3 1 2) => 3
-    MAX "max" "[NUMBER...]" [intrinsic(Intrinsic::Max), inline(Inline::None)] |_, args| extreme(args, Ordering::Greater);
+    MAX "max" "[NUMBER...]" [intrinsic(Intrinsic::Max), inline(Inline::None)] |_, args| {
+        extreme(args, Ordering::Greater)
+    };
 
     /// Item INDEX of a list or vector, or that character of a text: from 0, or from -1 for the last. Out of range, it
     /// raises `index-error`.
     /// > (list (nth `(a b c) 1) (nth héllo -4)) => (b "é")
     NTH "nth" "SEQUENCE INDEX" [inline(Inline::Succeeds)] |_, args| {
         let (sequence, index) = subject_and_count(args)?;
-        let found = match usize::try_from(if index < 0 { index + operations::length(sequence)? as i64 } else { index }) {
+        let found = match usize::try_from(if index < 0 { index + operations::length(sequence)? as i64 } else { index })
+        {
             Ok(index) if sequence.is_list() => sequence.items().nth(index),
             Ok(index) if let Some(vector) = sequence.as_vector() => vector.get(index),
-            Ok(index) => Some(slice(sequence, index as i64, Some(index as i64 + 1))?).filter(|it| !operations::is_empty(it)),
+            Ok(index) => {
+                Some(slice(sequence, index as i64, Some(index as i64 + 1))?).filter(|it| !operations::is_empty(it))
+            }
             Err(_) => None,
         };
         found.map_or_else(|| Err(operations::out_of_range(index, operations::length(sequence)?)), Ok)
@@ -129,11 +134,15 @@ primitives! {
 
     /// The first COUNT items or characters; if COUNT is negative, all but that many.
     /// > (take (range 5) 2) => (0 1)
-    TAKE "take" "SEQUENCE COUNT" [inline(Inline::Succeeds)] |_, args| subject_and_count(args).and_then(|(sequence, count)| slice(sequence, 0, Some(count)));
+    TAKE "take" "SEQUENCE COUNT" [inline(Inline::Succeeds)] |_, args| {
+        subject_and_count(args).and_then(|(sequence, count)| slice(sequence, 0, Some(count)))
+    };
 
     /// What `take` leaves.
     /// > (drop (range 5) 2) => (2 3 4)
-    DROP "drop" "SEQUENCE COUNT" [inline(Inline::Succeeds)] |_, args| subject_and_count(args).and_then(|(sequence, count)| slice(sequence, count, None));
+    DROP "drop" "SEQUENCE COUNT" [inline(Inline::Succeeds)] |_, args| {
+        subject_and_count(args).and_then(|(sequence, count)| slice(sequence, count, None))
+    };
 
     /// The items of lists and vectors, one after another, as whichever the first is.
     /// > (append (list 1) (vector 2 3)) => (1 2 3)
@@ -153,10 +162,14 @@ primitives! {
 
     /// The items of a list or vector, or the characters of a text, in the opposite order.
     /// > (reverse (list 1 2 3)) => (3 2 1)
-    REVERSE "reverse" "SEQUENCE" [inline(Inline::Succeeds)] |_, args| Ok(match args[0].as_bytes() {
-        Some(text) => Value::string(&text.char_indices().rev().flat_map(|(start, end, _)| &text[start..end]).copied().collect::<Vec<_>>()),
-        None => like(&args[0], items_of(&args[0])?.into_iter().rev()),
-    });
+    REVERSE "reverse" "SEQUENCE" [inline(Inline::Succeeds)] |_, args| {
+        Ok(match args[0].as_bytes() {
+            Some(text) => Value::string(
+                &text.char_indices().rev().flat_map(|(start, end, _)| &text[start..end]).copied().collect::<Vec<_>>(),
+            ),
+            None => like(&args[0], items_of(&args[0])?.into_iter().rev()),
+        })
+    };
 }
 
 primitives! {
@@ -164,8 +177,15 @@ primitives! {
 
     /// As the first form of a function, it makes each parameter required, and allows at most COUNT more arguments.
     TAKES "%takes" "[COUNT]" [] |_, _| Ok(());
-    SORT_BY_KEYS "%sort-by-keys" "KEYS SEQUENCE" [] |_, args| Ok(like(&args[1], sorted_by(&items_of(&args[0])?, items_of(&args[1])?)?));
+    SORT_BY_KEYS "%sort-by-keys" "KEYS SEQUENCE" [] |_, args| {
+        Ok(like(&args[1], sorted_by(&items_of(&args[0])?, items_of(&args[1])?)?))
+    };
 
     /// Whether a text fits pieces of text and wildcards, as in `case`.
-    FITS "%fits" "TEXT [PIECE...]" [] |_, args| Ok(crate::Outcome::test(super::words::pattern_of(&args[1..], false)?.fits(&args[0].expect_text()?)?, args[0].clone()));
+    FITS "%fits" "TEXT [PIECE...]" [] |_, args| {
+        Ok(crate::Outcome::test(
+            super::words::pattern_of(&args[1..], false)?.fits(&args[0].expect_text()?)?,
+            args[0].clone(),
+        ))
+    };
 }

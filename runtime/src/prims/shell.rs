@@ -198,7 +198,8 @@ primitives! {
     /// Runs a script in this shell, with these as its arguments if there are any.
     /// > (source /dev/null) => ()
     SOURCE "source ." "PATH [ARG...]" [effects(Effects::Anything)] |vm, args| {
-        let outer = (args.len() > 1).then(|| vm.names.arguments.replace_raw(Value::vector(args[1..].iter().rev().cloned())));
+        let outer =
+            (args.len() > 1).then(|| vm.names.arguments.replace_raw(Value::vector(args[1..].iter().rev().cloned())));
         let result = path_of(&args[0]).and_then(|path| vm.load(&path));
         drop(outer.map(|outer| vm.names.arguments.replace_raw(outer)));
         result
@@ -212,7 +213,10 @@ primitives! {
     /// Prints how to use NAME, with an example. Alone, it lists the library.
     /// > (head (lines (capture (help nth)))) => "(nth SEQUENCE INDEX)"
     HELP "help" "[NAME]" [effects(Effects::Streams)] |vm, args| {
-        let name = args.first().map(|name| name.expect_word().map(|name| String::from_utf8_lossy(&name).into_owned())).transpose()?;
+        let name = args
+            .first()
+            .map(|name| name.expect_word().map(|name| String::from_utf8_lossy(&name).into_owned()))
+            .transpose()?;
         match crate::reference::help(vm, name.as_deref()) {
             Ok(text) => vm.write_bytes(text.as_bytes()).map(|()| vm.command_outcome("help", 0)),
             Err(why) => vm.complain("help", why, 1),
@@ -279,13 +283,17 @@ primitives! {
         Ok(Outcome { value: Value::string(&output[..length]), ..outcome })
     };
 
-    READING "%reading" "TARGET" [effects(Effects::Streams)] |vm, args| target(vm, &args[0], OpenOptions::new().read(true));
+    READING "%reading" "TARGET" [effects(Effects::Streams)] |vm, args| {
+        target(vm, &args[0], OpenOptions::new().read(true))
+    };
 
     WRITING "%writing" "TARGET" [effects(Effects::Streams)] |vm, args| {
         target(vm, &args[0], OpenOptions::new().write(true).create(true).truncate(true))
     };
 
-    APPENDING "%appending" "TARGET" [effects(Effects::Streams)] |vm, args| target(vm, &args[0], OpenOptions::new().append(true).create(true));
+    APPENDING "%appending" "TARGET" [effects(Effects::Streams)] |vm, args| {
+        target(vm, &args[0], OpenOptions::new().append(true).create(true))
+    };
 
     /// Calls a thunk, then writes out a file that is about to close, so that a failure is raised here.
     FLUSHING "%flushing" "FILE THUNK" [effects(Effects::Anything)] |vm, args| {
@@ -298,7 +306,10 @@ primitives! {
     EXPORTING "%exporting" "NAMES THUNK" [effects(Effects::Anything)] |vm, args| {
         let names = args[0].items().map(|name| name.expect_name()).collect::<Result<Vec<_>>>()?;
         let added: Vec<_> = names.into_iter().filter(|name| !name.is(crate::value::Flag::Exported)).collect();
-        let result = added.iter().try_for_each(|&name| vm.environment.export(name, None)).and_then(|()| vm.call_as_final(&args[1]));
+        let result = added
+            .iter()
+            .try_for_each(|&name| vm.environment.export(name, None))
+            .and_then(|()| vm.call_as_final(&args[1]));
         added.into_iter().for_each(|name| vm.environment.unexport(name));
         result
     };

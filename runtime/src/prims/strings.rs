@@ -102,12 +102,16 @@ primitives! {
     /// > (join-with ', ' (list a 1)) => "a, 1"
     JOIN_WITH "join-with" "SEPARATOR SEQUENCE" [inline(Inline::Succeeds)] |_, args| {
         args[0].expect_text()?;
-        concatenate(&items_of(&args[1])?.into_iter().flat_map(|item| [args[0].clone(), item]).skip(1).collect::<Vec<_>>())
+        concatenate(
+            &items_of(&args[1])?.into_iter().flat_map(|item| [args[0].clone(), item]).skip(1).collect::<Vec<_>>(),
+        )
     };
 
     /// TEXT, COUNT times over.
     /// > (repeat - 3) => "---"
-    REPEAT "repeat" "TEXT COUNT" [inline(Inline::Succeeds)] |_, args| Ok(Value::string(&repeated(&args[0].expect_text()?, args[1].expect_count()?)?));
+    REPEAT "repeat" "TEXT COUNT" [inline(Inline::Succeeds)] |_, args| {
+        Ok(Value::string(&repeated(&args[0].expect_text()?, args[1].expect_count()?)?))
+    };
 
     /// TEXT with blanks, or FILL, before it to make it WIDTH characters.
     /// > (pad-left 7 3 0) => "007"
@@ -120,12 +124,16 @@ primitives! {
     /// The words of TEXT, between runs of blanks.
     /// > (fields " a  b\tc ") => ("a" "b" "c")
     FIELDS "fields" "TEXT" [inline(Inline::Succeeds)] |_, args| {
-        Ok(Value::list(args[0].expect_text()?.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty()).map(Value::string)))
+        Ok(Value::list(
+            args[0].expect_text()?.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty()).map(Value::string),
+        ))
     };
 
     /// The lines of TEXT, without their ends.
     /// > (lines "a\r\nb\n") => ("a" "b")
-    LINES "lines" "TEXT" [inline(Inline::Succeeds)] |_, args| Ok(Value::list(args[0].expect_text()?.lines().map(Value::string)));
+    LINES "lines" "TEXT" [inline(Inline::Succeeds)] |_, args| {
+        Ok(Value::list(args[0].expect_text()?.lines().map(Value::string)))
+    };
 
     /// What `printf` would print, as a string.
     /// > (format '%-4s%6.2f' pi 3.14159) => "pi    3.14"
@@ -133,6 +141,9 @@ primitives! {
         let texts = args.iter().map(Value::expect_text).collect::<Result<Vec<_>>>()?;
         let words: Vec<_> = texts.iter().map(|text| &**text).collect();
         let Formatter { out, complaints, .. } = Formatter::run(words[0], &words[1..]);
-        complaints.first().map_or_else(|| Ok(Value::string(&out)), |complaint| Err(ErrorKind::Argument.error(format_args!("format: {complaint}"))))
+        complaints.first().map_or_else(
+            || Ok(Value::string(&out)),
+            |complaint| Err(ErrorKind::Argument.error(format_args!("format: {complaint}"))),
+        )
     };
 }

@@ -64,7 +64,9 @@ primitives! {
 
     /// The symbol with this name.
     /// > (intern 'abc') => abc
-    INTERN "intern" "TEXT" [inline(Inline::Succeeds)] |_, args| Ok(Value::from(Symbol::intern(&args[0].expect_text()?)));
+    INTERN "intern" "TEXT" [inline(Inline::Succeeds)] |_, args| {
+        Ok(Value::from(Symbol::intern(&args[0].expect_text()?)))
+    };
 
     /// A new symbol that is no other, for a macro's own variables.
     /// > (if (is (gensym) (gensym)) same different) => different

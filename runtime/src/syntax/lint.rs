@@ -148,7 +148,8 @@ impl Linter<'_> {
             Node::Call { callee: Callee::Named(name), args } if !self.defined.contains(name) => {
                 let may_splice = |arg: &super::Argument| {
                     arg.is_spliced
-                        || matches!(arg.expr.node, Node::Call { callee: Callee::Named(name), .. } if matches!(name.name(), b"glob" | b"expand"))
+                        || matches!(arg.expr.node, Node::Call { callee: Callee::Named(name), .. }
+                            if matches!(name.name(), b"glob" | b"expand"))
                 };
                 let primitive = name.function().as_primitive().filter(|_| !args.iter().any(may_splice));
                 if let Some(Err(error)) = primitive.map(|primitive| primitive.check_count(self.vm, args)) {

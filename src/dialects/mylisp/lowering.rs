@@ -98,7 +98,9 @@ fn code(vm: &Vm, names: &'static Namespace, function: &Value) -> Result {
 primitives! {
     FUNCTIONS "";
 
-    CODE "%code" "THIS FUNCTION" [effects(Effects::Anything)] |vm, args| code(vm, Namespace::meant_by(&args[0])?, &args[1]);
+    CODE "%code" "THIS FUNCTION" [effects(Effects::Anything)] |vm, args| {
+        code(vm, Namespace::meant_by(&args[0])?, &args[1])
+    };
     COMPILE "%compile" "THIS NAME VALUE" [effects(Effects::Anything)] |vm, args| {
         let names = Namespace::meant_by(&args[0])?;
         let global = names.global(args[1].expect_name()?);

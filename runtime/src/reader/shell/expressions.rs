@@ -47,7 +47,8 @@ impl ShellReader<'_> {
         if items.len().is_multiple_of(2) || !self.alternates(items) {
             return None;
         }
-        let is_text_test = matches!(items, [Item::Word(first), operator, ..] if first.kind == Kind::Variable && self.operator(operator) == Some("="));
+        let is_text_test = matches!(&items[0], Item::Word(first) if first.kind == Kind::Variable)
+            && self.operator(&items[1]) == Some("=");
         Some(Command {
             tree: self.level(items, 0),
             start: items[0].start(),
