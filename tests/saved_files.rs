@@ -13,13 +13,14 @@ const SCRIPTS: [(&str, &str); 6] = [
     ("t.lunar", "; note\n(defun main ()\n  (print \"é\n1 end\"))\n"),
 ];
 
-fn variants(text: &str) -> [(&'static str, Vec<u8>); 7] {
+fn variants(text: &str) -> [(&'static str, Vec<u8>); 8] {
     let windows = text.replace('\n', "\r\n");
     let utf16 = |unit: fn(u16) -> [u8; 2]| format!("\u{feff}{windows}").encode_utf16().flat_map(unit).collect();
     let (before, after) = text.split_once("note").unwrap();
     [
         ("a BOM", format!("\u{feff}{text}").into()),
         ("CRLF", windows.clone().into()),
+        ("CR", text.replace('\n', "\r").into()),
         ("UTF-16LE", utf16(u16::to_le_bytes)),
         ("UTF-16BE", utf16(u16::to_be_bytes)),
         ("no final newline", text.trim_end().into()),

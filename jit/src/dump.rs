@@ -60,16 +60,17 @@ impl Dump {
     }
 }
 
-/// The form at a position, as far as it goes on its line.
+/// The list that starts at a position, as far as it goes on its line. For a command or an operator, the whole line.
 pub(crate) fn source_form(vm: &Vm, position: Position) -> String {
     let Some(place) = vm.sources.locate(position) else { return String::new() };
     let (text, mut depth) = (&place.line_text[place.offset..], 0);
     let closes = |(_, c): &(usize, char)| {
         depth += i32::from(*c == '(') - i32::from(*c == ')');
-        *c == ')' && depth <= 0 && (depth < 0 || text.starts_with('('))
+        depth == 0
     };
-    let end = text.char_indices().find(closes).map_or(text.len(), |(at, _)| at + usize::from(text.starts_with('(')));
-    format!("{}:{}  {}", place.line, place.column, text[..end].chars().take(72).collect::<String>())
+    let list = || text.char_indices().find(closes).map_or(text, |(at, _)| &text[..=at]);
+    let form = text.starts_with('(').then(list).unwrap_or(place.line_text.trim());
+    format!("{}:{}  {}", place.line, place.column, form.chars().take(72).collect::<String>())
 }
 
 struct Annotator<'a> {

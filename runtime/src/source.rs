@@ -108,7 +108,7 @@ pub fn is_utf16(bytes: &[u8]) -> bool {
     matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
 }
 
-/// Undoes what editors add to a text file: a byte-order mark, UTF-16, and CRLF line ends.
+/// Undoes what editors add to a text file: a byte-order mark, UTF-16, and CRLF or CR line ends.
 pub fn decode(bytes: Vec<u8>) -> Vec<u8> {
     let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {
         let units: Vec<_> = units.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
@@ -120,5 +120,6 @@ pub fn decode(bytes: Vec<u8>) -> Vec<u8> {
         [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
         _ => bytes,
     };
-    if bytes.contains(&b'\r') { bytes.replace("\r\n", "\n") } else { bytes }
+    let line_end = if bytes.ends_with(b"\r") && !bytes.contains(&b'\n') { "\r" } else { "\r\n" };
+    if bytes.contains(&b'\r') { bytes.replace(line_end, "\n") } else { bytes }
 }

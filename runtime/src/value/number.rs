@@ -22,7 +22,7 @@ thread_local! {
 }
 
 impl Number {
-    /// Reads decimal text: `12`, `007`, `+5`, `1.50`, `.5`, `1e3`.
+    /// Reads decimal text: `12`, `007`, `+5`, `1.50`, `.5`, `1e3`, with any blanks around it, as padded columns have.
     #[inline]
     pub fn parse(text: &[u8]) -> Result<Self, NotNumber> {
         let digits = if let [b'-' | b'+', digits @ ..] = text { digits } else { text };
@@ -40,6 +40,7 @@ impl Number {
     }
 
     fn parse_rare(text: &[u8]) -> Result<Self, NotNumber> {
+        let text = text.trim_ascii();
         // Rust's parser also takes `inf` and `nan`, which in a script are words.
         let numeric = text.iter().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(byte));
         let text = str::from_utf8(text).ok().filter(|_| numeric).ok_or(NotNumber::Malformed)?;
