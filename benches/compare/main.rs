@@ -41,10 +41,11 @@ const COMPUTE: [(&str, &str, &str); 21] = [
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 8] = [
+const SECTIONS: [Section; 9] = [
     ("compute", compute),
     ("interpreter", interpreter),
     ("memory", memory),
+    ("growth", growth),
     ("short", short_scripts),
     ("shell", shell),
     ("parallel", parallel),
@@ -170,6 +171,38 @@ fn memory(_: &Bench) {
         let runs = [rounds.to_owned(), format!("{rounds}0")]
             .map(|size| script(&[SHINO], name, "sn", &size).map(|it| it.run()));
         row(name, &runs.map(|run| mebibytes(&run)));
+    }
+}
+
+fn growth(bench: &Bench) {
+    heading("At ten times the size", &["Work", "Size", "ms", "MiB", "Times the time", "Times the memory"]);
+    let long_script = |lines: usize| {
+        let path = bench.scratch.path().join(format!("long-{lines}.sn"));
+        let text: String =
+            (0..lines).map(|line| format!("if {line} > 5 {{ set x{} \"line {line}\" }}\n", line % 100)).collect();
+        std::fs::write(&path, text).expect("the scratch folder is writable");
+        Contender::new(&[SHINO, &path.to_string_lossy()])
+    };
+    let million = 1_000_000;
+    for (kind, size) in
+        [("script", 20_000), ("list", million), ("string", million), ("dictionary", million), ("lines", million)]
+    {
+        let contender = |size: usize| match kind {
+            "script" => long_script(size),
+            _ => Contender::new(&[SHINO, "growth.sn", kind, &size.to_string()]),
+        };
+        let [[usual], [large]] = [size, 10 * size].map(|size| race(3, [contender(size)]));
+        let memory = usual.as_ref().zip(large.as_ref()).map(|(usual, large)| large.mebibytes / usual.mebibytes);
+        row(
+            kind,
+            &[
+                size.to_string(),
+                milliseconds(&usual),
+                mebibytes(&usual),
+                figure(ratio(&large, &usual), 1),
+                figure(memory, 1),
+            ],
+        );
     }
 }
 
