@@ -62,7 +62,7 @@ impl Generator {
     }
 
     /// Fills each `%n` with a number, `%v` with a variable's name, `%s` with a statement, `%t` with a test,
-    /// `%i` with an index, `%l` with a leaf and `%f` with a function's name.
+    /// `%j` with a jump, `%i` with an index, `%l` with a leaf and `%f` with a function's name.
     fn fill(&mut self, templates: &[&str]) -> String {
         self.fuel = self.fuel.saturating_sub(1);
         let mut parts = self.pick(templates).split('%');
@@ -73,6 +73,7 @@ impl Generator {
                 "v" => self.pick(&NUMBERS).into(),
                 "s" => self.statement(),
                 "t" => self.test(),
+                "j" => self.jump(),
                 "l" => self.leaf(),
                 "i" => {
                     if self.one_in(4) {
@@ -99,8 +100,16 @@ impl Generator {
         }
     }
 
+    fn jump(&mut self) -> String {
+        match self.random.usize(..4) {
+            0 | 1 if self.loops > 0 => self.fill(&["(break)", "(break %l)", "(continue)", "(continue %l)"]),
+            0..=2 if self.is_in_function => self.fill(&["(return %l)", "(return (fail %l))"]),
+            _ => self.fill(&["(raise up %l)"]),
+        }
+    }
+
     fn number(&mut self) -> String {
-        match self.random.usize(..20) {
+        match self.random.usize(..22) {
             _ if self.fuel == 0 => self.leaf(),
             0..=3 => self.leaf(),
             4..=8 => self.fill(&[
@@ -163,6 +172,15 @@ impl Generator {
                 "(catch %n (fn (kind) %l))",
                 "(finally %n %s)",
                 "(catch (if %t (raise up %l) %n) (fn (kind %v) %l))",
+            ]),
+            18 | 19 => self.fill(&[
+                "(if %t %j %n)",
+                "(if %t %n %j)",
+                "(or %t %j)",
+                "(finally (if %t %j %n) %s)",
+                "(finally %n (if %t %j))",
+                "(catch (if %t %j %n) (fn (kind) %l))",
+                "((dynamic (%v) (if %t %j %n)) %l)",
             ]),
             _ if self.functions > 0 => self.fill(&["(%f 1 %n %l)", "(%f 2 %l %n)", "(%f 0 %n)", "(%f 1 %l %l %l)"]),
             _ => self.leaf(),

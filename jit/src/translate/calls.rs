@@ -55,6 +55,9 @@ impl Translator<'_> {
         if let Some(primitive) =
             self.literal_value(callee).and_then(|callee| callee.as_primitive()).filter(|it| it.is_plain())
         {
+            if primitive.always_unwinds() {
+                return Err(self.exit(ExitReason::Raise));
+            }
             return self.call_primitive(call, primitive, seen);
         } else if let Some(lambda) = callee.lambda {
             return self.call_lambda(call, place, &self.output.lambdas[lambda].clone(), seen);

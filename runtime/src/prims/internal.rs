@@ -96,15 +96,15 @@ primitives! {
         Ok(())
     };
 
-    OUTSIDE_LOOP "%outside-loop" "JUMP" [] |_, args| {
+    OUTSIDE_LOOP "%outside-loop" "JUMP" [inline(Inline::Unwinds)] |_, args| {
         Result::<()>::Err(outside_loop(&String::from_utf8_lossy(&args[0].expect_text()?)))
     };
 
-    BREAK "%break" "STATUS" [] |_, args| unwind(Unwind::Break(saved_status(&args[0])));
+    BREAK "%break" "STATUS" [inline(Inline::Unwinds)] |_, args| unwind(Unwind::Break(saved_status(&args[0])));
 
-    CONTINUE "%continue" "" [] |_, _| unwind(Unwind::Continue);
+    CONTINUE "%continue" "" [inline(Inline::Unwinds)] |_, _| unwind(Unwind::Continue);
 
-    RETURN "%return" "VALUE STATUS" [] |_, args| {
+    RETURN "%return" "VALUE STATUS" [inline(Inline::Unwinds)] |_, args| {
         unwind(Unwind::Return(Outcome { value: args[0].clone(), status: saved_status(&args[1]) }))
     };
 

@@ -145,6 +145,8 @@ pub(crate) enum Inline {
     None,
     /// Nothing, but the call is known to succeed.
     Succeeds,
+    /// Nothing, but the call never returns, so the registers need not be set for what follows it.
+    Unwinds,
     Op(Op),
     Arithmetic(Op),
     Compare {
@@ -298,6 +300,10 @@ impl Primitive {
     #[inline(always)]
     pub fn is_plain(&self) -> bool {
         !matches!(self.inline, Inline::Special(_) | Inline::Unloaded)
+    }
+
+    pub fn always_unwinds(&self) -> bool {
+        matches!(self.inline, Inline::Unwinds)
     }
 
     /// The arguments to go on with, or the error for their number.
