@@ -14,11 +14,12 @@ pub fn form(checker: &mut Checker<'_>, operator: &str, operands: &[Syntax], _: W
         ("new", [ty, parts @ ..]) => checker.make(ty, parts),
         ("new", _) => checker.misused(operator, "TYPE part..."),
         ("copy", [value]) => checker.inspected(value).and_then(|value| checker.copied(value)),
+        ("move", [value]) => checker.moved(value),
         ("address", [value]) => checker.inspected(value).and_then(|value| checker.address(value)),
         ("deref", [pointer]) => checker.deref(pointer),
         ("len", [container]) => checker.length(container),
         ("keys", [tree]) => checker.keys(tree),
-        ("copy" | "address" | "deref" | "len" | "keys", _) => checker.misused(operator, "value"),
+        ("copy" | "move" | "address" | "deref" | "len" | "keys", _) => checker.misused(operator, "value"),
         ("field", [record, name]) => checker.field(record, name),
         ("field", _) => checker.misused(operator, "value name"),
         ("type", [ty, value]) => checker.type_test(ty, value),
@@ -39,15 +40,25 @@ pub fn form(checker: &mut Checker<'_>, operator: &str, operands: &[Syntax], _: W
     .map(Some)
 }
 
+/// The container that a place is a part of.
+fn holder(place: &Expr) -> Option<&Expr> {
+    match &place.node {
+        Node::Read(Place::Member { object, .. } | Place::Element { vector: object, .. }) => Some(object),
+        Node::Part { arguments, .. } => arguments.first(),
+        _ => None,
+    }
+}
+
 /// The variable that a place is in, unless the way there goes through something that has other holders.
 fn owner(place: &Expr) -> Option<VariableId> {
-    let holder = match &place.node {
-        Node::Read(Place::Variable(id)) => return Some(*id),
-        Node::Read(Place::Member { object, .. } | Place::Element { vector: object, .. }) => object,
-        Node::Part { arguments, .. } => &arguments[0],
-        _ => return None,
-    };
-    owner(holder).filter(|_| holder.ty().is_exclusive())
+    match place.node {
+        Node::Read(Place::Variable(id)) => Some(id),
+        _ => holder(place).filter(|holder| holder.ty().is_exclusive()).and_then(owner),
+    }
+}
+
+fn is_variant(place: &Expr) -> bool {
+    holder(place).is_some_and(|it| matches!(it.kind(), Kind::Record(record) if record.layout == Layout::Data))
 }
 
 impl Checker<'_> {
@@ -73,7 +84,8 @@ impl Checker<'_> {
             }
             (Kind::Scalar(_) | Kind::Pointer(_), []) => return self.convert(self.constant(0, Type::of(ty.kind)), ty),
             (Kind::Scalar(_) | Kind::Pointer(_) | Kind::String, [value]) => {
-                return self.typed(value, Type::of(ty.kind)).and_then(|value| self.convert(value, ty));
+                let value = self.typed(value, Type::of(ty.kind))?;
+                return self.convert(self.detached(value), ty);
             }
             (Kind::Vector(item, length), _) => vec![*item; (parts.len() + 1).min(*length as usize)],
             (Kind::List(item), _) => vec![*item; parts.len()],
@@ -86,6 +98,13 @@ impl Checker<'_> {
         others.iter().try_for_each(|&slot| self.require_zero(slot))?;
         let parts = parts.iter().zip(given).map(|(part, &slot)| self.typed(part, slot)).collect::<Result<_>>()?;
         Ok(self.runtime(containers::new(ty.kind, given.to_vec()), vec![], parts, &[ty]))
+    }
+
+    /// Spells out what passing a unique variable does anyway.
+    fn moved(&mut self, syntax: &Syntax) -> Result<Expr> {
+        let value = self.expression(syntax, Want::Any(None))?;
+        let [ty] = value.types[..] else { return Err(self.expected("one value", &value)) };
+        self.convert(value, ty.with(Ownership::Unique))
     }
 
     /// An object, or a pointer to the like of one.
@@ -203,7 +222,7 @@ impl Checker<'_> {
     fn length(&mut self, syntax: &Syntax) -> Result<Expr> {
         let container = self.inspected(syntax)?;
         match container.kind() {
-            Kind::Vector(_, length) if container.is_harmless() => Ok(self.constant(*length, Type::S64)),
+            Kind::Vector(_, length) if container.is_lasting_variable() => Ok(self.constant(*length, Type::S64)),
             Kind::Vector(..) | Kind::String | Kind::List(_) | Kind::Dict(..) | Kind::Set(_) => {
                 Ok(self.runtime(containers::length(), vec![container], vec![], &[Type::S64]))
             }
@@ -276,6 +295,8 @@ impl Checker<'_> {
 
     /// Puts another value in a place, whose old one is dropped.
     fn replace(&mut self, place: Expr, value: &Syntax) -> Result<Expr> {
+        // A scalar borrows nothing, but its container must last until it is written.
+        self.frame.in_use.extend(holder(&place).into_iter().flat_map(|holder| &holder.lenders));
         let (value, owner) = (self.typed(value, place.ty())?, owner(&place));
         self.note_stored(&value, owner)?;
         match place.node {
@@ -296,6 +317,7 @@ impl Checker<'_> {
         match ty.kind {
             Kind::Reader(_) | Kind::Writer(_) => Err(self.expected("a value that can be overwritten", &place)),
             Kind::Function(_) => self.replace(place, value),
+            _ if place.ty() == ty && is_variant(&place) => self.replace(place, value),
             _ if ty.is_object() => self
                 .stored(value, ty, &place)
                 .map(|value| self.runtime(containers::overwrite(ty), vec![place], vec![value], &[])),

@@ -120,6 +120,12 @@ impl Checker<'_> {
 
     fn choice(&mut self, test: &Syntax, then: &Syntax, otherwise: &Syntax, want: Want<'_>) -> Result<Expr> {
         let (test, first) = (self.test(test)?, self.frame.locals.len());
+        // A literal takes its type from the other arm, which must then be checked first.
+        let (test, then, otherwise) = if matches!(want, Want::Any(_)) && then.is_number() && !otherwise.is_number() {
+            (self.inverted(test), otherwise, then)
+        } else {
+            (test, then, otherwise)
+        };
         let arm =
             |this: &mut Self, form, want: Want<'_>| this.block(first, Vec::new(), std::slice::from_ref(form), want);
         let has_jumped = std::cell::Cell::new(false);
@@ -162,8 +168,20 @@ impl Checker<'_> {
         }
     }
 
+    /// A ref that is stored late in one round is there all through the next, so a round is checked until it adds none.
     fn repetition(&mut self, test: &Syntax, body: &[Syntax]) -> Result<Expr> {
-        let (entry, earlier_moves) = (self.frame.flow.clone(), self.frame.moves.len());
+        loop {
+            let (entry, loans) = (self.frame.flow.clone(), self.frame.loans());
+            let checked = self.round(test, body)?;
+            if self.frame.loans() == loans {
+                return Ok(checked);
+            }
+            self.frame.flow = entry;
+        }
+    }
+
+    fn round(&mut self, test: &Syntax, body: &[Syntax]) -> Result<Expr> {
+        let entry = self.frame.flow.clone();
         self.frame.loops.push(Vec::new());
         let test = self.test(test)?;
         let mut exit = self.frame.flow.clone();
@@ -177,20 +195,15 @@ impl Checker<'_> {
             );
             return Err(self.unowned(self.frame.flow.moved[&id], message));
         }
-        // A ref that is stored late in one round is there for the moves of the next.
-        if let Some(&id) = self.frame.moves[earlier_moves..].iter().find(|&&id| self.borrower_of(id).is_some()) {
-            self.require_free(id, "moved in this loop")?;
-        }
         self.frame.loops.pop().into_iter().flatten().for_each(|flow| exit.join(flow));
+        exit.moved.retain(|id, _| self.frame.visible.contains(id));
         self.frame.flow = exit;
         Ok(self.expr(Node::While(Box::new([test, body])), []))
     }
 
     fn leave_loop(&mut self) -> Result<Expr> {
-        let mut flow = self.frame.flow.clone();
-        flow.moved.retain(|id, _| self.frame.visible.contains(id));
         let outside = self.fault("parse-error", None, "break stands outside any loop");
-        self.frame.loops.last_mut().ok_or(outside)?.push(flow);
+        self.frame.loops.last_mut().ok_or(outside)?.push(self.frame.flow.clone());
         self.frame.flow.is_reachable = false;
         Ok(self.expr(Node::Break, []))
     }

@@ -1,5 +1,7 @@
 //! Types as they are written.
 
+use std::collections::HashSet;
+
 use shino_runtime::Result;
 
 use super::Checker;
@@ -38,13 +40,16 @@ fn layout(form: &Syntax) -> Option<Layout> {
     }
 }
 
-/// A part of this type that has no zero value, if there is one.
-fn lacks_zero(ty: Type, depth: usize) -> Option<Type> {
+/// A part of this type that has no zero value, if there is one. `seen` keeps a type that many hold from being walked for each.
+fn lacks_zero(ty: Type, depth: usize, seen: &mut HashSet<(*const Kind, usize)>) -> Option<Type> {
+    let is_new = seen.insert((ty.kind, depth));
+    let mut within = |part| lacks_zero(part, depth + 1, seen);
     match ty.kind {
+        _ if !is_new => None,
         _ if depth == ZERO_DEPTH => Some(ty),
         Kind::Function(_) | Kind::Reader(_) | Kind::Writer(_) => Some(ty),
-        Kind::Record(record) if record.layout == Layout::Data => lacks_zero(record.members()[0].ty, depth + 1),
-        Kind::Record(_) | Kind::Vector(..) => ty.kind.parts().into_iter().find_map(|part| lacks_zero(part, depth + 1)),
+        Kind::Record(record) if record.layout == Layout::Data => within(record.members()[0].ty),
+        Kind::Record(_) | Kind::Vector(..) => ty.kind.parts().into_iter().find_map(within),
         _ => None,
     }
 }
@@ -85,7 +90,7 @@ impl Checker<'_> {
     }
 
     pub fn refuse_repeats(&self, mut names: impl Iterator<Item = &'static str>) -> Result<()> {
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         names
             .find(|name| !seen.insert(*name))
             .map_or(Ok(()), |name| Err(self.mistyped(None, format_args!("{name} is declared twice"))))
@@ -217,15 +222,20 @@ impl Checker<'_> {
     }
 
     fn check_stream_item(&self, item: Type) -> Result<()> {
-        if item.holds_refs() || (item.ownership == Ownership::Immovable && !matches!(item.kind, Kind::Scalar(_))) {
-            let rule = "a stream carries only scalars, and unique or shared values with no ref in them";
-            return Err(self.unowned(None, format_args!("{item}: {rule}")));
-        }
-        Ok(())
+        let is_own_reader = |part: Type| matches!(*part.kind, Kind::Reader(carried) if carried == item);
+        let is_immovable = item.ownership == Ownership::Immovable && !matches!(item.kind, Kind::Scalar(_));
+        let rule = if item.holds_refs() || is_immovable {
+            "a stream carries only scalars, and unique or shared values with no ref in them"
+        } else if item.find(Type::is_exclusive, is_own_reader).is_some() {
+            "a stream that carried its own reading end could never be freed"
+        } else {
+            return Ok(());
+        };
+        Err(self.unowned(None, format_args!("{item}: {rule}")))
     }
 
     pub fn require_zero(&self, ty: Type) -> Result<()> {
-        lacks_zero(ty, 0).map_or(Ok(()), |part| {
+        lacks_zero(ty, 0, &mut HashSet::new()).map_or(Ok(()), |part| {
             Err(self.mistyped(None, format_args!("{} has no zero value, so it must be given", part.kind)))
         })
     }

@@ -1,5 +1,7 @@
 //! Functions, their variables, closures and calls.
 
+use std::collections::BTreeSet;
+
 use shino_runtime::Result;
 use shino_runtime::source::Position;
 
@@ -37,8 +39,8 @@ pub struct Frame {
     pub flow: Flow,
     /// For each enclosing loop, the flow at its `break`s.
     pub loops: Vec<Vec<Flow>>,
-    /// Every move so far.
-    pub moves: Vec<VariableId>,
+    /// The operands of the arithmetic forms around this point, each of which nests the tree one deeper.
+    pub operations: usize,
     /// What the operands that have been evaluated, and not yet used, borrow from.
     pub in_use: Vec<VariableId>,
     /// Each with its value in the enclosing function.
@@ -50,6 +52,11 @@ impl Frame {
         self.visible.push(self.locals.len());
         self.locals.push(Local { name, variable: Variable { ty, is_boxed: false }, rank: self.visible.len(), lenders });
         self.locals.len() - 1
+    }
+
+    /// Each visible variable with each that it borrows from.
+    pub fn loans(&self) -> BTreeSet<[VariableId; 2]> {
+        self.visible.iter().flat_map(|&id| self.locals[id].lenders.iter().map(move |&lender| [id, lender])).collect()
     }
 
     fn find(&self, name: &str) -> Option<VariableId> {

@@ -198,8 +198,12 @@ impl Checker<'_> {
         let integer = magnitude.ok().map(|magnitude| if word.starts_with('-') { -magnitude } else { magnitude });
         let suits =
             |ty: &Type| ty.scalar().is_some_and(|it| it.is_real() || (integer.is_some() && it.as_integer().is_some()));
-        let ty =
-            hint.filter(suits).map_or(if integer.is_some() { Type::S64 } else { Type::DOUBLE }, |ty| Type::of(ty.kind));
+        let usual = integer.map_or(Type::DOUBLE, |n| if n > i64::MAX.into() { Type::U64 } else { Type::S64 });
+        let choices = match hint.map(|ty| ty.kind) {
+            Some(kind @ Kind::Record(_)) if kind.parts().iter().all(|member| member.kind != usual.kind) => kind.parts(),
+            _ => Vec::from_iter(hint),
+        };
+        let ty = choices.into_iter().find(suits).map_or(usual, |ty| Type::of(ty.kind));
         let encoded = match (integer, word.parse()) {
             (Some(integer), _) => ty.scalar().and_then(|scalar| scalar.encode_integer(integer)),
             (_, Ok(real)) => ty.scalar().and_then(|scalar| scalar.encode_real(real)),

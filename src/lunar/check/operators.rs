@@ -8,6 +8,8 @@ use crate::lunar::runtime::{containers, printing};
 use crate::lunar::tree::{Arithmetic, Comparison, Expr, Node, Unary};
 use crate::lunar::types::{Kind, Scalar, Type};
 
+const OPERANDS: usize = 2 * shino_runtime::limits::NESTING;
+
 const ARITHMETIC: [(&str, Arithmetic); 10] = [
     ("+", Arithmetic::Add),
     ("-", Arithmetic::Subtract),
@@ -40,6 +42,12 @@ const NUMBER: Class = ("a number", |scalar| scalar.is_real() || scalar.as_intege
 
 fn named<T: Copy>(table: &[(&str, T)], name: &str) -> Option<T> {
     table.iter().find(|(known, _)| *known == name).map(|&(_, meaning)| meaning)
+}
+
+/// A number, or one operation on numbers.
+fn is_literal(syntax: &Syntax) -> bool {
+    let is_arithmetic = syntax.operator().is_some_and(|operator| named(&ARITHMETIC, operator).is_some());
+    syntax.is_number() || (is_arithmetic && syntax.items()[1..].iter().all(Syntax::is_number))
 }
 
 pub fn form(checker: &mut Checker<'_>, operator: &str, operands: &[Syntax], want: Want<'_>) -> Result<Option<Expr>> {
@@ -90,7 +98,7 @@ impl Checker<'_> {
         }
     }
 
-    fn inverted(&self, operand: Expr) -> Expr {
+    pub fn inverted(&self, operand: Expr) -> Expr {
         let ty = operand.ty();
         let ones = ty.scalar().filter(|&scalar| scalar != Scalar::Bool).map_or(1, |scalar| scalar.extended(u64::MAX));
         self.expr(Node::Arithmetic(Arithmetic::BitXor, Box::new([operand, self.constant(ones, ty)])), [ty])
@@ -98,10 +106,11 @@ impl Checker<'_> {
 
     /// Operands of one type. A literal takes the type of the first that is none, and has no effect to keep in order.
     fn alike(&mut self, operands: &[Syntax], hint: Option<Type>) -> Result<Vec<Expr>> {
-        let is_fraction = |operand: &Syntax| operand.word().is_some_and(|word| word.contains('.'));
+        let is_fraction =
+            |operand: &Syntax| operand.word().is_none_or(|word| word.contains(['.', 'e', 'E']) && !word.contains("0x"));
         let leader = operands
             .iter()
-            .position(|operand| !operand.is_number())
+            .position(|operand| !is_literal(operand))
             .or_else(|| operands.iter().position(is_fraction))
             .unwrap_or(0);
         let first = self.operand(&operands[leader], Want::Any(hint))?;
@@ -120,10 +129,12 @@ impl Checker<'_> {
     fn arithmetic(&mut self, operation: Arithmetic, operands: &[Syntax], hint: Option<Type>) -> Result<Expr> {
         let takes_reals =
             matches!(operation, Arithmetic::Add | Arithmetic::Subtract | Arithmetic::Multiply | Arithmetic::Divide);
-        if operands.len() > shino_runtime::limits::NESTING {
-            return Err(self.fault("parse-error", None, "this operation has too many operands"));
+        self.frame.operations += operands.len();
+        if self.frame.operations > OPERANDS {
+            return Err(self.fault("parse-error", None, "this operation and those around it have too many operands"));
         }
         let mut operands = self.alike(operands, hint)?;
+        self.frame.operations -= operands.len();
         let first = self.of_class(operands.remove(0), if takes_reals { NUMBER } else { INTEGER })?;
         let ty = first.ty();
         Ok(operands

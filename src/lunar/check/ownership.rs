@@ -47,7 +47,7 @@ impl Checker<'_> {
         Err(self.unowned(None, format_args!("{name} is used after its move at {place}: a unique value has one owner")))
     }
 
-    pub fn borrower_of(&self, id: VariableId) -> Option<&'static str> {
+    fn borrower_of(&self, id: VariableId) -> Option<&'static str> {
         let others =
             self.frame.visible.iter().filter(|&&other| other != id && !self.frame.flow.moved.contains_key(&other));
         others.map(|&other| &self.frame.locals[other]).find(|local| local.lenders.contains(&id)).map(|local| local.name)
@@ -95,7 +95,10 @@ impl Checker<'_> {
         {
             return Err(self.outlives(value.position, lender));
         }
-        self.frame.locals[owner].lenders.extend(&value.lenders);
+        let lenders = &mut self.frame.locals[owner].lenders;
+        lenders.extend(&value.lenders);
+        lenders.sort_unstable();
+        lenders.dedup();
         Ok(())
     }
 
@@ -147,7 +150,6 @@ impl Checker<'_> {
             (Unique, _, Some(id)) => {
                 self.require_free(id, "moved")?;
                 self.frame.flow.moved.insert(id, expr.position);
-                self.frame.moves.push(id);
                 return Ok(Expr { lenders, ..self.expr(Node::Move(id), [ty]) });
             }
             (Unique, _, None) => "it cannot be moved out of what holds it; use take! or copy",
@@ -171,8 +173,14 @@ impl Checker<'_> {
         Ok(if ty.is_object() {
             self.runtime(containers::copy(ty), vec![expr], vec![], &[ty])
         } else {
-            self.unboxed(expr)
+            self.detached(self.unboxed(expr))
         })
+    }
+
+    /// A value that can no longer be taken for the place that it was read from.
+    pub fn detached(&self, expr: Expr) -> Expr {
+        let ty = expr.ty();
+        self.derived(vec![expr], &[ty], Node::Values)
     }
 
     /// A value becomes the member of its type in a `data`, and an object its address.

@@ -147,14 +147,16 @@ pub fn program(vm: &Vm, jit: &Jit, program: &Program) -> Result<Vec<Entry>, Refu
         })
     };
     let ids = program.functions.iter().map(declare).collect::<Result<Vec<_>, Refusal>>()?;
-    let mut largest_frame = 0;
+    let mut oversized = None;
     for (function, &Ids { direct, entry }) in program.functions.iter().zip(&ids) {
         let code = build(backend, direct_signature(&function.signature), |builder, backend, given| {
             Generator::new(builder, backend, function, &ids, stub, given[0]).body(&given)
         });
         let name = if function.name.is_empty() { "top-level" } else { function.name };
-        largest_frame =
-            largest_frame.max(jit.define(backend, direct, code, name, &vm.sources.describe(function.position))?);
+        let place = vm.sources.describe(function.position);
+        if jit.define(backend, direct, code, name, &place)? > FRAME_BYTES {
+            oversized = Some(format!("{name} at {place} needs over {FRAME_BYTES} bytes of stack; split it up"));
+        }
         let code = entry_function(backend, direct, &function.signature);
         define_unseen(backend, entry, code)?;
     }
@@ -164,7 +166,7 @@ pub fn program(vm: &Vm, jit: &Jit, program: &Program) -> Result<Vec<Entry>, Refu
     ids.iter()
         .map(entry)
         .collect::<Result<_, _>>()
-        .and_then(|entries| if largest_frame > FRAME_BYTES { Err(Refusal::TooLarge) } else { Ok(entries) })
+        .and_then(|entries| oversized.map_or(Ok(entries), |why| Err(Refusal::BackEnd(why))))
 }
 
 impl<'a, 'p> Generator<'a, 'p> {

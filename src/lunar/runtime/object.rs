@@ -64,9 +64,13 @@ impl Owned {
     }
 
     /// Copies whatever in it has another holder, so that nothing else can reach what it owns.
-    pub fn isolated(mut self, ty: Type) -> Done<Self> {
-        let mut pending: Vec<*mut u64> =
-            Vec::from_iter((self.is_object && ty.is_exclusive()).then_some(&raw mut self.word));
+    pub fn isolated(self, ty: Type) -> Done<Self> {
+        if ty.is_exclusive() { self.unshared() } else { Ok(self) }
+    }
+
+    /// Copies this object, and each that it alone owns, if something else still counts it.
+    pub fn unshared(mut self) -> Done<Self> {
+        let mut pending: Vec<*mut u64> = Vec::from_iter(self.is_object.then_some(&raw mut self.word));
         while let Some(slot) = pending.pop() {
             // SAFETY: the slot is our own, or is in an object that only we hold, and has an object.
             unsafe {

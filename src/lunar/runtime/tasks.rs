@@ -245,14 +245,17 @@ impl Task<'_> {
         self.check_world()
     }
 
-    /// Lets others run until `is_done`, or the deadline.
+    /// Lets others run until `is_done`, or the deadline. They get a turn even if that has passed.
     pub fn wait_for(&self, deadline: Option<Instant>, what: &str, mut is_done: impl FnMut() -> bool) -> Done<()> {
-        while !is_done() && deadline.is_none_or(|deadline| Instant::now() < deadline) {
+        while !is_done() {
             if locked(&self.world.state).is_deadlocked {
                 let message = format_args!("deadlock: this {what} waits, and so does every other fiber and thread");
                 return Err(Fault::new(ErrorKind::Context, message));
             }
             self.pause(Pause::Waiting(deadline))?;
+            if deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+                break;
+            }
         }
         Ok(())
     }
@@ -318,6 +321,7 @@ pub fn start_thread(
         let [reader, writer] = streams::open(task, queue.0, queue.1)?;
         let arguments = takes_reader.then_some(reader).into_iter().chain(job.arguments).zip(&signature.parameters);
         job.arguments = arguments.map(|(argument, &ty)| argument.isolated(ty)).collect::<Done<_>>()?;
+        job.closure = job.closure.map(Owned::unshared).transpose()?;
         let world = task.world.clone();
         locked(&world.state).running += 1;
         let thread = std::thread::Builder::new().spawn(move || drop(world.schedule(job, &mut None)));
