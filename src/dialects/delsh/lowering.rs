@@ -2,14 +2,31 @@
 
 use shino_runtime::{Result, Symbol, Value};
 
+use super::reader::number_or_word;
 use crate::dialects::lowering::{Lowered, Lowering};
+
+const FORMS: [&str; 10] = ["quote", "function", "if", "while", "loop", "and", "or", "lambda", "defun", "set"];
 
 /// A lone name is a call, unless it is that of a variable which holds no function.
 pub fn top_level(lowering: &mut Lowering<'_>, datum: &Value) -> Result<Value> {
     let is_command = |&name: &Symbol| !lowering.is_bound_globally(name) || lowering.names.global(name).is_function();
     match lowering.as_name(datum).filter(is_command) {
         Some(_) => lowering.value(&Value::list([datum.clone()])),
-        None => lowering.value(datum),
+        None => lowering.value(&with_numbers(lowering, datum)),
+    }
+}
+
+/// Reads words such as `1.50` as numbers, unless the statement runs a program.
+fn with_numbers(lowering: &Lowering<'_>, statement: &Value) -> Value {
+    let is_program = |operator: &Value| {
+        let name = lowering.as_name(operator);
+        name.is_some_and(|name| !lowering.is_bound_globally(name) && !FORMS.iter().any(|form| operator.is_named(form)))
+    };
+    match statement.proper_list() {
+        Some(words) if words.first().is_some_and(|operator| !is_program(operator)) => {
+            Value::list(words.into_iter().map(number_or_word)).at(statement.position())
+        }
+        _ => statement.clone(),
     }
 }
 
@@ -60,9 +77,14 @@ fn assignment(lowering: &mut Lowering<'_>, target: &Value, value: &Value) -> Res
 /// A call of a name that has no value yet. If it has none when it runs, it is a program, and so are its words.
 fn command(lowering: &mut Lowering<'_>, operator: Symbol, operands: &[Value]) -> Result<Lowered> {
     let program = lowering.names.global(operator).slot.variable();
-    let argument = |operand: &Value| match lowering.as_name(operand) {
-        Some(name) => Ok(lowering.variable(name, Some(lowering.form("%word", [program.clone(), name.into()])))),
-        None => lowering.value(operand),
+    let argument = |operand: &Value| {
+        let Some(name) = lowering.as_name(operand) else { return lowering.value(operand) };
+        let word_or = |otherwise| lowering.form("%word", [program.clone(), name.into(), otherwise]);
+        Ok(if lowering.local(name).is_none() && lowering.names.global(name).is_function() {
+            word_or(lowering.variable(name, None))
+        } else {
+            lowering.variable(name, Some(word_or(lowering.form("%unbound-variable", [name.into()]))))
+        })
     };
     let arguments = operands.iter().map(argument).collect::<Result<_>>()?;
     lowering.call(&operator.into(), arguments)

@@ -3,7 +3,7 @@
 use shino_runtime::Value;
 use shino_runtime::reader::SyntaxError;
 
-use crate::dialects::scanner::{Read, Scanner, is_blank};
+use crate::dialects::scanner::{Read, Scanner, is_blank, number};
 
 const LINE_ENDS: &[u8] = b"\r\n";
 
@@ -21,7 +21,11 @@ pub fn command(scanner: &mut Scanner<'_>) -> Read {
         words.push(expression(scanner, true)?);
         scanner.skip_lisp_comments(|byte| is_blank(byte) && !LINE_ENDS.contains(&byte))?;
     }
-    Ok(if words.len() == 1 { words.remove(0) } else { Value::list(words).at(scanner.position(start)) })
+    Ok(if words.len() == 1 { number_or_word(words.remove(0)) } else { Value::list(words).at(scanner.position(start)) })
+}
+
+pub fn number_or_word(word: Value) -> Value {
+    word.as_symbol().and_then(|symbol| number(symbol.name())).unwrap_or(word)
 }
 
 fn datum(scanner: &mut Scanner<'_>) -> Read {
@@ -44,7 +48,10 @@ fn expression(scanner: &mut Scanner<'_>, is_word: bool) -> Read {
             if atom.as_symbol().is_some() && !is_word && first.is_some_and(|byte| byte.is_ascii_digit()) {
                 return Err(SyntaxError::new(start, "a name cannot start with a digit"));
             }
-            Ok(atom)
+            // A program must get `0644` as it is spelled.
+            let spelling = &scanner.text[start..scanner.at];
+            let is_respelled = is_word && number(spelling).is_some() && super::number(&atom).as_bytes() != spelling;
+            Ok(if is_respelled { scanner.symbol(spelling) } else { atom })
         }
     }
 }

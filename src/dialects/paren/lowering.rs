@@ -29,7 +29,7 @@ pub fn special_form(lowering: &mut Lowering<'_>, operator: &Value, operands: &[V
         (b"if", [_, _, ..]) => lowering.conditional(operands)?,
         (b"if", _) => return misused("test then test then... else"),
         (b"cond", clauses) => lowering.clauses(clauses)?,
-        (b"progn", forms) => lowering.sequence(forms)?,
+        (b"progn", forms) => sequence(lowering, forms)?,
         (b"and" | b"or", _) => return lowering.logic(name.name() == b"and", operands).map(Some),
         (b"while", [test, body @ ..]) => lowering.test(test).and_then(|test| lowering.repetition(test, body))?,
         (b"when" | b"unless", [test, forms @ ..]) => {
@@ -50,6 +50,17 @@ pub fn special_form(lowering: &mut Lowering<'_>, operator: &Value, operands: &[V
         (b"defun" | b"defmacro", _) => return misused("name (parameter...) body..."),
         _ => return Ok(None),
     })))
+}
+
+/// Outside any scope, what follows a `defmacro` is lowered only once that has run.
+fn sequence(lowering: &mut Lowering<'_>, forms: &[Value]) -> Result<Value> {
+    let defines_macro = |form: &Value| form.items().next().is_some_and(|operator| operator.is_named("defmacro"));
+    let Some(first) = forms.iter().position(defines_macro).filter(|_| lowering.scopes.is_empty()) else {
+        return lowering.sequence(forms);
+    };
+    let now = lowering.sequence(&forms[..=first])?;
+    let later = |form| lowering.form("%eval", [lowering.names.this.into(), lowering.quoted(form)]);
+    Ok(lowering.form("do", [now].into_iter().chain(forms[first + 1..].iter().map(later))))
 }
 
 /// `<-` makes a variable in the innermost scope if there is none by that name when it runs.
