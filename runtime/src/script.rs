@@ -44,7 +44,8 @@ impl StreamedScript<'_> {
         let (first_line, mut text, mut open_brackets) = (self.line(), Vec::new(), 0);
         while let Some(line) = self.next_line()? {
             let line = line.as_string().unwrap_or_default();
-            text.extend(line.iter().chain(b"\n"));
+            // A script whose lines end in a lone CR arrives as one line, which `decode` must get as it is.
+            text.extend(line.iter().chain((!line.ends_with(b"\r")).then_some(&b'\n')));
             if first_line == 1 && source::is_utf16(&text) {
                 // Its lines do not end at a newline byte, and it cannot share the stream with a program's input.
                 text.extend(self.all_the_rest()?.unwrap_or_default());

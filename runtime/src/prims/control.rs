@@ -127,6 +127,8 @@ primitives! {
     /// Ends the shell with CODE, or 0, after running `finally` cleanups and the `EXIT` trap.
     /// > (wait (spawn (exit 3))) => 3
     EXIT "exit" "[CODE]" [] |_, args| {
-        Result::<()>::Err(Box::new(Unwind::Exit(args.first().map_or(Ok(0), Value::expect_int)? as u8)))
+        // `exit $?` meets `()` after a command such as `echo`.
+        let code = args.first().filter(|code| !code.is_nil());
+        Result::<()>::Err(Box::new(Unwind::Exit(code.map_or(Ok(0), Value::expect_int)? as u8)))
     };
 }

@@ -6,17 +6,29 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::{Effects, Inline};
-use crate::error::{Outcome, Result};
+use crate::error::{Outcome, Result, expected};
 use crate::os::{Port, io_error, path_of};
 use crate::value::Value;
 use crate::value::layout::Kind;
 use crate::vm::Vm;
 
+/// A stream as it is, or the one that a path stands for.
+pub(super) fn target(vm: &Vm, target: &Value, options: &OpenOptions) -> Result<Value> {
+    if target.as_port().is_some() {
+        return Ok(target.clone());
+    }
+    // These mean the streams as they are bound, which are not always the process's own.
+    match [&b"/dev/stdin"[..], b"/dev/stdout", b"/dev/stderr"].iter().position(|&path| target.as_bytes() == Some(path))
+    {
+        Some(number) => Ok(vm.names.streams[number].get()),
+        None => Ok(Port::value(Kind::File, vm.open(&path_of(target)?, options)?)),
+    }
+}
+
 /// All that is left of a stream, or all of the file at a path.
 pub(super) fn contents(vm: &Vm, source: &Value) -> Result<Vec<u8>> {
-    let Some(port) = source.as_port() else {
-        return contents(vm, &Port::value(Kind::File, vm.open(&path_of(source)?, OpenOptions::new().read(true))?));
-    };
+    let source = target(vm, source, OpenOptions::new().read(true))?;
+    let port = source.as_port().ok_or_else(|| expected("a stream", &source))?;
     Ok(port.read(vm, |bytes, is_last| is_last.then(|| (bytes.len(), bytes.to_vec())))?.unwrap_or_default())
 }
 

@@ -80,6 +80,9 @@ fn open(vm: &Vm, path: &Value, modes: &[Value]) -> Result<Rc<Stream>> {
     let mut options = OpenOptions::new();
     options.read(read || !(write || append)).write(write || create).append(append);
     options.create(write || append || create).truncate(write && !read && !append);
+    if path.as_bytes() == Some(b"/dev/stdin") {
+        return stream_of(&super::files::target(vm, path, &options)?);
+    }
     vm.open(&path_of(path)?, &options)
 }
 

@@ -106,6 +106,24 @@ pub(super) fn character_code(c: Option<char>) -> Result<Value> {
     c.map(|c| Value::int(u32::from(c).into())).ok_or_else(|| ErrorKind::Encode.error("the text is not valid UTF-8"))
 }
 
+/// The regex crate would take the `$1x` of a replacement for a group named `1x`.
+fn with_numbers_braced(mut rest: &[u8]) -> Vec<u8> {
+    let mut braced = Vec::new();
+    while let [first, after @ ..] = rest {
+        let digits = after.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let taken = if *first == b'$' && digits > 0 {
+            braced.extend([&b"${"[..], &after[..digits], b"}"].into_iter().flatten());
+            1 + digits
+        } else {
+            let length = if rest.starts_with(b"$$") { 2 } else { 1 };
+            braced.extend(&rest[..length]);
+            length
+        };
+        rest = &rest[taken..];
+    }
+    braced
+}
+
 primitives! {
     PATTERNS "Regular expressions";
 
@@ -138,7 +156,7 @@ primitives! {
     REPLACE_REGEX "replace-regex" "TEXT REGEX NEW [COUNT]" [inline(Inline::Succeeds)] |vm, args| {
         let (text, regex, new) =
             (args[0].expect_text()?, vm.regexes.get(&args[1].expect_text()?)?, args[2].expect_text()?);
-        let (mut out, mut copied) = (Vec::new(), 0);
+        let (new, mut out, mut copied) = (with_numbers_braced(&new), Vec::new(), 0);
         for found in regex.captures_iter(&text).take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?) {
             out.extend(&text[copied..found.get_match().start()]);
             found.expand(&new, &mut out);

@@ -5,13 +5,13 @@ use std::os::unix::ffi::OsStrExt;
 
 use nix::sys::stat::{Mode, umask};
 
+use super::files::target;
 use super::{Effects, Inline, printf, test_command};
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::interp::splice;
-use crate::os::{Port, path_of};
+use crate::os::path_of;
 use crate::reader::Syntax;
 use crate::source::Source;
-use crate::value::layout::Kind;
 use crate::value::{ListBuilder, Symbol, Value};
 use crate::vm::Vm;
 
@@ -31,19 +31,6 @@ impl Vm {
     pub(crate) fn complain(&self, command: &str, message: impl std::fmt::Display, code: i32) -> Result {
         self.write_error(format_args!("{command}: {message}"))?;
         Ok(self.command_outcome(command, code))
-    }
-}
-
-/// The stream that a redirection's target stands for.
-fn target(vm: &Vm, target: &Value, options: &OpenOptions) -> Result<Value> {
-    if target.as_port().is_some() {
-        return Ok(target.clone());
-    }
-    // These mean the streams as they are bound, which are not always the process's own.
-    match [&b"/dev/stdin"[..], b"/dev/stdout", b"/dev/stderr"].iter().position(|&path| target.as_bytes() == Some(path))
-    {
-        Some(number) => Ok(vm.names.streams[number].get()),
-        None => Ok(Port::value(Kind::File, vm.open(&path_of(target)?, options)?)),
     }
 }
 

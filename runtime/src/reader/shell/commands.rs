@@ -76,6 +76,9 @@ impl<'a> ShellReader<'a> {
         if let Some(expression) = self.expression(&items).filter(|_| assignments.is_empty()) {
             return Ok(expression);
         }
+        if self.context.awaits_body {
+            habits::check_test(&items)?;
+        }
         let (words, redirections) = self.sort_items(items)?;
         if words.is_empty() && !assignments.is_empty() {
             let mut sets: Vec<_> =
@@ -194,7 +197,7 @@ impl<'a> ShellReader<'a> {
         mut words: Vec<Word<'a>>,
         redirections: Vec<Redirection>,
     ) -> Read {
-        habits::check_command(&words)?;
+        habits::check_command(&words, !assignments.is_empty())?;
         self.choose_operator(&mut words);
         match words.as_slice() {
             [] => return Ok(self.redirected(self.cursor.form(start, "true", []), redirections)),
@@ -206,8 +209,8 @@ impl<'a> ShellReader<'a> {
                 );
                 return Ok(self.cursor.form(start, "set-streams", [self.redirected(streams, redirections)]));
             }
-            [only] if matches!(only.kind, Kind::Block | Kind::Braces) && assignments.is_empty() => {
-                return Ok(self.redirected(only.tree.clone(), redirections));
+            [only] if matches!(only.kind, Kind::Block | Kind::Braces) => {
+                return Ok(self.redirected(self.with_environment(start, assignments, only.tree.clone()), redirections));
             }
             _ => {}
         }
@@ -220,12 +223,16 @@ impl<'a> ShellReader<'a> {
                     .is_some_and(|name| assignments.iter().any(|[assigned, _]| assigned.as_symbol() == Some(name)))
         };
         let early = self.evaluate_early(&mut words[1..], &is_early);
-        let mut tree = Value::list(words.into_iter().map(|word| word.tree)).at(self.cursor.position(start));
-        if !assignments.is_empty() {
-            tree = self.cursor.form(start, "with-env", [Value::list(assignments.into_iter().flatten()), tree]);
-        }
-        tree = self.redirected(tree, redirections);
+        let call = Value::list(words.into_iter().map(|word| word.tree)).at(self.cursor.position(start));
+        let tree = self.redirected(self.with_environment(start, assignments, call), redirections);
         Ok(if early.is_empty() { tree } else { self.cursor.form(start, "let", [Value::list(early), tree]) })
+    }
+
+    fn with_environment(&self, start: usize, assignments: Vec<[Value; 2]>, command: Value) -> Value {
+        if assignments.is_empty() {
+            return command;
+        }
+        self.cursor.form(start, "with-env", [Value::list(assignments.into_iter().flatten()), command])
     }
 
     /// Puts a variable in place of each word that has such a part, and gives the bindings for a `let`.

@@ -4,7 +4,8 @@ use bstr::ByteSlice;
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::words::Word;
+use super::commands::Item;
+use super::words::{Kind, Word};
 use super::{Command, Shape};
 
 const IF: &str = "write if TEST { ... } else if TEST { ... } else { ... }";
@@ -17,6 +18,10 @@ fn habit(offset: usize, what: &str, help: &str) -> SyntaxError {
 
 pub(super) fn back_quotes(offset: usize) -> SyntaxError {
     habit(offset, "a back-quoted command", "write $(COMMAND); back-quotes stand around an operator, as in 1 `+` 2")
+}
+
+pub(super) fn escaped_quotes(offset: usize) -> SyntaxError {
+    habit(offset, "$'...'", "write \"...\", which has the escapes")
 }
 
 pub(super) fn arithmetic(offset: usize) -> SyntaxError {
@@ -126,8 +131,48 @@ pub(super) fn check_after_body(word: &[u8], offset: usize) -> Read<()> {
     if word == b"elif" { Err(habit(offset, "elif", IF)) } else { Ok(()) }
 }
 
-pub(super) fn check_command(words: &[Word<'_>]) -> Read<()> {
+/// In `if len $x > 5`, a file named 5 is never what was meant.
+pub(super) fn check_test(items: &[Item<'_>]) -> Read<()> {
+    match items {
+        [.., Item::Redirection { start, text: sign @ ("<" | ">"), .. }, Item::Word(last)]
+            if last.kind == Kind::Number =>
+        {
+            let number = last.text.to_str_lossy();
+            Err(SyntaxError::new(*start, format!("this {sign} would redirect a command to the file {number}")).help(
+                format!(
+                    "to compare, write (COMMAND) {sign} {number} or $x {sign} {number}; for the file, write ./{number}"
+                ),
+            ))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn check_name(name: &Word<'_>) -> Read<()> {
+    let help = match name.text.find_byteset(",=").filter(|_| name.kind == Kind::Bare).map(|at| name.text[at]) {
+        Some(b',') => "separate names with blanks alone",
+        Some(_) => "write let (NAME VALUE) { ... }; a parameter with no argument is (), which (default $x y) replaces",
+        None => return Ok(()),
+    };
+    Err(SyntaxError::new(name.start, format!("{} is no name", name.text.to_str_lossy())).help(help))
+}
+
+pub(super) fn check_command(words: &[Word<'_>], follows_assignment: bool) -> Read<()> {
+    let is_increment = |word: &[u8]| {
+        let name = word.split_once_str("+=").map(|(name, _)| name);
+        name.is_some_and(|name| !name.is_empty() && name.chars().all(super::super::is_name_char))
+    };
     match words {
+        [sign, _, ..] if follows_assignment && matches!(sign.text, b"+" | b"-" | b"*" | b"/" | b"%") => {
+            Err(SyntaxError::new(sign.start, "an assignment takes one word")
+                .help("put the expression in parentheses: n=($n + 1)"))
+        }
+        [first, ..] if is_increment(first.text) => {
+            Err(habit(first.start, "+=", "write inc n 2 for a number, x=\"${x}more\" for a text, or push $vector ITEM"))
+        }
+        [printf, option, _, _, ..] if printf.is("printf") && option.is("-v") => {
+            Err(habit(option.start, "printf -v", "write set NAME (format FORMAT ARG...)"))
+        }
         [set, option, ..] if set.is("set") && matches!(option.text, [b'-' | b'+', _, ..]) => Err(habit(
             set.start,
             "set with an option",

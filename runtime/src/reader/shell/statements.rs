@@ -49,6 +49,7 @@ impl<'a> ShellReader<'a> {
             b"case" => self.case()?,
             b"not" | b"!" => self.prefixed("not")?,
             b"time" => self.prefixed("time")?,
+            b"spawn" => self.prefixed("spawn")?,
             b"when" => self.one_armed("when")?,
             b"unless" => self.one_armed("unless")?,
             keyword @ (b"def" | b"mac" | b"fn" | b"dynamic" | b"let" | b"let@") => self.with_names(keyword)?,
@@ -297,7 +298,8 @@ impl<'a> ShellReader<'a> {
                         format!("{} cannot stand in a list of names", char::from(other)),
                     ));
                 }
-                Some(_) => self.operated_word()?.tree,
+                Some(_) if has_values && items.len() % 2 == 1 => self.operated_word()?.tree,
+                Some(_) => self.operated_word().and_then(|name| habits::check_name(&name).map(|()| name.tree))?,
             };
             items.push(item);
         }

@@ -90,7 +90,7 @@ impl<'a> ShellReader<'a> {
     pub(super) fn word(&mut self) -> Read<Word<'a>> {
         let start = self.cursor.at;
         self.cursor.enter()?;
-        let (tree, kind) = if self.cursor.peek() == Some(b'@') && !self.word_ends_at(1) {
+        let (tree, kind) = if self.is_at_splice() {
             self.cursor.at += 1;
             let spliced = self.word()?.tree;
             (self.cursor.form(start, "@", [spliced]), Kind::Splice)
@@ -104,6 +104,13 @@ impl<'a> ShellReader<'a> {
             self.mark(start, Token::Number);
         }
         Ok(Word { tree, kind, start, text: &self.cursor.text[start..self.cursor.at] })
+    }
+
+    /// A plain path has no items to splice, and programs take such words: `@scope/package`, `@data.json`.
+    fn is_at_splice(&self) -> bool {
+        let [b'@', word @ ..] = self.peek_word() else { return false };
+        let is_plain = self.word_ends_at(word.len() + 1) && !word.iter().any(|byte| b"$*?['\"~".contains(byte));
+        !self.word_ends_at(1) && !(is_plain && word.iter().any(|byte| b"/.".contains(byte)))
     }
 
     /// Whether a `{` here opens a block: as an argument, it does unless it is closed within the word.
@@ -182,6 +189,7 @@ impl<'a> ShellReader<'a> {
                 self.mark(start, Token::Text);
                 Some(quoted?)
             }
+            b'$' if self.cursor.peek_at(1) == Some(b'\'') => return Err(habits::escaped_quotes(start)),
             b'$' => self.dollar(false)?,
             b'(' => Some((self.parentheses()?, Kind::Block)),
             b'{' => self.alternatives()?.map(|list| (list, Kind::Other)),
@@ -293,6 +301,8 @@ impl<'a> ShellReader<'a> {
             literal.extend(self.cursor.take_while(|byte| !b"\"\\$".contains(&byte)));
             match self.cursor.peek() {
                 None => return Err(SyntaxError::unclosed(open, "\"")),
+                // Colour codes are written so in every sh script.
+                Some(b'\\') if self.cursor.eat("\\033") => literal.push(0x1b),
                 Some(b'\\') => self.cursor.string_escape(&mut literal)?,
                 Some(b'$') => match self.dollar(true)? {
                     Some((value, kind)) => {
