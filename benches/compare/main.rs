@@ -178,9 +178,7 @@ fn growth(bench: &Bench) {
     heading("At ten times the size", &["Work", "Size", "ms", "MiB", "Times the time", "Times the memory"]);
     let long_script = |lines: usize| {
         let path = bench.scratch.path().join(format!("long-{lines}.sn"));
-        let text: String =
-            (0..lines).map(|line| format!("if {line} > 5 {{ set x{} \"line {line}\" }}\n", line % 100)).collect();
-        std::fs::write(&path, text).expect("the scratch folder is writable");
+        write_lines(&path, lines, |line| format!("if {line} > 5 {{ set x{} \"line {line}\" }}", line % 100));
         Contender::new(&[SHINO, &path.to_string_lossy()])
     };
     let million = 1_000_000;
@@ -220,13 +218,20 @@ fn short_scripts(_: &Bench) {
     }
 }
 
-fn write_log(path: &Path, lines: usize) -> std::io::Result<()> {
-    let (mut file, mut random) = (BufWriter::new(std::fs::File::create(path)?), fastrand::Rng::with_seed(1));
-    for line in 0..lines {
+/// One line at a time, because a child's peak memory starts from the runner's.
+fn write_lines(path: &Path, count: usize, mut line: impl FnMut(usize) -> String) {
+    let written = std::fs::File::create(path).map(BufWriter::new).and_then(|mut file| {
+        (0..count).try_for_each(|number| writeln!(file, "{}", line(number))).and_then(|()| file.flush())
+    });
+    written.expect("the scratch folder is writable");
+}
+
+fn write_log(path: &Path, lines: usize) {
+    let mut random = fastrand::Rng::with_seed(1);
+    write_lines(path, lines, |line| {
         let [user, page, bytes] = [1000, 5000, 10_000].map(|limit| random.u32(..limit));
-        writeln!(file, "2026-01-01T00:{:02}:{:02} user{user} GET /page/{page} 200 {bytes}", line / 60 % 60, line % 60)?;
-    }
-    file.flush()
+        format!("2026-01-01T00:{:02}:{:02} user{user} GET /page/{page} 200 {bytes}", line / 60 % 60, line % 60)
+    });
 }
 
 fn shell(bench: &Bench) {
@@ -254,7 +259,7 @@ fn shell(bench: &Bench) {
     }
     for (lines, count) in [("100,000", 100_000), ("1,000,000", 1_000_000)] {
         let log = bench.scratch.path().join("log");
-        write_log(&log, count).expect("the scratch folder is writable");
+        write_log(&log, count);
         let readers = [&[SHINO, "log.sn"][..], &["mawk", "-f", "log.awk"]];
         compare(
             &format!("{lines} log lines from a file"),

@@ -77,24 +77,26 @@ impl<'a> Occurrences<'a> {
 }
 
 impl Iterator for Occurrences<'_> {
-    type Item = usize;
+    type Item = Range<usize>;
 
     #[inline(always)]
-    fn next(&mut self) -> Option<usize> {
+    fn next(&mut self) -> Option<Range<usize>> {
         const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
         while self.matches == 0 {
             let rest = self.text.get(self.next..).filter(|rest| !rest.is_empty())?;
-            let padded = || {
-                rest.iter().rev().fold(u64::from_ne_bytes([!self.byte; 8]), |chunk, &byte| chunk << 8 | u64::from(byte))
+            let missing_bits = 8 * 8usize.saturating_sub(rest.len());
+            let chunk = match (rest.first_chunk(), self.text.last_chunk()) {
+                (Some(first), _) => u64::from_le_bytes(*first),
+                (_, Some(last)) => u64::from_le_bytes(*last) >> missing_bits,
+                _ => rest.iter().rev().fold(0, |chunk, &byte| chunk << 8 | u64::from(byte)),
             };
-            let differences = rest.first_chunk().map_or_else(padded, |chunk| u64::from_le_bytes(*chunk))
-                ^ u64::from_ne_bytes([self.byte; 8]);
-            self.matches = !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS);
+            let differences = chunk ^ u64::from_ne_bytes([self.byte; 8]);
+            self.matches = !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS) & u64::MAX >> missing_bits;
             self.next += 8;
         }
         let found = self.next - 8 + self.matches.trailing_zeros() as usize / 8;
         self.matches &= self.matches - 1;
-        Some(found)
+        Some(found..found + 1)
     }
 }
 
@@ -178,7 +180,7 @@ primitives! {
         let most = args.get(2).map_or(Ok(usize::MAX), Value::expect_count)?;
         Ok(match &*pattern.expect_text()? {
             [] => pieces(text, text.char_indices().skip(1).map(|(start, ..)| start..start), most),
-            &[byte] if !is_regex_syntax(byte) => pieces(text, Occurrences::of(byte, text).map(|at| at..at + 1), most),
+            &[byte] if !is_regex_syntax(byte) => pieces(text, Occurrences::of(byte, text), most),
             literal if !literal.iter().copied().any(is_regex_syntax) => {
                 pieces(text, text.find_iter(literal).map(|at| at..at + literal.len()), most)
             }

@@ -61,7 +61,9 @@ impl<'a> Key<'a> {
         let text;
         Some(action(if value.as_int().is_some() {
             Key::Packed([INTEGER, value.word()])
-        } else if let Some(words) = value.short_words().filter(|&[first, _]| !may_spell_integer(first)) {
+        } else if let Some(words) = value.short_words()
+            && !may_spell_integer(words[0])
+        {
             Key::Packed(words)
         } else {
             text = value.text()?;

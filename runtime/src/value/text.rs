@@ -5,7 +5,9 @@
 //! where its buffer's used part ends extends the buffer in place, which makes building a string piece by piece linear.
 
 use std::alloc::Layout;
+use std::cell::Cell;
 use std::ops::Deref;
+use std::ptr::NonNull;
 
 use super::layout::*;
 use super::{Value, number, pool};
@@ -22,6 +24,14 @@ struct Buffer {
     bytes: [u8; 0],
 }
 
+/// Capacities are multiples of this, as the allocator's sizes are anyway.
+const GRAIN: usize = 16;
+
+thread_local! {
+    /// The last buffer freed of each small capacity. A loop over lines frees and makes such buffers in turn.
+    static SPARES: [Cell<Option<NonNull<Buffer>>>; 16] = const { [const { Cell::new(None) }; 16] };
+}
+
 impl Buffer {
     fn layout(capacity: usize) -> Layout {
         Layout::from_size_align(size_of::<Self>() + capacity, align_of::<Self>())
@@ -29,14 +39,33 @@ impl Buffer {
     }
 
     fn allocate(capacity: usize) -> *mut Self {
+        let capacity = capacity.next_multiple_of(GRAIN);
+        let spare = SPARES.with(|spares| spares.get(capacity / GRAIN)?.take());
         // SAFETY: the layout is not empty, and the header is written before use.
         unsafe {
-            let buffer = std::alloc::alloc(Self::layout(capacity)).cast::<Self>();
+            let buffer = spare.map_or_else(|| std::alloc::alloc(Self::layout(capacity)).cast(), NonNull::as_ptr);
             if buffer.is_null() {
                 crate::os::out_of_memory();
             }
             buffer.write(Self { strings: 0, used: 0, capacity, bytes: [] });
             buffer
+        }
+    }
+
+    /// # Safety
+    /// No string has the buffer any more.
+    #[inline]
+    unsafe fn free(buffer: *mut Self) {
+        // SAFETY: the buffer is ours, and so is a spare one, which has the same capacity.
+        unsafe {
+            let (capacity, buffer) = ((*buffer).capacity, NonNull::new(buffer));
+            let unwanted = SPARES.with(|spares| match spares.get(capacity / GRAIN) {
+                Some(spare) if !pool::IS_MALLOC_POOL => spare.replace(buffer),
+                _ => buffer,
+            });
+            if let Some(unwanted) = unwanted {
+                std::alloc::dealloc(unwanted.as_ptr().cast(), Self::layout(capacity));
+            }
         }
     }
 
@@ -68,7 +97,7 @@ pub(super) unsafe fn drop_buffer(word: Word) {
             let buffer = *field(word, BUFFER) as *mut Buffer;
             (*buffer).strings -= 1;
             if (*buffer).strings == 0 {
-                std::alloc::dealloc(buffer.cast(), Buffer::layout((*buffer).capacity));
+                Buffer::free(buffer);
             }
         }
     }
@@ -162,7 +191,7 @@ impl Value {
     }
 
     fn long_string(bytes: &[u8]) -> Self {
-        // SAFETY: the buffer has exactly the room needed.
+        // SAFETY: the buffer has the room needed.
         unsafe { Buffer::extend(Buffer::allocate(bytes.len()), [bytes]) }
     }
 
