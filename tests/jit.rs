@@ -240,3 +240,10 @@ fn the_perf_map_names_compiled_code() {
     let script = "(def hot () 1) (hot) (let (map (expand /tmp/perf- (shell-pid) .map)) (cat $map) (rm $map))";
     assert!(shino("--jit=eager --perf-map", script).out.contains(" shino:hot (t.sn:1:1)"));
 }
+
+#[test]
+fn a_loop_with_far_to_go_is_compiled_before_the_script_is_old() {
+    let script = "(def report () (let (map (expand /tmp/perf- (shell-pid) .map)) (cat $map) (rm $map) (exit)))
+                  (for i (range 1000000000000) (if (== $i 20000) (report)))";
+    assert!(shino("--perf-map", script).out.contains(" shino:loop in top-level"));
+}

@@ -72,6 +72,8 @@ pub struct Jit {
     backend: RefCell<Option<Backend>>,
     started: Instant,
     spent: Cell<Duration>,
+    /// The longest that the script has looked like running.
+    expected: Cell<Duration>,
     /// The most instructions of IR that a unit has had to wait for. Others wait as long, to spare more wasted work.
     postponed: Cell<usize>,
     has_dumped: Cell<bool>,
@@ -79,8 +81,8 @@ pub struct Jit {
 
 impl Jit {
     pub fn new(options: Options) -> Self {
-        let (backend, spent, postponed, has_dumped) = Default::default();
-        Self { options, backend, started: Instant::now(), spent, postponed, has_dumped }
+        let (backend, spent, expected, postponed, has_dumped) = Default::default();
+        Self { options, backend, started: Instant::now(), spent, expected, postponed, has_dumped }
     }
 
     pub fn has_dumped(&self) -> bool {
@@ -116,9 +118,13 @@ impl Jit {
         Ok(code.frame_bytes)
     }
 
-    /// Whether the script would still be within its share if it ended just after this much IR was compiled.
+    fn running_time(&self) -> Duration {
+        self.started.elapsed().saturating_sub(self.spent.get())
+    }
+
+    /// Whether compiling this much IR would keep within the script's share, even if the script ended as early as it can.
     fn can_afford(&self, instructions: usize) -> bool {
-        let running = self.started.elapsed().saturating_sub(self.spent.get());
+        let running = self.running_time().max(self.expected.get());
         let cost = self.spent.get().max(START_COST) + INSTRUCTION_COST * instructions as u32;
         self.options.is_impatient || running >= SHORT_SCRIPT || cost <= running.mul_f64(COMPILE_SHARE)
     }
@@ -161,6 +167,9 @@ impl Jit {
 
 impl Compiler for Jit {
     fn compile(&self, vm: &Vm, unit: &Unit) -> Result<Compiled, Refusal> {
+        if self.running_time().max(self.expected.get()) < SHORT_SCRIPT {
+            self.expected.set(self.expected.get().max(self.running_time().saturating_add(vm.time_ahead())));
+        }
         let bytecode = unit.site().map_or(unit.code.instructions.len(), |site| site.span.len());
         if !self.can_afford(self.postponed.get().max(bytecode * EXPANSION)) {
             return Err(Refusal::NotYet);

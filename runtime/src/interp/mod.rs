@@ -14,7 +14,7 @@ mod unwind;
 
 pub(crate) use call::{Arguments, splice};
 pub(crate) use execute::is_running;
-pub(crate) use stack::Stack;
+pub(crate) use stack::{Frame, Stack};
 pub(crate) use steps::Steps;
 pub use steps::{Callees, Feedback};
 pub(crate) use unwind::{Parked, outside_loop};

@@ -38,6 +38,7 @@ pub(crate) struct Frame {
 
 pub(crate) struct Stack {
     _memory: MmapMut,
+    marker: *const Frame,
     pub(super) frame: Cell<*mut Frame>,
     pub(super) binding: Cell<*mut Binding>,
     first_register: *mut Word,
@@ -61,6 +62,7 @@ impl Stack {
         unsafe { (*frame).end.set(first_register) };
         Ok(Self {
             _memory: memory,
+            marker: frame,
             frame: Cell::new(frame),
             binding: Cell::new(start.wrapping_add(bindings_at).cast()),
             first_register,
@@ -74,6 +76,15 @@ impl Stack {
     pub(crate) fn top(&self) -> &Frame {
         // SAFETY: there is always a frame, if only the marker.
         unsafe { &*self.frame.get() }
+    }
+
+    /// The frames, outermost first. The references must not outlive a `pop`.
+    pub(crate) fn frames(&self) -> impl Iterator<Item = &Frame> {
+        // SAFETY: the frames in use lie between the marker and the top.
+        unsafe {
+            let count = self.frame.get().offset_from_unsigned(self.marker);
+            std::slice::from_raw_parts(self.marker.add(1), count).iter()
+        }
     }
 
     pub(crate) fn has_room(&self, registers: u32) -> bool {
@@ -238,6 +249,11 @@ impl Frame {
 
     pub(crate) fn first_register(&self) -> *mut Word {
         self.registers
+    }
+
+    /// The value of an operand that reading does not use up.
+    pub(crate) fn peek(&self, operand: Operand) -> Option<Value> {
+        matches!(operand, Operand::Local(_) | Operand::Constant(_) | Operand::Variable(_)).then(|| self.take(operand))
     }
 
     fn slot(&self, operand: Operand) -> *mut Word {

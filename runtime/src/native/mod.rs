@@ -4,6 +4,7 @@
 
 pub mod abi;
 mod exit;
+mod forecast;
 mod statistics;
 mod tiering;
 

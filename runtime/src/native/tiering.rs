@@ -74,6 +74,7 @@ pub(crate) struct Tiering {
     /// Carries values out of an exit, and arguments that do not fit in registers.
     pub spill: Box<[Cell<Word>]>,
     pub statistics: RefCell<Statistics>,
+    pub(super) sighting: RefCell<Option<super::forecast::Sighting>>,
 }
 
 impl Tiering {
@@ -87,6 +88,7 @@ impl Tiering {
             epoch: Cell::new(0),
             spill: vec![Cell::new(0); SPILL_WORDS].into(),
             statistics: RefCell::default(),
+            sighting: RefCell::default(),
         }
     }
 

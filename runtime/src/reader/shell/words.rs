@@ -110,7 +110,8 @@ impl<'a> ShellReader<'a> {
     fn is_at_splice(&self) -> bool {
         let [b'@', word @ ..] = self.peek_word() else { return false };
         let is_plain = self.word_ends_at(word.len() + 1) && !word.iter().any(|byte| b"$*?['\"~".contains(byte));
-        !self.word_ends_at(1) && !(is_plain && word.iter().any(|byte| b"/.".contains(byte)))
+        let is_path = is_plain && word.iter().any(|byte| b"/.".contains(byte));
+        !self.word_ends_at(1) && !is_path
     }
 
     /// Whether a `{` here opens a block: as an argument, it does unless it is closed within the word.
