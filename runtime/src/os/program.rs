@@ -91,7 +91,7 @@ impl Launch {
 
     /// Replaces the shell with the program, or gives the error.
     pub fn replace_shell(mut self) -> Box<Unwind> {
-        let error = self.exec();
+        let error = super::signals::unguarded(|| self.exec());
         self.failure(error)
     }
 

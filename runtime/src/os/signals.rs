@@ -78,6 +78,21 @@ pub(super) fn catch(signal: Signal) {
     GUARDED.fetch_or(bit(signal), Ordering::Relaxed);
 }
 
+/// Lets fatal signals end the process during an `exec`, which would forget one that had only been noted.
+pub(super) fn unguarded<T>(exec: impl FnOnce() -> T) -> T {
+    let is_guarded = |signal: &Signal| GUARDED.load(Ordering::Relaxed) & bit(*signal) != 0;
+    let mut handlers = Vec::new();
+    for signal in FATAL.into_iter().filter(is_guarded).filter(|it| !matches!(it, Signal::SIGPIPE | Signal::SIGXFSZ)) {
+        handlers.extend(install(signal, SigHandler::SigDfl).map(|handler| (signal, handler)));
+        if take_pending(signal) {
+            die_of(signal);
+        }
+    }
+    let result = exec();
+    handlers.into_iter().for_each(|(signal, handler)| _ = install(signal, handler));
+    result
+}
+
 pub(super) fn die_of(signal: Signal) -> ! {
     output::flush_before_dying();
     let _ = install(signal, SigHandler::SigDfl);
