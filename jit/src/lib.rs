@@ -122,9 +122,14 @@ impl Jit {
         self.started.elapsed().saturating_sub(self.spent.get())
     }
 
+    /// The least that the script will have run when it ends.
+    fn least_time(&self) -> Duration {
+        self.running_time().max(self.expected.get())
+    }
+
     /// Whether compiling this much IR would keep within the script's share, even if the script ended as early as it can.
     fn can_afford(&self, instructions: usize) -> bool {
-        let running = self.running_time().max(self.expected.get());
+        let running = self.least_time();
         let cost = self.spent.get().max(START_COST) + INSTRUCTION_COST * instructions as u32;
         self.options.is_impatient || running >= SHORT_SCRIPT || cost <= running.mul_f64(COMPILE_SHARE)
     }
@@ -167,7 +172,7 @@ impl Jit {
 
 impl Compiler for Jit {
     fn compile(&self, vm: &Vm, unit: &Unit) -> Result<Compiled, Refusal> {
-        if self.running_time().max(self.expected.get()) < SHORT_SCRIPT {
+        if self.least_time() < SHORT_SCRIPT {
             self.expected.set(self.expected.get().max(self.running_time().saturating_add(vm.time_ahead())));
         }
         let bytecode = unit.site().map_or(unit.code.instructions.len(), |site| site.span.len());

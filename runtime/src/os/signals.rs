@@ -27,6 +27,11 @@ const FATAL: [Signal; 8] = {
     [SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGPIPE, SIGXFSZ]
 };
 
+/// Whether a signal with no trap ends the shell. Two do not: the write that caused them has failed, and says so itself.
+fn ends_shell(signal: &Signal) -> bool {
+    FATAL.contains(signal) && !matches!(signal, Signal::SIGPIPE | Signal::SIGXFSZ)
+}
+
 fn bit(signal: Signal) -> u64 {
     1 << signal as u32
 }
@@ -82,7 +87,7 @@ pub(super) fn catch(signal: Signal) {
 pub(super) fn unguarded<T>(exec: impl FnOnce() -> T) -> T {
     let is_guarded = |signal: &Signal| GUARDED.load(Ordering::Relaxed) & bit(*signal) != 0;
     let mut handlers = Vec::new();
-    for signal in FATAL.into_iter().filter(is_guarded).filter(|it| !matches!(it, Signal::SIGPIPE | Signal::SIGXFSZ)) {
+    for signal in FATAL.into_iter().filter(is_guarded).filter(ends_shell) {
         handlers.extend(install(signal, SigHandler::SigDfl).map(|handler| (signal, handler)));
         if take_pending(signal) {
             die_of(signal);
@@ -217,8 +222,7 @@ impl Vm {
             None if signal == Signal::SIGTSTP => {
                 Ok(_ = nix::sys::signal::killpg(nix::unistd::getpgrp(), Signal::SIGCONT))
             }
-            // The write that caused either of these has failed too, and says so itself.
-            None if matches!(signal, Signal::SIGPIPE | Signal::SIGXFSZ) || !FATAL.contains(&signal) => Ok(()),
+            None if !ends_shell(&signal) => Ok(()),
             None => Err(Box::new(Unwind::Signal(signal))),
         }
     }

@@ -108,10 +108,12 @@ impl<'a> ShellReader<'a> {
 
     /// A plain path has no items to splice, and programs take such words: `@scope/package`, `@data.json`.
     fn is_at_splice(&self) -> bool {
-        let [b'@', word @ ..] = self.peek_word() else { return false };
+        if self.cursor.peek() != Some(b'@') || self.word_ends_at(1) {
+            return false;
+        }
+        let word = &self.peek_word()[1..];
         let is_plain = self.word_ends_at(word.len() + 1) && !word.iter().any(|byte| b"$*?['\"~".contains(byte));
-        let is_path = is_plain && word.iter().any(|byte| b"/.".contains(byte));
-        !self.word_ends_at(1) && !is_path
+        !(is_plain && word.iter().any(|byte| b"/.".contains(byte)))
     }
 
     /// Whether a `{` here opens a block: as an argument, it does unless it is closed within the word.
