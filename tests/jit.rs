@@ -247,3 +247,20 @@ fn a_loop_with_far_to_go_is_compiled_before_the_script_is_old() {
                   (for i (range 1000000000000) (if (== $i 20000) (report)))";
     assert!(shino("--perf-map", script).out.contains(" shino:loop in top-level"));
 }
+
+#[test]
+fn a_counted_lunar_loop_has_a_copy_without_checks() {
+    let copies = |round: &str| {
+        let program = format!(
+            "(defun main () (let (((vector u8 9) v (new (vector u8 9))) (s64 i 0) (s64 n 9))
+               (while (< i n) (store! (get v i) 1) {round})))"
+        );
+        let ir = Sandbox::with_file("t.lunar", program).run("shino --dump-ir=main t.lunar", &[]).err;
+        let lines: Vec<_> = ir.lines().collect();
+        (count(&lines, "ireduce.i8"), count(&lines, " uge "))
+    };
+    assert_eq!(copies("(store! i (+ i 1))"), (2, 1));
+    for irregular in ["(store! i (+ i i 1))", "(store! n 8) (store! i (+ i 1))", "(print i) (store! i (+ i 1))"] {
+        assert_eq!(copies(irregular), (1, 1), "{irregular}");
+    }
+}

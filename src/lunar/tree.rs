@@ -131,7 +131,44 @@ pub enum Node {
     },
 }
 
+impl Function {
+    /// The variable that is this place, unless it lives in an object.
+    pub fn register_of(&self, place: &Place) -> Option<VariableId> {
+        if let &Place::Variable(id) = place { Some(id).filter(|&id| !self.variables[id].is_boxed) } else { None }
+    }
+
+    pub fn register_read_by(&self, expr: &Expr) -> Option<VariableId> {
+        if let Node::Read(place) = &expr.node { self.register_of(place) } else { None }
+    }
+}
+
+impl Place {
+    fn children(&self) -> Vec<&Expr> {
+        match self {
+            Self::Variable(_) => Vec::new(),
+            Self::Member { object, .. } | Self::Content(object) => vec![object],
+            Self::Element { vector, index, .. } => vec![vector, index],
+        }
+    }
+}
+
 impl Expr {
+    pub fn children(&self) -> Vec<&Self> {
+        match &self.node {
+            Node::Constant(_) | Node::Move(_) | Node::BoxOf(_) | Node::Break | Node::Code(_) => Vec::new(),
+            Node::Read(place) => place.children(),
+            Node::Write(place, value) => [place.children(), vec![value]].concat(),
+            Node::Keep(only) | Node::Address(only) | Node::Return(only) => vec![only],
+            Node::Bind(_, only) | Node::Unary(_, only) => vec![only],
+            Node::While(pair) | Node::Arithmetic(_, pair) | Node::Compare(_, pair) => pair.iter().collect(),
+            Node::If(parts) => parts.iter().collect(),
+            Node::Block(_, exprs) | Node::Values(exprs) | Node::Call(_, exprs) | Node::Invoke(exprs) => {
+                exprs.iter().collect()
+            }
+            Node::Runtime { arguments, .. } | Node::Part { arguments, .. } => arguments.iter().collect(),
+        }
+    }
+
     pub fn ty(&self) -> Type {
         self.types[0]
     }

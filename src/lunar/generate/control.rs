@@ -35,7 +35,7 @@ impl Generator<'_, '_> {
     }
 
     /// Values of these types: the expression's, or none, or stand-ins where it jumps away.
-    fn values(&mut self, expr: &Expr, types: &[Type]) -> Vec<Operand> {
+    pub fn values(&mut self, expr: &Expr, types: &[Type]) -> Vec<Operand> {
         let outer = std::mem::replace(&mut self.position, expr.position);
         let mut values = self.node(expr);
         self.position = outer;
@@ -145,7 +145,7 @@ impl Generator<'_, '_> {
     }
 
     /// Jumps on a test, without making a value of `and`, `or`, `not` or a comparison.
-    fn branch(&mut self, test: &Expr, yes: ir::Block, no: ir::Block) {
+    pub fn branch(&mut self, test: &Expr, yes: ir::Block, no: ir::Block) {
         let condition = match &test.node {
             Node::Constant(word) => {
                 self.builder.ins().jump(if *word == 0 { no } else { yes }, &[]);
@@ -181,25 +181,6 @@ impl Generator<'_, '_> {
         }
         self.builder.switch_to_block(end);
         self.adopt_all(&results, types)
-    }
-
-    fn repetition(&mut self, [test, body]: &[Expr; 2]) {
-        let [head, round, end] = [(); 3].map(|()| self.builder.create_block());
-        self.loops.push((end, self.is_held.clone()));
-        self.builder.ins().jump(head, &[]);
-        self.builder.switch_to_block(head);
-        self.branch(test, round, end);
-        self.builder.switch_to_block(round);
-        self.poll();
-        self.values(body, &[]);
-        // A simple test is repeated here, which saves each round a jump.
-        if test.is_harmless() {
-            self.branch(test, round, end);
-        } else {
-            self.builder.ins().jump(head, &[]);
-        }
-        self.builder.switch_to_block(end);
-        self.loops.pop();
     }
 
     fn call(&mut self, id: usize, arguments: &[Expr], types: &[Type]) -> Vec<Operand> {

@@ -177,12 +177,8 @@ impl Generator<'_, '_> {
             Place::Member { object, offset } => (self.operand(object, later), *offset),
             Place::Content(object) => (self.operand(object, later), 0),
             &Place::Element { ref vector, ref index, length } => {
-                let (object, scalar) = (self.operand(vector, later.into_iter().chain([&**index])), index.ty().scalar());
-                let index = self.scalar(index);
-                let is_outside = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, index, length as i64);
-                self.raise_if(is_outside, &[index], move |words| {
-                    Fault::out_of_range(scalar.map_or(0, |it| it.to_integer(words[0])), length)
-                });
+                let object = self.operand(vector, later.into_iter().chain([&**index]));
+                let index = self.index_below(index, length);
                 let distance = self.builder.ins().ishl_imm_s(index, i64::from(ty.bytes().ilog2()));
                 return Located {
                     address: self.builder.ins().iadd(object.value, distance),
@@ -195,16 +191,19 @@ impl Generator<'_, '_> {
         Located { address: object.value, offset, is_atomic: matches!(place, Place::Content(_)), object }
     }
 
-    fn register_of(&self, place: &Place) -> Option<VariableId> {
-        if let &Place::Variable(id) = place {
-            Some(id).filter(|&id| !self.function.variables[id].is_boxed)
-        } else {
-            None
+    fn index_below(&mut self, expr: &Expr, length: u64) -> ir::Value {
+        let (index, scalar) = (self.scalar(expr), expr.ty().scalar());
+        if !self.function.register_read_by(expr).is_some_and(|id| self.fenced_counters.contains(&id)) {
+            let is_outside = self.builder.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, index, length as i64);
+            self.raise_if(is_outside, &[index], move |words| {
+                Fault::out_of_range(scalar.map_or(0, |it| it.to_integer(words[0])), length)
+            });
         }
+        index
     }
 
     pub fn read(&mut self, place: &Place, ty: Type) -> Operand {
-        if let Some(id) = self.register_of(place) {
+        if let Some(id) = self.function.register_of(place) {
             return Operand::borrowed(self.builder.use_var(self.variables[id]), ty);
         }
         let Located { address, offset, is_atomic, object } = self.locate(place, ty, None);
@@ -222,7 +221,7 @@ impl Generator<'_, '_> {
 
     pub fn write(&mut self, place: &Place, value: &Expr) {
         let ty = value.ty();
-        if let Some(id) = self.register_of(place) {
+        if let Some(id) = self.function.register_of(place) {
             let new = self.operand(value, []);
             let new = self.give(new);
             if let Some(holder) = self.holders[id] {

@@ -4,6 +4,8 @@
 //! failed. Every object that it owns is also noted in its frame, so that one block can free them all on a failure.
 
 mod control;
+mod counted;
+mod loops;
 mod memory;
 mod scalars;
 
@@ -21,7 +23,7 @@ use shino_runtime::{ErrorKind, Vm};
 use self::memory::{Holder, Operand};
 use super::runtime::tasks::{FRAME_BYTES, safepoint};
 use super::runtime::{self, Entry, Fault, Operation, Task};
-use super::tree::{Function, Program};
+use super::tree::{Function, Program, VariableId};
 use super::types::{Scalar, Signature, Type};
 
 const TRUSTED: MemFlagsData = MemFlagsData::trusted();
@@ -54,6 +56,9 @@ struct Generator<'a, 'p> {
     failure: ir::Block,
     /// For each enclosing loop: where it ends, and `is_held` outside it.
     loops: Vec<(ir::Block, Vec<bool>)>,
+    /// These are known to be inside every vector that they index here.
+    fenced_counters: Vec<VariableId>,
+    is_in_checked_copy: bool,
 }
 
 fn machine_type(ty: Type) -> ir::Type {
@@ -203,6 +208,8 @@ impl<'a, 'p> Generator<'a, 'p> {
             scratch,
             failure,
             loops,
+            fenced_counters: Vec::new(),
+            is_in_checked_copy: false,
         }
     }
 
