@@ -162,11 +162,28 @@ impl Dict {
     }
 
     fn append(&mut self, entry: Entry) {
+        if self.indices.len() == self.indices.capacity() {
+            self.rebuild(2 * self.len());
+        }
+        self.entries.push(entry);
+        self.index(self.entries.len() - 1);
+    }
+
+    #[inline(always)]
+    fn index(&mut self, position: usize) {
         let Self { indices, entries, hasher, .. } = self;
-        let Ok(index) = u32::try_from(entries.len()) else { crate::os::out_of_memory() };
-        entries.push(entry);
-        let rehash = |&index: &u32| hash(hasher, entries[index as usize].words);
-        indices.insert_unique(rehash(&index), index, rehash);
+        let Ok(position) = u32::try_from(position) else { crate::os::out_of_memory() };
+        let hash_at = |&position: &u32| hash(hasher, entries[position as usize].words);
+        indices.insert_unique(hash_at(&position), position, hash_at);
+    }
+
+    /// Closes the gaps and builds a new table. Left to grow itself, the table would read the entries in random order,
+    /// which misses the cache at each.
+    #[cold]
+    fn rebuild(&mut self, capacity: usize) {
+        self.entries.retain(|entry| entry.words[0] != REMOVED);
+        self.indices = HashTable::with_capacity(capacity);
+        (0..self.entries.len()).for_each(|position| self.index(position));
     }
 
     pub fn remove(&mut self, key: &Value) -> Option<Option<Value>> {
@@ -177,16 +194,11 @@ impl Dict {
             let gap = Entry { words: [REMOVED, 0], long: Value::NIL, value: Value::NIL };
             let removed = std::mem::replace(&mut self.entries[index as usize], gap);
             if self.entries.len() > 2 * self.len() + 8 {
-                self.close_gaps();
+                self.rebuild(self.len());
+                self.entries.shrink_to(2 * self.len());
             }
             Some(removed.value)
         })
-    }
-
-    fn close_gaps(&mut self) {
-        self.indices = HashTable::with_capacity(self.len());
-        let entries = std::mem::take(&mut self.entries);
-        entries.into_iter().filter(|entry| entry.words[0] != REMOVED).for_each(|entry| self.append(entry));
     }
 
     /// Keys, as strings, with their values.
