@@ -149,12 +149,7 @@ impl Vm {
             .collect()
     }
 
-    fn not_found(&self, name: &str) -> Box<Unwind> {
-        if name == "read" {
-            return ErrorKind::SystemCall
-                .error("read: command not found; write set NAME (read-line)")
-                .with_exit_code(NOT_FOUND);
-        }
+    fn similar_commands(&self, name: &str) -> Vec<String> {
         let allowed = (name.len() / 3).clamp(1, 2);
         let similar = self.command_names().into_iter().filter(|known| known.len().abs_diff(name.len()) <= allowed);
         let mut near: Vec<_> =
@@ -162,11 +157,20 @@ impl Vm {
         // A slip of the fingers usually keeps the letters and changes their order.
         near.sort_by_key(|(distance, known)| (*distance, !name.chars().all(|c| known.contains(c)), known.clone()));
         near.dedup();
-        let near: Vec<_> = near.into_iter().take(3).map(|(_, known)| known).collect();
-        let hint = if near.is_empty() || name.len() < 2 {
-            String::new()
-        } else {
-            format!("; did you mean {}?", near.join(", "))
+        near.into_iter().take(3).map(|(_, known)| known).collect()
+    }
+
+    fn not_found(&self, name: &str, args: &[Value]) -> Box<Unwind> {
+        let is_sum = name.starts_with(|c: char| c.is_ascii_digit()) && name.contains(['+', '-', '*', '%']);
+        let hint = match self.similar_commands(name).as_slice() {
+            _ if name == "read" => "; write set NAME (read-line)".into(),
+            _ if args.first().is_some_and(|word| word.is_named("=")) => format!("; to assign, write {name}=VALUE"),
+            _ if is_sum => "; an operator needs a blank on each side".into(),
+            _ if Symbol::find(name.as_bytes()).is_some_and(|name| !name.function().is_nil()) => {
+                format!("; a string names a program, and the symbol {name} the function")
+            }
+            near @ [_, ..] if name.len() > 1 => format!("; did you mean {}?", near.join(", ")),
+            _ => String::new(),
         };
         ErrorKind::SystemCall.error(format_args!("{name}: command not found{hint}")).with_exit_code(NOT_FOUND)
     }
@@ -179,7 +183,7 @@ impl Vm {
         };
         let first = c_string(program)?;
         let name = first.to_string_lossy().into_owned();
-        let path = self.find_program(first.as_bytes()).ok_or_else(|| self.not_found(&name))?;
+        let path = self.find_program(first.as_bytes()).ok_or_else(|| self.not_found(&name, args))?;
         let words =
             [Ok(c"sh".into()), Ok(first)].into_iter().chain(args.iter().map(c_string)).collect::<Result<Vec<_>>>()?;
         let entries = self.environment.entries();

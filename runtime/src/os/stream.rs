@@ -211,11 +211,21 @@ pub(crate) struct Port {
     pub stream: Rc<Stream>,
     /// The line that reading characters, or whole lines, has reached.
     pub(super) line: Cell<usize>,
+    /// It was opened by a name such as `/dev/stdout`, so closing it leaves the stream open.
+    is_alias: bool,
 }
 
 impl Port {
     pub fn value(kind: Kind, stream: Rc<Stream>) -> Value {
-        Value::port(Self { kind, stream, line: Cell::new(1) })
+        Value::port(Self { kind, stream, line: Cell::new(1), is_alias: false })
+    }
+
+    pub fn alias(stream: Rc<Stream>) -> Value {
+        Value::port(Self { kind: Kind::File, stream, line: Cell::new(1), is_alias: true })
+    }
+
+    pub fn close(&self, vm: &Vm) -> Result<()> {
+        if self.is_alias { vm.flush(&self.stream) } else { vm.close(&self.stream) }
     }
 
     pub fn kind(&self) -> Kind {

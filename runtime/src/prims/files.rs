@@ -12,15 +12,16 @@ use crate::value::Value;
 use crate::value::layout::Kind;
 use crate::vm::Vm;
 
+/// These paths mean the streams as they are bound, which are not always the process's own.
+pub(super) fn standard_stream(vm: &Vm, path: &Value) -> Option<Value> {
+    let paths = [&b"/dev/stdin"[..], b"/dev/stdout", b"/dev/stderr"];
+    paths.iter().position(|&known| path.as_bytes() == Some(known)).map(|number| vm.names.streams[number].get())
+}
+
 /// A stream as it is, or the one that a path stands for.
 pub(super) fn target(vm: &Vm, target: &Value, options: &OpenOptions) -> Result<Value> {
-    if target.as_port().is_some() {
-        return Ok(target.clone());
-    }
-    // These mean the streams as they are bound, which are not always the process's own.
-    match [&b"/dev/stdin"[..], b"/dev/stdout", b"/dev/stderr"].iter().position(|&path| target.as_bytes() == Some(path))
-    {
-        Some(number) => Ok(vm.names.streams[number].get()),
+    match target.as_port().map(|_| target.clone()).or_else(|| standard_stream(vm, target)) {
+        Some(stream) => Ok(stream),
         None => Ok(Port::value(Kind::File, vm.open(&path_of(target)?, options)?)),
     }
 }
@@ -35,6 +36,9 @@ pub(super) fn contents(vm: &Vm, source: &Value) -> Result<Vec<u8>> {
 fn write(vm: &Vm, args: &[Value], options: &mut OpenOptions) -> Result<()> {
     // The file is not touched unless there is something to put in it.
     let text = args[1].expect_word()?;
+    if let Some(stream) = standard_stream(vm, &args[0]) {
+        return vm.with_streams([None, Some(stream)], || vm.write_bytes(&text));
+    }
     let stream = vm.open(&path_of(&args[0])?, options.create(true))?;
     vm.with_streams([None, Some(Port::value(Kind::File, stream.clone()))], || vm.write_bytes(&text))?;
     vm.close(&stream)

@@ -67,7 +67,7 @@ fn parse(vm: &Vm, port: &Port) -> Result<Option<Value>> {
     datum.unwrap_or(Ok(None))
 }
 
-fn open(vm: &Vm, path: &Value, modes: &[Value]) -> Result<Rc<Stream>> {
+fn open(vm: &Vm, path: &Value, modes: &[Value]) -> Result<Value> {
     let mut letters = Vec::new();
     for mode in modes {
         let text = mode.expect_word()?;
@@ -80,10 +80,10 @@ fn open(vm: &Vm, path: &Value, modes: &[Value]) -> Result<Rc<Stream>> {
     let mut options = OpenOptions::new();
     options.read(read || !(write || append)).write(write || create).append(append);
     options.create(write || append || create).truncate(write && !read && !append);
-    if path.as_bytes() == Some(b"/dev/stdin") {
-        return stream_of(&super::files::target(vm, path, &options)?);
+    match super::files::standard_stream(vm, path) {
+        Some(standard) => Ok(Port::alias(stream_of(&standard)?)),
+        None => Ok(Port::value(Kind::File, vm.open(&path_of(path)?, &options)?)),
     }
-    vm.open(&path_of(path)?, &options)
 }
 
 /// The stream of a port, or a new one over a text.
@@ -158,17 +158,16 @@ primitives! {
     /// from its start and written at its end. A file closes with its last reference.
     /// > (let (STDIN (open /dev/null)) (read-line)) => ()
     OPEN "open" "[PATH] [MODE...]" [effects(Effects::Streams)] |vm, args| {
-        let stream = match args.split_first() {
-            Some((path, modes)) => open(vm, path, modes)?,
-            None => Stream::temporary().map_err(|error| io_error("a temporary file", &error))?,
-        };
-        Ok(Port::value(Kind::File, stream))
+        match args.split_first() {
+            Some((path, modes)) => open(vm, path, modes),
+            None => Ok(Port::value(Kind::File, Stream::temporary().map_err(|error| io_error("a temporary file", &error))?)),
+        }
     };
 
     /// Writes out and closes a file now, whatever else refers to it.
     /// > (let (f (open)) (close $f) (catch (let (STDOUT $f) (echo)) (fn (kind) $kind))) => io-error
     CLOSE "close" "FILE..." [effects(Effects::Streams)] |vm, args| {
-        args.iter().try_for_each(|file| vm.close(&file.as_port().ok_or_else(|| expected("a file", file))?.stream))
+        args.iter().try_for_each(|file| file.as_port().ok_or_else(|| expected("a file", file))?.close(vm))
     };
 
     /// A new pipe, as the list of its reading end and its writing end.

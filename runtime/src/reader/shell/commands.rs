@@ -2,7 +2,7 @@
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::words::{Kind, Word};
+use super::words::{Kind, Role, Word};
 use super::{Command, Shape, ShellReader, Token, habits};
 use crate::value::Value;
 
@@ -68,7 +68,8 @@ impl<'a> ShellReader<'a> {
         }
         let mut assignments = Vec::new();
         while let Some(name) = self.assigned_name() {
-            let value = if self.word_ends_at(0) { Value::string(b"") } else { self.operated_word()?.tree };
+            let value =
+                if self.word_ends_at(0) { Value::string(b"") } else { self.operated_word_as(Role::Assignment)?.tree };
             assignments.push([name, value]);
             self.skip_blanks();
         }
@@ -134,7 +135,8 @@ impl<'a> ShellReader<'a> {
             } else if self.word_ends_at(0) || (self.context.awaits_body && self.is_at_body()) {
                 return Ok(items);
             } else {
-                items.push(Item::Word(self.operated_word()?));
+                let exports = matches!(items.first(), Some(Item::Word(first)) if first.is("export"));
+                items.push(Item::Word(self.operated_word_as(if exports { Role::Assignment } else { Role::Plain })?));
             }
         }
     }

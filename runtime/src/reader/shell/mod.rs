@@ -5,6 +5,7 @@
 mod commands;
 mod expressions;
 mod habits;
+mod sequences;
 mod statements;
 mod words;
 

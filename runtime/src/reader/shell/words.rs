@@ -36,6 +36,15 @@ pub(super) fn ends_word(byte: u8) -> bool {
     byte.is_ascii_whitespace() || b";&|<>)`".contains(&byte)
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Plain,
+    /// One of `{a,b}`.
+    Alternative,
+    /// The value in `NAME=value`, or all of that after `export`. It may be a list of paths, each with its `~`.
+    Assignment,
+}
+
 /// The parts of a word so far.
 #[derive(Default)]
 struct Parts {
@@ -62,7 +71,11 @@ impl<'a> ShellReader<'a> {
 
     /// A word, with any others that back-quoted operators tie to it.
     pub(super) fn operated_word(&mut self) -> Read<Word<'a>> {
-        let (mut word, depth) = (self.word()?, self.cursor.depth);
+        self.operated_word_as(Role::Plain)
+    }
+
+    pub(super) fn operated_word_as(&mut self, role: Role) -> Read<Word<'a>> {
+        let (mut word, depth) = (self.word_as(role)?, self.cursor.depth);
         let mut chain: Option<(&[u8], Vec<Value>)> = None;
         loop {
             let end = self.cursor.at;
@@ -88,6 +101,10 @@ impl<'a> ShellReader<'a> {
     }
 
     pub(super) fn word(&mut self) -> Read<Word<'a>> {
+        self.word_as(Role::Plain)
+    }
+
+    fn word_as(&mut self, role: Role) -> Read<Word<'a>> {
         let start = self.cursor.at;
         self.cursor.enter()?;
         let (tree, kind) = if self.is_at_splice() {
@@ -97,7 +114,7 @@ impl<'a> ShellReader<'a> {
         } else if self.is_at_block() {
             (self.braces(true)?, Kind::Braces)
         } else {
-            self.joined(false)?
+            self.joined(role)?
         };
         self.cursor.leave();
         if kind == Kind::Number {
@@ -139,19 +156,18 @@ impl<'a> ShellReader<'a> {
     }
 
     /// Values up to the end of the word, or of one alternative in `{a,b}`.
-    pub(super) fn joined(&mut self, is_alternative: bool) -> Read<(Value, Kind)> {
-        let (start, mut parts) = (self.cursor.at, Parts::default());
-        if self.cursor.peek() == Some(b'~') && (self.word_ends_at(1) || self.cursor.peek_at(1) == Some(b'/')) {
-            self.cursor.at += 1;
-            parts.values.push((self.cursor.variable(b"HOME"), Kind::Other));
-        }
+    fn joined(&mut self, role: Role) -> Read<(Value, Kind)> {
+        let (start, mut parts, is_alternative) = (self.cursor.at, Parts::default(), role == Role::Alternative);
         while let Some(byte) = self.cursor.peek().filter(|&byte| !ends_word(byte)) {
             let ends_group = byte == b'}' && (is_alternative || self.context.closer == Some(b'}'));
             let starts_body = byte == b'{' && self.context.awaits_body && self.is_at_block();
             if (parts.open_braces == 0 && (ends_group || (is_alternative && byte == b','))) || starts_body {
                 break;
             }
-            if let Some(value) = self.part(byte, &mut parts)? {
+            let starts_path = self.cursor.at == start
+                || (role == Role::Assignment && matches!(parts.literal.last(), Some(b'=' | b':')));
+            let home = if starts_path { self.home_folder(role) } else { None };
+            if let Some(value) = home.map_or_else(|| self.part(byte, &mut parts), |home| Ok(Some(home)))? {
                 self.end_literal(&mut parts);
                 parts.values.push(value);
             }
@@ -168,6 +184,13 @@ impl<'a> ShellReader<'a> {
             }
             _ => (self.cursor.form(start, "expand", parts.values.into_iter().map(|(value, _)| value)), Kind::Other),
         })
+    }
+
+    /// A `~` here that is a whole part of a path, which is then passed.
+    fn home_folder(&mut self, role: Role) -> Option<(Value, Kind)> {
+        let next = self.cursor.peek_at(1);
+        let is_whole = self.word_ends_at(1) || next == Some(b'/') || (next == Some(b':') && role == Role::Assignment);
+        (is_whole && self.cursor.eat("~")).then(|| (self.cursor.variable(b"HOME"), Kind::Other))
     }
 
     fn end_literal(&self, parts: &mut Parts) {
@@ -224,14 +247,9 @@ impl<'a> ShellReader<'a> {
     /// `{a,b}` or `{1..5}`, as a form that gives their list.
     fn alternatives(&mut self) -> Read<Option<Value>> {
         let (start, Some(group)) = (self.cursor.at, self.brace_group()) else { return Ok(None) };
-        let bound = |text: &str| Number::literal(text.as_bytes())?.as_int().filter(|n| n.abs() < 1 << 60);
-        if let Some((Some(first), Some(last))) =
-            str::from_utf8(group).ok().and_then(|it| it.split_once("..")).map(|(a, b)| (bound(a), bound(b)))
-        {
+        if let Some(sequence) = self.sequence(start, group) {
             self.cursor.at += group.len() + 2;
-            let step = if first <= last { 1 } else { -1 };
-            let range = self.cursor.form(start, "range", [first, last + step, step].map(Value::int));
-            return Ok(Some(self.cursor.form(start, "list", [self.cursor.form(start, "@", [range])])));
+            return Ok(Some(sequence));
         }
         let mut depth = 0;
         let is_own_comma = |&byte: &u8| {
@@ -244,7 +262,7 @@ impl<'a> ShellReader<'a> {
         self.cursor.enter()?;
         let mut choices = Vec::new();
         while self.cursor.take() != Some(b'}') {
-            choices.push(self.joined(true)?.0);
+            choices.push(self.joined(Role::Alternative)?.0);
             if !matches!(self.cursor.peek(), Some(b',' | b'}')) {
                 return Err(SyntaxError::new(start, "this { of a list of alternatives is never closed"));
             }
