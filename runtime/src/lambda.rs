@@ -200,7 +200,8 @@ impl Vm {
             return Ok(lambda);
         }
         let (environment, source) = (list.head(), list.rest());
-        let malformed = || expected("a function, which is a list (env (params) body...)", list);
+        let malformed =
+            || expected("a function, which is a list (env (params) body...); to index a list, use nth", list);
         let (kind, captures) = match environment.as_bytes() {
             Some(b"mac") => (LambdaKind::Macro, Vec::new()),
             Some(b"dynamic") => (LambdaKind::Dynamic, Vec::new()),

@@ -161,11 +161,12 @@ impl Vm {
     }
 
     fn not_found(&self, name: &str, args: &[Value]) -> Box<Unwind> {
-        let is_sum = name.starts_with(|c: char| c.is_ascii_digit()) && name.contains(['+', '-', '*', '%']);
+        let is_numeric = name.starts_with(|c: char| c.is_ascii_digit());
         let hint = match self.similar_commands(name).as_slice() {
             _ if name == "read" => "; write set NAME (read-line)".into(),
             _ if args.first().is_some_and(|word| word.is_named("=")) => format!("; to assign, write {name}=VALUE"),
-            _ if is_sum => "; an operator needs a blank on each side".into(),
+            _ if name.parse::<f64>().is_ok() && is_numeric => "; to group values, write (list …) or (vector …)".into(),
+            _ if is_numeric && name.contains(['+', '*', '%']) => "; an operator needs a blank on each side".into(),
             _ if Symbol::find(name.as_bytes()).is_some_and(|name| !name.function().is_nil()) => {
                 format!("; a string names a program, and the symbol {name} the function")
             }

@@ -30,7 +30,7 @@ primitives! {
     FORMATS "JSON and CSV";
 
     /// Reads JSON from a text, a stream or `STDIN`. Objects become dictionaries and arrays vectors; `true`, `false`
-    /// and `null` are those symbols.
+    /// and `null` are those symbols, which all succeed, so test one with `(= $x true)`.
     /// > (from-json '{"b": [1, 2.0], "a": null}') => (dict "b" (vector 1 2.0) "a" null)
     FROM_JSON "from-json" "[SOURCE]" [effects(Effects::Streams)] |vm, args| json::read(vm, &data(vm, args.first())?);
 

@@ -101,7 +101,8 @@ pub(crate) fn operator_name(vm: &Vm, form: &Value) -> Value {
 
 impl Analyser<'_> {
     pub(super) fn special_form(&mut self, special: Special, operator: &Value, operands: &[Value]) -> Result<Node> {
-        let is_compat = self.vm.options().compat;
+        // The library and the dialects are written for the specification's forms, whatever the script is.
+        let is_compat = self.vm.options().compat && !operator.as_symbol().is_some_and(|it| self.vm.library.owns(it));
         if special == Special::While && operands.len() > 1 && is_compat {
             return self.while_loop(&operands[0], Some(&operands[1..]), None);
         }
@@ -114,6 +115,9 @@ impl Analyser<'_> {
         let operands = declaration.check_count(self.vm, operands)?;
         let lambda_source = || Value::list(operands.iter().cloned());
         Ok(match special {
+            Special::Set if is_compat && operands[0].as_symbol().is_some() => {
+                return Err(expected("a place", &operands[0]));
+            }
             Special::Set => self.assignment(&operands[0], &operands[1])?,
             Special::Do => Node::Sequence(vec![(self.sequence(operands)?, false)]),
             Special::If => self.conditional(operands)?,
@@ -225,7 +229,6 @@ impl Analyser<'_> {
         let value = self.boxed(value)?;
         let place = match place.as_pair() {
             Some(_) => self.compound_place(place)?,
-            None if self.vm.options().compat && place.as_symbol().is_some() => return Err(expected("a place", place)),
             None => {
                 let name = variable_name(place).map_err(|_| expected("a place", place))?;
                 self.mention(name, true);

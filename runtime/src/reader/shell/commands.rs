@@ -82,8 +82,11 @@ impl<'a> ShellReader<'a> {
         }
         let (words, redirections) = self.sort_items(items)?;
         if words.is_empty() && !assignments.is_empty() {
-            let mut sets: Vec<_> =
-                assignments.into_iter().map(|assignment| self.cursor.form(start, "set", assignment)).collect();
+            // Under `--compat`, a bare name is no place.
+            let set = |[name, value]: [Value; 2]| {
+                self.cursor.form(start, "set", [self.cursor.variable(name.as_bytes().unwrap_or_default()), value])
+            };
+            let mut sets: Vec<_> = assignments.into_iter().map(set).collect();
             let tree = if sets.len() == 1 { sets.remove(0) } else { self.cursor.form(start, "do", sets) };
             return Ok(Command { tree: self.redirected(tree, redirections), start, shape: Shape::Call });
         }

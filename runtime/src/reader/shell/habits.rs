@@ -178,6 +178,9 @@ pub(super) fn check_command(words: &[Word<'_>], follows_assignment: bool) -> Rea
             "set with an option",
             "give the option to shino itself, as in #!/usr/bin/env -S shino -e",
         )),
+        [declare, option, ..] if declare.is("declare") && (option.is("-A") || option.is("-a")) => {
+            Err(habit(declare.start, "declare", "write set NAME (dict), or set NAME (vector)"))
+        }
         [local, ..] if local.is("local") || local.is("declare") => {
             Err(habit(local.start, &local.text.to_str_lossy(), "write let (NAME VALUE) { ... }"))
         }
@@ -197,4 +200,16 @@ pub(super) fn check_discarded(command: &Command) -> Read<()> {
         .map_or("NAME".into(), |name| name.to_string());
     Err(SyntaxError::new(command.start, "= compares texts, and this result is not used")
         .help(format!("to assign, write set {variable} VALUE")))
+}
+
+/// `first` is the first of several commands in parentheses, and `before` all the text up to the second.
+pub(super) fn check_broken_call(first: &Command, before: &[u8]) -> Read<()> {
+    let builds = |name: &&str| first.tree.as_pair().is_some_and(|call| call.head().is_named(name));
+    match ["list", "vector", "dict", "concat", "format"].into_iter().find(builds) {
+        Some(name) if !before.trim_ascii_end().ends_with(b";") => {
+            Err(SyntaxError::new(first.start, format!("a line break ends this call of {name}, and its value is lost"))
+                .help("to go on in the next line, end this one with \\"))
+        }
+        _ => Ok(()),
+    }
 }

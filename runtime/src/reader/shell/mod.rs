@@ -211,7 +211,8 @@ impl<'a> ShellReader<'a> {
     fn parentheses(&mut self) -> Read {
         let start = self.cursor.at;
         let mut commands = self.enclosed(b')', Self::commands)?;
-        if commands.len() > 1 {
+        if let [first, second, ..] = commands.as_slice() {
+            habits::check_broken_call(first, &self.cursor.text[..second.start])?;
             return Ok(self.cursor.form(start, "do", commands.into_iter().map(|command| command.tree)));
         }
         Ok(commands.pop().map_or(Value::NIL, |only| self.called(only)))
