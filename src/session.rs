@@ -105,7 +105,8 @@ impl Session<'_> {
         if invocation.jit_stats {
             say(vm.jit_statistics().report(&vm.sources).trim_end());
         }
-        if invocation.jit.dump.is_wanted() && !jit.has_dumped() {
+        let was_refused = code == 2;
+        if invocation.jit.dump.is_wanted() && !jit.has_dumped() && !was_refused {
             let why = if invocation.jit_mode == JitMode::Off {
                 "the JIT is off"
             } else {

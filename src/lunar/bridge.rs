@@ -39,6 +39,7 @@ fn scalar_word(value: &Value, scalar: Scalar) -> Option<u64> {
         (Scalar::Bool, Some(Number::Int(bit @ 0..=1))) => Some(bit as u64),
         (Scalar::Bool, _) => text?.parse::<bool>().ok().map(u64::from),
         (Scalar::Atom, _) => str::from_utf8(Symbol::named(text?).name()).ok().map(printing::atom),
+        (Scalar::OneAtom(name), _) => (text? == name).then_some(0),
         (_, Some(Number::Int(number))) => scalar.encode_integer(number.into()),
         (_, Some(Number::Float(number))) => scalar.encode_real(number),
         (Scalar::Char, None) => text?.parse::<char>().ok().map(u64::from),
@@ -76,6 +77,7 @@ unsafe fn to_shino(word: u64, ty: Type) -> Result<Value> {
     Ok(match (ty.plain(), ty.kind) {
         (Some(Scalar::Bool), _) => Symbol::named(if word == 0 { "false" } else { "true" }).into(),
         (Some(Scalar::Atom), _) => Symbol::named(printing::atom_name(word)).into(),
+        (Some(Scalar::OneAtom(name)), _) => Symbol::named(name).into(),
         (Some(Scalar::Float | Scalar::Double), _) => Value::float(f64::from_bits(word)),
         (Some(integer), _) => {
             let number = integer.to_integer(word);
@@ -118,17 +120,23 @@ impl Callable {
         } else if values.len() != parameters.len() {
             return Err(wrong_count(name, parameters.len()..=parameters.len(), values.len(), ""));
         }
-        let (mut arguments, mut lent) = (Vec::new(), Vec::new());
+        let (mut arguments, mut lent) = (Vec::new(), Vec::<(&Value, Owned, Type)>::new());
         for (number, (value, &ty)) in (1..).zip(values.iter().zip(parameters)) {
             let misfit = || {
                 ErrorKind::Type
                     .error(format_args!("argument {number} of {name} must fit {}, but is {value:?}", ty.kind))
             };
-            let argument = arguments.push_mut(to_lunar(value, ty).ok_or_else(misfit)?.map_err(raised)?);
-            if let Some(vector) = value.as_vector().filter(|_| ty.ownership == Ownership::Ref) {
-                // SAFETY: a ref is an object, which `arguments` holds.
-                lent.push((vector, unsafe { Object::at(argument.word()) }.retained(), ty));
-            }
+            // SAFETY: a ref is an object.
+            let another = |argument: &Owned| unsafe { Object::at(argument.word()) }.retained();
+            let is_lent = ty.ownership == Ownership::Ref && value.as_vector().is_some();
+            let argument = match lent.iter().find(|(earlier, ..)| is_lent && value.is(earlier)) {
+                // Two refs to one vector must see each other's changes.
+                Some((_, object, earlier_type)) if *earlier_type == ty => another(object),
+                Some(_) => return Err(misfit()),
+                None => to_lunar(value, ty).ok_or_else(misfit)?.map_err(raised)?,
+            };
+            lent.extend(is_lent.then(|| (value, another(&argument), ty)));
+            arguments.push(argument);
         }
         let mut interruption = None;
         let mut shell = |output: &[u8], flushes: bool| {
@@ -147,6 +155,7 @@ impl Callable {
         // SAFETY: each word is owned here, and has the type that the signature gives it.
         let convert = |owned: &Owned, ty| unsafe { to_shino(owned.word(), ty) };
         for (vector, changed, ty) in lent {
+            let Some(vector) = vector.as_vector() else { continue };
             let items =
                 convert(&changed, ty)?.as_vector().into_iter().flat_map(|items| items.iter()).collect::<Vec<_>>();
             items.into_iter().enumerate().for_each(|(index, item)| _ = vector.replace(index, item));

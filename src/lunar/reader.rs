@@ -13,7 +13,14 @@ pub struct Syntax {
     pub position: Option<Position>,
 }
 
-#[derive(Clone)]
+/// Forms are equal wherever they stand.
+impl PartialEq for Syntax {
+    fn eq(&self, other: &Self) -> bool {
+        self.datum == other.datum
+    }
+}
+
+#[derive(Clone, PartialEq)]
 pub enum Datum {
     /// A name, a number or an atom.
     Word(&'static str),

@@ -24,6 +24,8 @@ pub enum Scalar {
     Float,
     Double,
     Atom,
+    /// The type of this atom alone. Its one value is 0.
+    OneAtom(&'static str),
 }
 
 pub enum Kind {
@@ -97,9 +99,8 @@ impl Scalar {
         Self::Integer { bits, is_signed }
     }
 
-    /// An atom is also the name of its type.
-    pub fn named(name: &str) -> Option<Self> {
-        SCALARS.iter().find(|(known, _)| *known == name).map(|it| it.1).or(name.starts_with('`').then_some(Self::Atom))
+    pub fn named(name: &'static str) -> Option<Self> {
+        SCALARS.iter().find(|(known, _)| *known == name).map(|it| it.1).or(name.strip_prefix('`').map(Self::OneAtom))
     }
 
     /// Its bits, and whether it is signed.
@@ -150,9 +151,10 @@ impl Scalar {
 
 impl PartialEq for Scalar {
     fn eq(&self, other: &Self) -> bool {
-        match self.as_integer() {
-            Some(integer) => other.as_integer() == Some(integer),
-            None => std::mem::discriminant(self) == std::mem::discriminant(other),
+        match (self, other) {
+            (Self::OneAtom(one), Self::OneAtom(other)) => one == other,
+            _ if let Some(integer) = self.as_integer() => other.as_integer() == Some(integer),
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
         }
     }
 }
@@ -308,6 +310,7 @@ impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Scalar(Scalar::Char) => f.write_str("char"),
+            Self::Scalar(Scalar::OneAtom(name)) => write!(f, "`{name}"),
             Self::Scalar(scalar) => f.write_str(SCALARS.iter().find(|it| it.1 == *scalar).map_or("", |it| it.0)),
             Self::Vector(item, length) => write!(f, "(vector {item} {length})"),
             Self::String => f.write_str("string"),

@@ -71,12 +71,11 @@ impl Checker<'_> {
             let list = Syntax { datum: crate::lunar::reader::Datum::List(written.to_vec()), position: ty.position };
             return self.make(if let [scalar] = written { scalar } else { &list }, std::slice::from_ref(first));
         }
-        let (is_atom, written, ty) = (ty.word().is_some_and(|word| word.starts_with('`')), ty, self.ty(ty)?);
+        let ty = self.ty(ty)?;
         if ty.ownership == Ownership::Ref {
             return Err(self.unowned(None, "a new value cannot be a ref, as it has no owner yet"));
         }
         let slots = match (ty.kind, parts) {
-            (_, []) if is_atom => return self.typed(written, ty),
             (Kind::Record(record), [name, value]) if record.layout == Layout::Data => {
                 let index = self.member_index(record, name)?;
                 let (member, content) = (record.members()[index], self.typed(value, record.members()[index].ty)?);

@@ -1,6 +1,6 @@
 //! Types as they are written.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use shino_runtime::Result;
 
@@ -13,22 +13,23 @@ const VECTOR_BYTES: u64 = 1 << 34;
 const RESULTS: usize = 6;
 /// How deep the objects of a new value may be within each other.
 const ZERO_DEPTH: usize = 64;
-const CONSTRUCTORS: [&str; 15] = [
-    "unique",
-    "shared",
-    "ref",
-    "immovable",
-    "vector",
-    "list",
-    "dict",
-    "set",
-    "struct",
-    "data",
-    "union",
-    "func",
-    "rstrm",
-    "wstrm",
-    "ptr",
+/// Each with its operands.
+const CONSTRUCTORS: [(&str, &str); 15] = [
+    ("unique", "TYPE"),
+    ("shared", "TYPE"),
+    ("ref", "TYPE"),
+    ("immovable", "TYPE"),
+    ("vector", "TYPE size"),
+    ("list", "TYPE"),
+    ("dict", "KEY VALUE"),
+    ("set", "KEY"),
+    ("struct", "name (TYPE member)..."),
+    ("data", "name (TYPE member)..."),
+    ("union", "name (TYPE member)..."),
+    ("func", "(RESULT...) (TYPE...)"),
+    ("rstrm", "TYPE"),
+    ("wstrm", "TYPE"),
+    ("ptr", "TYPE"),
 ];
 
 fn layout(form: &Syntax) -> Option<Layout> {
@@ -46,7 +47,7 @@ fn lacks_zero(ty: Type, depth: usize, seen: &mut HashSet<(*const Kind, usize)>) 
     let mut within = |part| lacks_zero(part, depth + 1, seen);
     match ty.kind {
         _ if !is_new => None,
-        _ if depth == ZERO_DEPTH => Some(ty),
+        Kind::Record(_) | Kind::Vector(..) if depth >= ZERO_DEPTH => Some(ty),
         Kind::Function(_) | Kind::Reader(_) | Kind::Writer(_) => Some(ty),
         Kind::Record(record) if record.layout == Layout::Data => within(record.members()[0].ty),
         Kind::Record(_) | Kind::Vector(..) => ty.kind.parts().into_iter().find_map(within),
@@ -55,9 +56,10 @@ fn lacks_zero(ty: Type, depth: usize, seen: &mut HashSet<(*const Kind, usize)>) 
 }
 
 impl Checker<'_> {
-    /// A record may be defined wherever a type stands, and is then known in the whole program.
+    /// A record may be defined wherever a type stands, and again in the same words. It is known in the whole program.
     pub fn declare_records(&mut self, forms: &[Syntax]) -> Result<()> {
         let (mut pending, mut found): (Vec<_>, Vec<_>) = (forms.iter().rev().collect(), Vec::new());
+        let mut definitions = HashMap::new();
         while let Some(form) = pending.pop() {
             pending.extend(form.items().iter().rev());
             let Some(layout) = layout(form) else { continue };
@@ -66,7 +68,9 @@ impl Checker<'_> {
                 return self.misused(form.operator().unwrap_or_default(), "name (TYPE member)...");
             };
             let (name, is_taken) = (self.identifier(name)?, self.is_type(name));
-            if is_taken {
+            if definitions.insert(name, form) == Some(form) {
+                continue;
+            } else if is_taken {
                 return Err(self.mistyped(None, format_args!("there is a type {name} already")));
             }
             self.records.insert(name, Kind::Record(Record::new(name, layout)).immovable().kind);
@@ -102,8 +106,10 @@ impl Checker<'_> {
         };
         let (ty, name) = (self.ty(ty)?, self.identifier(name)?);
         if record.layout == Layout::Union && ty.is_object() {
-            return Err(self
-                .mistyped(None, format_args!("{name} is {ty}, but a union can hold only plain scalars and pointers")));
+            return Err(self.mistyped(
+                None,
+                format_args!("{name} has the type {ty}, but a union can hold only plain scalars and pointers"),
+            ));
         }
         Ok((name, ty))
     }
@@ -119,7 +125,7 @@ impl Checker<'_> {
         syntax
             .word()
             .is_some_and(|name| Scalar::named(name).is_some() || name == "string" || self.records.contains_key(name))
-            || syntax.operator().is_some_and(|operator| CONSTRUCTORS.contains(&operator))
+            || syntax.operator().is_some_and(|operator| CONSTRUCTORS.iter().any(|it| it.0 == operator))
     }
 
     pub fn size(&self, syntax: &Syntax) -> Result<u64> {
@@ -198,7 +204,16 @@ impl Checker<'_> {
             (Some("wstrm"), [item]) => Kind::Writer(self.stream_item(item)?),
             (Some("ptr"), [target]) => Kind::Pointer(self.ty(target)?),
             _ => {
-                let message = syntax.word().map_or("this is no type".into(), |name| format!("there is no type {name}"));
+                let message = match (syntax.word(), syntax.operator()) {
+                    (Some(name), _) => format!("there is no type {name}"),
+                    (_, Some("unique" | "shared" | "ref" | "immovable")) if syntax.items().len() == 2 => {
+                        "a type has only one ownership".into()
+                    }
+                    (_, Some(name)) if let Some((_, usage)) = CONSTRUCTORS.iter().find(|it| it.0 == name) => {
+                        format!("this type is written ({name} {usage})")
+                    }
+                    _ => "this is no type".into(),
+                };
                 return Err(self.mistyped(syntax.position, message));
             }
         };
@@ -236,7 +251,13 @@ impl Checker<'_> {
 
     pub fn require_zero(&self, ty: Type) -> Result<()> {
         lacks_zero(ty, 0, &mut HashSet::new()).map_or(Ok(()), |part| {
-            Err(self.mistyped(None, format_args!("{} has no zero value, so it must be given", part.kind)))
+            let why = match part.kind {
+                Kind::Record(_) | Kind::Vector(..) => {
+                    ": it nests without end, unless a list or a data holds the recursion"
+                }
+                _ => "",
+            };
+            Err(self.mistyped(None, format_args!("{} has no zero value, so it must be given{why}", part.kind)))
         })
     }
 }

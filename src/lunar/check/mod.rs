@@ -16,7 +16,7 @@ use shino_runtime::{Exception, Result, Symbol, Unwind, Vm};
 
 use self::functions::Frame;
 use super::reader::{Datum, Syntax};
-use super::runtime::{self, Operation, printing};
+use super::runtime::{self, Operation};
 use super::tree::{Expr, Function, FunctionId, Node, Program};
 use super::types::{Kind, Signature, Type, listed};
 
@@ -140,7 +140,7 @@ impl Checker<'_> {
                 Datum::Character(code) => this.constant((*code).into(), Type::CHAR),
                 Datum::Word(word) if syntax.is_number() => this.number(word, want.hint())?,
                 Datum::Word(word @ ("true" | "false")) => this.constant((*word == "true").into(), Type::BOOL),
-                Datum::Word(word) if word.starts_with('`') => this.constant(printing::atom(&word[1..]), Type::ATOM),
+                Datum::Word(word) if let Some(name) = word.strip_prefix('`') => this.atom(name, want.hint()),
                 Datum::Word(name) => this.name(name)?,
                 Datum::List(items) => this.compound(items, want)?,
             };

@@ -98,6 +98,21 @@ impl Checker<'_> {
         }
     }
 
+    /// An atom as it is written. It has the type of that atom alone where its place, or a `data` there, has that type.
+    pub fn atom(&self, name: &'static str, hint: Option<Type>) -> Expr {
+        let members = hint.filter(|ty| matches!(ty.kind, Kind::Record(_))).map_or(Vec::new(), |ty| ty.kind.parts());
+        match members.into_iter().chain(hint).find(|ty| ty.scalar() == Some(Scalar::OneAtom(name))) {
+            Some(ty) => self.constant(0, Type::of(ty.kind)),
+            None => self.constant(printing::atom(name), Type::ATOM),
+        }
+    }
+
+    /// Gives a value of one atom's type the type `atom`, and leaves others as they are.
+    pub fn any_atom(&self, expr: Expr) -> Expr {
+        let Kind::Scalar(Scalar::OneAtom(name)) = expr.kind() else { return expr };
+        self.expr(Node::Block(Vec::new(), vec![expr, self.atom(name, None)]), [Type::ATOM])
+    }
+
     pub fn inverted(&self, operand: Expr) -> Expr {
         let ty = operand.ty();
         let ones = ty.scalar().filter(|&scalar| scalar != Scalar::Bool).map_or(1, |scalar| scalar.extended(u64::MAX));
@@ -114,9 +129,10 @@ impl Checker<'_> {
             .or_else(|| operands.iter().position(is_fraction))
             .unwrap_or(0);
         let first = self.operand(&operands[leader], Want::Any(hint))?;
-        let (first, mut all) = (self.unboxed(first), Vec::new());
+        let (first, mut all) = (self.any_atom(self.unboxed(first)), Vec::new());
         for (_, operand) in operands.iter().enumerate().filter(|&(index, _)| index != leader) {
             let operand = self.operand(operand, Want::Any(Some(first.ty())))?;
+            let operand = self.any_atom(operand);
             if operand.kind() != first.kind() {
                 return Err(self.expected(first.kind(), &operand));
             }
@@ -163,7 +179,8 @@ impl Checker<'_> {
             return self.typed(operand, ty);
         }
         let operand = self.inspected(operand)?;
-        let converts = |ty: Type| ty.scalar().is_some_and(|scalar| scalar != Scalar::Atom);
+        let converts =
+            |ty: Type| ty.scalar().is_some_and(|scalar| !matches!(scalar, Scalar::Atom | Scalar::OneAtom(_)));
         if !converts(operand.ty()) || !converts(ty) || ty.is_object() {
             return Err(self.mistyped(None, format_args!("{} cannot be cast to {ty}", operand.ty())));
         }

@@ -10,7 +10,7 @@ use super::Checker;
 use crate::lunar::runtime::containers;
 use crate::lunar::tree::{Expr, Node, Place, VariableId};
 use crate::lunar::types::Ownership::{Immovable, Ref, Shared, Unique};
-use crate::lunar::types::{Kind, Layout, Type};
+use crate::lunar::types::{Kind, Layout, Scalar, Type};
 
 /// What is known at one point of a function.
 #[derive(Clone)]
@@ -193,6 +193,9 @@ impl Checker<'_> {
                 let member = record.members()[index];
                 let content = self.convert(expr, member.ty)?;
                 Ok(self.runtime(containers::new_variant(ty.kind, index, member), vec![], vec![content], &[ty]))
+            }
+            Kind::Scalar(Scalar::Atom) if matches!(expr.kind(), Kind::Scalar(Scalar::OneAtom(_))) => {
+                self.convert(self.any_atom(expr), ty)
             }
             Kind::Pointer(target) if target.kind == expr.kind() => {
                 let address = self.address(expr)?;

@@ -75,7 +75,7 @@ impl Owned {
             // SAFETY: the slot is our own, or is in an object that only we hold, and has an object.
             unsafe {
                 let object = Object::at(*slot);
-                if object.header().count.load(Ordering::Acquire) > 1 && !matches!(object.kind(), Kind::Reader(_)) {
+                if object.header().count.load(Ordering::Acquire) > 1 {
                     release(slot.replace(object.shallow_copy()?));
                 }
                 Object::at(*slot).each_held(|slot, ty| pending.extend(ty.is_exclusive().then_some(slot)));
@@ -240,6 +240,10 @@ impl Object {
     }
 
     fn shallow_copy(self) -> Done {
+        if let Kind::Reader(_) = self.kind() {
+            let why = "this reading end cannot move while a ref to it lasts, as a stream has one reader";
+            return Err(Fault::new(ErrorKind::Context, why));
+        }
         let (copy, owned) = Self::blank(self.kind())?;
         // SAFETY: both contents are read as their kind says, and the copy gets a count of all that it holds.
         unsafe {

@@ -49,6 +49,7 @@ fn print_scalar(word: u64, scalar: Scalar, out: &mut String) {
         Scalar::Float => write!(out, "{:?}", f64::from_bits(word) as f32),
         Scalar::Double => write!(out, "{:?}", f64::from_bits(word)),
         Scalar::Atom => write!(out, "`{}", atom_name(word)),
+        Scalar::OneAtom(name) => write!(out, "`{name}"),
         Scalar::Integer { .. } => write!(out, "{}", scalar.to_integer(word)),
     };
 }
