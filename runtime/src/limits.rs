@@ -4,6 +4,8 @@
 pub const NESTING: usize = 10_000;
 /// Macro calls that give macro calls, for one form.
 pub const MACRO_DEPTH: usize = 10_000;
+/// Lists in one top-level form, once its macros are expanded.
+pub const EXPANDED_FORMS: usize = 2_000_000;
 /// Calls in progress.
 pub const CALL_DEPTH: usize = 200_000;
 /// Words that one `expand` may give.

@@ -42,6 +42,7 @@ impl StreamedScript<'_> {
 
     pub fn next_piece(&mut self) -> Result<Option<Piece>> {
         let (first_line, mut text, mut open_brackets) = (self.line(), Vec::new(), 0);
+        let mut open_quote = None;
         while let Some(line) = self.next_line()? {
             let line = line.as_string().unwrap_or_default();
             // A script whose lines end in a lone CR arrives as one line, which `decode` must get as it is.
@@ -51,18 +52,26 @@ impl StreamedScript<'_> {
                 text.extend(self.all_the_rest()?.unwrap_or_default());
                 break;
             }
-            // Reading a long form again after each line would take quadratic time, so brackets rule most lines out.
+            // Reading a long form again after each line would take quadratic time, so brackets and quotes rule most
+            // lines out.
             open_brackets += line
                 .iter()
                 .map(|byte| isize::from(b"({".contains(byte)) - isize::from(b")}".contains(byte)))
                 .sum::<isize>();
-            let is_worth_reading =
-                open_brackets <= 0 || text.len() < 1 << 12 || (self.line() - first_line).is_power_of_two();
-            let is_unfinished = |errors: Vec<SyntaxError>| errors[0].is_unfinished;
-            if is_worth_reading
-                && !(self.read)(&Source::unplaced(source::decode(text.clone()))).is_err_and(is_unfinished)
-            {
-                break;
+            // A quote that closes may end the form, whatever brackets the text inside it had.
+            let is_worth_reading = open_quote.is_some()
+                || open_brackets <= 0
+                || text.len() < 1 << 12
+                || (self.line() - first_line).is_power_of_two();
+            if !is_worth_reading || open_quote.is_some_and(|quote| !line.contains(&quote)) {
+                continue;
+            }
+            let so_far = Source::unplaced(source::decode(text.clone()));
+            match (self.read)(&so_far) {
+                Err(errors) if errors[0].is_unfinished => {
+                    open_quote = so_far.text.get(errors[0].offset).copied().filter(|byte| b"'\"".contains(byte));
+                }
+                _ => break,
             }
         }
         Ok((!text.is_empty()).then(|| {

@@ -7,6 +7,7 @@ use super::generate::{Enclosure, Generator, Known, Label, Then};
 use super::{CallArgument, HandlerKind, Op, Operand, Pc, Register, ResumePoint};
 use crate::prims::internal;
 use crate::syntax::{Argument, Arm, Expr, FormId, Iteration, LoopAction};
+use crate::value::layout::{INT_MAX, INT_MIN};
 use crate::value::{Symbol, Value};
 
 /// What a `break` or `continue` must know of its loop.
@@ -164,11 +165,23 @@ impl Generator<'_> {
         }
         self.loop_body(open.exits, body, |this, then| this.expr(body, Operand::None, then));
         self.next_round(&open, |this| {
+            this.leave_before_overflow(over, [state, limit], done);
             if step != Operand::None {
                 this.emit(Op::Add, state, state, step);
             }
         });
         self.close_loop(open, first, dst, then);
+    }
+
+    /// A step of more than one could take the counter past the integers, on its way past the end of its range.
+    fn leave_before_overflow(&mut self, over: &Iteration, [state, limit]: [Operand; 2], done: Label) {
+        let (low, high) = match *over {
+            Iteration::Count { step: step @ 2.., .. } => (state, self.constant(Value::int(INT_MAX - step + 1))),
+            Iteration::Count { step: step @ ..-1, .. } => (self.constant(Value::int(INT_MIN - step - 1)), state),
+            Iteration::Stride(_) => (self.constant(Value::int(0)), limit),
+            _ => return,
+        };
+        self.branch(Op::Less, low, high, false, done);
     }
 
     pub fn loop_action(&mut self, id: FormId, action: LoopAction, args: &[Argument], dst: Operand, then: Then) {

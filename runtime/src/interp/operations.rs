@@ -78,7 +78,8 @@ pub fn length(value: &Value) -> Result<usize> {
         if items.is_circular() { Err(ErrorKind::Type.error("a circular list has no length")) } else { Ok(count) }
     } else {
         let text = value.text().ok_or_else(|| expected("a container or a text", value))?;
-        Ok(if text.is_ascii() { text.len() } else { bstr::ByteSlice::chars(&*text).count() })
+        let (plain, rest) = text.split_at(value.known_ascii());
+        Ok(plain.len() + if rest.is_ascii() { rest.len() } else { bstr::ByteSlice::chars(rest).count() })
     }
 }
 

@@ -42,6 +42,17 @@ fn normalised(path: &Path) -> PathBuf {
     })
 }
 
+/// Fills the bookmark of the `$(…)` in progress, if that is still empty.
+fn keep_way_back() -> nix::Result<()> {
+    BOOKMARKS.with_borrow_mut(|bookmarks| {
+        if let Some(bookmark @ None) = bookmarks.last_mut() {
+            let here = nix::fcntl::open(".", OFlag::O_PATH | OFlag::O_CLOEXEC, Mode::empty())?;
+            *bookmark = Some((here, variables().map(|name| name.get())));
+        }
+        Ok(())
+    })
+}
+
 impl Vm {
     /// `PWD` if that still names the working folder and links may stay in it, else what the system says.
     pub fn working_folder(&self, is_physical: bool) -> Result<PathBuf> {
@@ -81,12 +92,7 @@ impl Vm {
 
     fn enter_folder(&self, path: &Path, is_physical: bool) -> Result {
         let [current, previous] = variables();
-        BOOKMARKS.with_borrow_mut(|bookmarks| {
-            if let Some(bookmark @ None) = bookmarks.last_mut() {
-                let here = nix::fcntl::open(".", OFlag::O_PATH | OFlag::O_CLOEXEC, Mode::empty());
-                *bookmark = here.ok().map(|here| (here, [current.get(), previous.get()]));
-            }
-        });
+        keep_way_back().map_err(|error| io_error("the working folder", &error.into()))?;
         let from = self.working_folder(false).or_else(|_| path_of(&current.get())).unwrap_or_default();
         let logical = normalised(&from.join(path));
         let is_logical = !is_physical && !path.as_os_str().is_empty() && std::env::set_current_dir(&logical).is_ok();

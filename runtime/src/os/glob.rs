@@ -2,12 +2,14 @@
 
 use std::ffi::OsStr;
 use std::fmt;
-use std::os::unix::ffi::OsStrExt;
+use std::fs::DirEntry;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
 use bstr::ByteSlice;
 use glob::Pattern;
 
+use super::io_error;
 use crate::error::{ErrorKind, Result};
 
 /// The part of a pattern between two slashes.
@@ -38,10 +40,23 @@ fn as_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(if bytes.is_empty() { b"." } else { bytes }))
 }
 
-/// The names in a folder, each with whether it is itself a folder and not a link to one.
-fn entries(folder: &[u8]) -> impl Iterator<Item = (Vec<u8>, bool)> {
-    let entries = std::fs::read_dir(as_path(folder)).into_iter().flatten().flatten();
-    entries.map(|entry| (entry.file_name().as_bytes().to_vec(), entry.file_type().is_ok_and(|kind| kind.is_dir())))
+/// The names in a folder, each with whether it is itself a folder and not a link to one. What is no folder, or is closed
+/// to this user, has none.
+fn entries(folder: &[u8]) -> Result<Vec<(Vec<u8>, bool)>> {
+    let described = |entry: DirEntry| (entry.file_name().into_vec(), entry.file_type().is_ok_and(|kind| kind.is_dir()));
+    loop {
+        let error = match as_path(folder).read_dir().and_then(|all| all.map(|entry| entry.map(described)).collect()) {
+            Ok(entries) => return Ok(entries),
+            Err(error) => error,
+        };
+        match error.raw_os_error() {
+            Some(libc::EINTR) => {}
+            Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EIO) => {
+                return Err(io_error(as_path(folder).display(), &error));
+            }
+            _ => return Ok(Vec::new()),
+        }
+    }
 }
 
 impl PathPattern {
@@ -102,7 +117,7 @@ impl PathPattern {
             let is_last = index + 1 == self.0.len();
             let pattern = self.compile(&component.pattern)?;
             if component.has_wildcard && component.text == b"**" {
-                descend(&mut paths);
+                descend(&mut paths)?;
                 if !is_last {
                     continue;
                 }
@@ -115,7 +130,8 @@ impl PathPattern {
                     continue;
                 }
                 let is_shown = |name: &[u8]| !name.starts_with(b".") || component.text.starts_with(b".");
-                let names = entries(folder).filter(|(name, _)| is_shown(name) && pattern.matches(&decoded(name)));
+                let names =
+                    entries(folder)?.into_iter().filter(|(name, _)| is_shown(name) && pattern.matches(&decoded(name)));
                 longer.extend(names.map(|(name, _)| [folder, &name, end].concat()));
             }
             paths = longer;
@@ -130,13 +146,14 @@ impl PathPattern {
 }
 
 /// Adds every folder below these, but for hidden ones and links.
-fn descend(folders: &mut Vec<Vec<u8>>) {
+fn descend(folders: &mut Vec<Vec<u8>>) -> Result<()> {
     let mut next = 0;
     while let Some(folder) = folders.get(next).cloned() {
-        let inside = entries(&folder).filter(|(name, is_folder)| *is_folder && !name.starts_with(b"."));
+        let inside = entries(&folder)?.into_iter().filter(|(name, is_folder)| *is_folder && !name.starts_with(b"."));
         folders.extend(inside.map(|(name, _)| [&folder, &name, &b"/"[..]].concat()));
         next += 1;
     }
+    Ok(())
 }
 
 impl fmt::Display for PathPattern {

@@ -54,6 +54,12 @@ impl Drop for Crew {
     }
 }
 
+fn encode_failure(index: usize, unwinding: Box<Unwind>, out: &mut Vec<u8>) -> Result<()> {
+    let Unwind::Exception(Exception { kind, detail, .. }) = *unwinding else { return Err(unwinding) };
+    let detail = if detail.encode(0, &mut Vec::new()).is_ok() { detail } else { detail.brief().as_str().into() };
+    Value::list([index.into(), kind, detail]).encode(0, out)
+}
+
 impl Vm {
     /// Encodes `(index value)` for each item done, or `(index kind detail)` for the one that raises.
     fn work(
@@ -68,7 +74,8 @@ impl Vm {
         loop {
             let first = progress.counter(0).fetch_add(turn, SeqCst);
             if first >= items.len() {
-                return Ok(out);
+                let unwritten = |unwinding| encode_failure(items.len() - 1, unwinding, &mut out);
+                return self.flush_output().or_else(unwritten).map(|()| out);
             }
             for (index, item) in items.iter().enumerate().skip(first).take(turn) {
                 progress.counter(worker + 1).store(index, SeqCst);
@@ -79,12 +86,11 @@ impl Vm {
                     .call(function, [item.clone()])
                     .and_then(|it| Value::list([index.into(), it.value]).encode(0, &mut out));
                 let Err(unwinding) = done else { continue };
-                let Unwind::Exception(Exception { kind, detail, .. }) = *unwinding else { return Err(unwinding) };
                 progress.counter(0).store(items.len(), SeqCst);
                 out.truncate(start);
-                let detail =
-                    if detail.encode(0, &mut Vec::new()).is_ok() { detail } else { detail.brief().as_str().into() };
-                return Value::list([index.into(), kind, detail]).encode(0, &mut out).map(|()| out);
+                // The failure of the item matters more than one of its output.
+                drop(self.flush_output());
+                return encode_failure(index, unwinding, &mut out).map(|()| out);
             }
         }
     }
@@ -99,7 +105,6 @@ impl Vm {
                 let _ = nix::sys::prctl::set_pdeathsig(Signal::SIGKILL);
                 fastrand::seed(seed);
                 let results = self.work(function, items, &progress, worker, (items.len() / (count * TURNS)).max(1))?;
-                self.flush_output()?;
                 writer.write_all(&results).map(|()| Outcome::NOTHING).map_err(|error| system_error("par-map", error))
             })?;
             crew.0.push(Worker { pid, pipe: Some(reader), received: Vec::new() });

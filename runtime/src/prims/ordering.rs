@@ -8,6 +8,8 @@ use crate::value::{Number, Types, Value};
 
 /// Sequences within sequences that a key may have.
 const DEPTH: usize = 100;
+/// How many of them it may have. A few cells that share their parts can stand for billions.
+const SEQUENCES: usize = 1_000_000;
 
 /// What a value is compared by. It is worked out once, and comparing two cannot fail.
 enum Key {
@@ -18,13 +20,16 @@ enum Key {
 }
 
 impl Key {
-    fn of(value: &Value, depth: usize) -> Result<Self> {
+    fn of(value: &Value, depth: usize, sequences: &mut usize) -> Result<Self> {
         Ok(match value.to_number() {
             Ok(Number::Int(n)) => Self::Number(n as f64, n),
             Ok(Number::Float(x)) => Self::Number(x + 0.0, x as i64),
             Err(_) if value.as_bytes().is_some() => Self::Text(value.clone()),
-            Err(_) if value.types().meets(Types::LIST | Types::VECTOR) && depth < DEPTH => {
-                Self::Sequence(items_of(value)?.iter().map(|item| Self::of(item, depth + 1)).collect::<Result<_>>()?)
+            Err(_) if value.types().meets(Types::LIST | Types::VECTOR) && depth < DEPTH && *sequences < SEQUENCES => {
+                *sequences += 1;
+                Self::Sequence(
+                    items_of(value)?.iter().map(|item| Self::of(item, depth + 1, sequences)).collect::<Result<_>>()?,
+                )
             }
             Err(_) => return Err(expected("a number, a text or a shallow sequence of them to sort by", value)),
         })
@@ -46,7 +51,7 @@ impl Key {
 /// The items in the order of their keys. Those with equal keys keep their order.
 pub(super) fn sorted_by(keys: &[Value], items: Vec<Value>) -> Result<impl Iterator<Item = Value> + use<>> {
     let mut pairs =
-        keys.iter().zip(items).map(|(key, item)| Ok((Key::of(key, 0)?, item))).collect::<Result<Vec<_>>>()?;
+        keys.iter().zip(items).map(|(key, item)| Ok((Key::of(key, 0, &mut 0)?, item))).collect::<Result<Vec<_>>>()?;
     pairs.sort_by(|(a, _), (b, _)| a.compare(b));
     Ok(pairs.into_iter().map(|(_, item)| item))
 }

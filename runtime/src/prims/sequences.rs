@@ -61,7 +61,8 @@ fn slice(sequence: &Value, start: i64, end: Option<i64>) -> Result<Value> {
         Some(_) => characters,
         None => text.char_indices().nth(characters).map_or(text.len(), |(at, ..)| at),
     };
-    let rest = &text[after(&text, start)..];
+    let plain = sequence.known_ascii().min(start);
+    let rest = &text[plain + after(&text[plain..], start - plain)..];
     Ok(Value::string(&rest[..after(rest, count)]))
 }
 

@@ -12,6 +12,9 @@ pub(super) type Read<T = Value> = Result<T, SyntaxError>;
 /// Gives the symbol that a name stands for.
 pub type Namespace<'a> = &'a dyn Fn(&[u8]) -> Symbol;
 
+/// Past this, a `[` is a letter. Without a bound, a word full of them would take quadratic time.
+const LONGEST_CLASS: usize = 1 << 10;
+
 pub struct Cursor<'a> {
     pub text: &'a [u8],
     pub at: usize,
@@ -202,7 +205,7 @@ impl<'a> Cursor<'a> {
                 // A `]` that comes first is a member of the class.
                 let mut length = if rest[1..].starts_with(b"!]") { 3 } else { 2 };
                 while *rest.get(length)? != b']' {
-                    if ends_word(rest[length]) {
+                    if ends_word(rest[length]) || length > LONGEST_CLASS {
                         return None;
                     }
                     length += if rest[length] == b'\\' { 2 } else { 1 };

@@ -13,12 +13,12 @@ impl Vm {
     }
 
     pub fn expand(&self, form: &Value) -> Result<Value> {
-        Expander { vm: self, depth: 0 }.form(form)
+        Expander { vm: self, depth: 0, lists: 0 }.form(form)
     }
 
     /// Expands the body of `((params) body…)`.
     pub(crate) fn expand_lambda(&self, source: &Value) -> Result<Value> {
-        Expander { vm: self, depth: 0 }.operands(source, 1, Expander::form)
+        Expander { vm: self, depth: 0, lists: 0 }.operands(source, 1, Expander::form)
     }
 
     /// Refuses code that nests too deeply, as circular code always does.
@@ -34,6 +34,7 @@ impl Vm {
 struct Expander<'a> {
     vm: &'a Vm,
     depth: usize,
+    lists: usize,
 }
 
 impl Expander<'_> {
@@ -104,7 +105,11 @@ impl Expander<'_> {
         kept: usize,
         expand: impl Fn(&mut Self, &Value) -> Result<Value>,
     ) -> Result<Value> {
-        self.depth += 1;
+        (self.depth, self.lists) = (self.depth + 1, self.lists + 1);
+        if self.lists > limits::EXPANDED_FORMS {
+            let message = format_args!("this code expands to more than {} forms", limits::EXPANDED_FORMS);
+            return Err(ErrorKind::Overflow.error(message).at(list.position()));
+        }
         self.vm.check_nesting(self.depth).map_err(|error| error.at(list.position()))?;
         let parts = || items.iter().chain([tail]);
         let mut expanded = Vec::with_capacity(items.len() + 1);

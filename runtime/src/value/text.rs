@@ -21,6 +21,8 @@ struct Buffer {
     strings: usize,
     used: usize,
     capacity: usize,
+    /// So many of the first bytes have been found to be ASCII.
+    ascii: usize,
     bytes: [u8; 0],
 }
 
@@ -47,7 +49,7 @@ impl Buffer {
             if buffer.is_null() {
                 crate::os::out_of_memory();
             }
-            buffer.write(Self { strings: 0, used: 0, capacity, bytes: [] });
+            buffer.write(Self { strings: 0, used: 0, capacity, ascii: 0, bytes: [] });
             buffer
         }
     }
@@ -252,6 +254,18 @@ impl Value {
                 std::slice::from_raw_parts((&raw const (*buffer).bytes).cast(), (header >> LONG_LENGTH_SHIFT) as usize)
             }
         })
+    }
+
+    /// How many of the first bytes are ASCII, if this is a long string, and otherwise 0. The buffer remembers it, so that
+    /// a loop of `len` or `nth` does not scan the text each time.
+    pub(crate) fn known_ascii(&self) -> usize {
+        let Some(text) = self.as_string().filter(|text| text.len() > SHORT_LENGTH) else { return 0 };
+        // SAFETY: a long string keeps its buffer alive, and nothing else borrows this field.
+        let known = unsafe { &mut (*(*field(self.word(), BUFFER) as *mut Buffer)).ascii };
+        if let Some(unseen) = text.get(*known..) {
+            *known += bstr::ByteSlice::find_non_ascii_byte(unseen).unwrap_or(unseen.len());
+        }
+        text.len().min(*known)
     }
 
     /// The bytes of a string, or the name of a symbol.

@@ -1,6 +1,6 @@
 //! Vectors. The object holds the address of the items and their number; the capacity is the word before the items.
 
-use std::alloc::Layout;
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::ops::Deref;
 
 use super::layout::*;
@@ -11,6 +11,7 @@ use super::{Value, pool};
 #[repr(transparent)]
 pub struct Vector(Value);
 
+/// Blocks come straight from `System`, since the global allocator may end the process where `filled` only fails.
 fn layout(capacity: usize) -> Layout {
     Layout::array::<Word>(capacity + 1).unwrap_or_else(|_| crate::os::out_of_memory())
 }
@@ -35,7 +36,7 @@ pub(super) unsafe fn drop_items(word: Word) {
     unsafe {
         let vector = std::mem::ManuallyDrop::new(Vector(Value::wrap(word)));
         (0..vector.len()).for_each(|index| pool::release(*vector.base().add(index)));
-        std::alloc::dealloc(vector.base().sub(1).cast(), layout(vector.capacity()));
+        System.dealloc(vector.base().sub(1).cast(), layout(vector.capacity()));
     }
 }
 
@@ -57,7 +58,7 @@ impl Value {
 impl Vector {
     pub fn with_capacity(capacity: usize) -> Self {
         // SAFETY: the layout is not empty, as it includes the capacity word.
-        let items = unsafe { adopt(std::alloc::alloc(layout(capacity)), capacity) };
+        let items = unsafe { adopt(System.alloc(layout(capacity)), capacity) };
         Self(Value::boxed(Kind::Vector, items, tag_int(0)))
     }
 
@@ -65,7 +66,7 @@ impl Vector {
     pub fn filled(length: usize, fill: &Value) -> Option<Self> {
         // SAFETY: the layout is not empty, and each item is written before the length takes it in.
         unsafe {
-            let block = std::ptr::NonNull::new(std::alloc::alloc(layout(length)))?;
+            let block = std::ptr::NonNull::new(System.alloc(layout(length)))?;
             let vector = Self(Value::boxed(Kind::Vector, adopt(block.as_ptr(), length), tag_int(0)));
             let items = vector.base();
             (0..length).for_each(|index| items.add(index).write(fill.clone().into_word()));
@@ -136,7 +137,7 @@ impl Vector {
         // SAFETY: the block was allocated with the old layout, and no borrow of its items exists.
         unsafe {
             let block =
-                std::alloc::realloc(self.base().sub(1).cast(), layout(self.capacity()), layout(capacity).size());
+                System.realloc(self.base().sub(1).cast(), layout(self.capacity()), layout(capacity).size());
             *field(self.word(), BOXED_PAYLOAD) = adopt(block, capacity);
         }
     }

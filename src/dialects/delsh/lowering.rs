@@ -5,7 +5,23 @@ use shino_runtime::{Result, Symbol, Value};
 use super::reader::number_or_word;
 use crate::dialects::lowering::{Lowered, Lowering};
 
-const FORMS: [&str; 10] = ["quote", "function", "if", "while", "loop", "and", "or", "lambda", "defun", "set"];
+/// The special forms, each with its operands.
+const FORMS: [(&str, &str); 10] = [
+    ("quote", "expression"),
+    ("function", "expression"),
+    ("if", "test then else"),
+    ("while", "test body..."),
+    ("loop", "body..."),
+    ("and", "test..."),
+    ("or", "test..."),
+    ("lambda", "(parameter...) body..."),
+    ("defun", "name (parameter...) body..."),
+    ("set", "'name value"),
+];
+
+fn usage(operator: Symbol) -> Option<&'static str> {
+    FORMS.iter().find(|(name, _)| name.as_bytes() == operator.name()).map(|&(_, usage)| usage)
+}
 
 /// A lone name is a call, unless it is that of a variable which holds no function.
 pub fn top_level(lowering: &mut Lowering<'_>, datum: &Value) -> Result<Value> {
@@ -20,7 +36,7 @@ pub fn top_level(lowering: &mut Lowering<'_>, datum: &Value) -> Result<Value> {
 fn with_numbers(lowering: &Lowering<'_>, statement: &Value) -> Value {
     let is_program = |operator: &Value| {
         let name = lowering.as_name(operator);
-        name.is_some_and(|name| !lowering.is_bound_globally(name) && !FORMS.iter().any(|form| operator.is_named(form)))
+        name.is_some_and(|name| !lowering.is_bound_globally(name) && usage(name).is_none())
     };
     match statement.proper_list() {
         Some(words) if words.first().is_some_and(|operator| !is_program(operator)) => {
@@ -34,31 +50,25 @@ pub fn special_form(lowering: &mut Lowering<'_>, operator: &Value, operands: &[V
     let Some(name) = lowering.global_operator(operator).filter(|&name| !lowering.is_bound_globally(name)) else {
         return Ok(None);
     };
-    let misused = |usage| Err(lowering.misused(operator, usage));
     Ok(Some(Lowered::Value(match (name.name(), operands) {
         (b"quote", [datum]) => lowering.quoted(datum),
         (b"function", [function]) => {
             let function = lowering.value(function)?;
             lowering.form("%function", [lowering.names.this.into(), function])
         }
-        (b"quote" | b"function", _) => return misused("expression"),
         (b"if", [_, _] | [_, _, _]) => lowering.conditional(operands)?,
-        (b"if", _) => return misused("test then else"),
         (b"while", [test, body @ ..]) => lowering.test(test).and_then(|test| lowering.repetition(test, body))?,
-        (b"while", _) => return misused("test body..."),
         (b"loop", body) => lowering.repetition(Value::NIL, body)?,
         (b"and" | b"or", _) => return lowering.logic(name.name() == b"and", operands).map(Some),
         (b"lambda", [parameters, body @ ..]) => lowering.plain_function(parameters, body)?,
-        (b"lambda", _) => return misused("(parameter...) body..."),
         (b"defun", [defined, parameters, body @ ..]) => {
             let name = lowering.name(defined)?;
             lowering.names.assigning(name);
             let function = lowering.plain_function(parameters, body)?;
             lowering.form("do", [lowering.definition(name, function), defined.clone()])
         }
-        (b"defun", _) => return misused("name (parameter...) body..."),
         (b"set", [target, value]) => assignment(lowering, target, value)?,
-        (b"set", _) => return misused("'name value"),
+        _ if let Some(usage) = usage(name) => return Err(lowering.misused(operator, usage)),
         _ => return command(lowering, name, operands).map(Some),
     })))
 }

@@ -2,7 +2,7 @@
 
 use shino_runtime::ErrorKind;
 
-use super::object::{self, Key, List, Object, Owned, Text, Tree, out_of_memory};
+use super::object::{self, Key, List, Object, Owned, Text, Tree};
 use super::{Done, Fault, Operation, printing};
 use crate::lunar::types::{Kind, Layout, Member, Record, Scalar, Type};
 
@@ -175,7 +175,6 @@ pub fn length() -> Operation {
 pub fn append_item(item: Type) -> Operation {
     typed!(|words| {
         let (list, new) = (Object::at(words[0]).content::<List>(), Owned::new(words[1], item));
-        list.try_reserve(1).map_err(|_| out_of_memory())?;
         list.push_back(new.into_word());
         Ok(0)
     })
@@ -186,7 +185,6 @@ pub fn append_text(ty: Type) -> Operation {
     typed!(|words| {
         let more = printing::printed(words[1], ty)?;
         let text = Object::at(words[0]).content::<Text>();
-        text.try_reserve(more.len()).map_err(|_| out_of_memory())?;
         text.extend(more.chars().map(u32::from));
         Ok(0)
     })

@@ -3,7 +3,7 @@
 //! Every holder is counted, whatever its ownership. So the checker's rules decide what a program may say, and memory
 //! safety does not rest on them alone.
 
-use std::alloc::{self, Layout as Allocation};
+use std::alloc::{GlobalAlloc, Layout as Allocation, System};
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -114,10 +114,6 @@ fn allocation(kind: &Kind) -> Allocation {
         .expect("the checker limits sizes")
 }
 
-pub fn out_of_memory() -> Fault {
-    Fault::new(ErrorKind::SystemCall, "out of memory")
-}
-
 /// # Safety
 /// `address` holds a value of this type.
 pub unsafe fn load(address: *const u8, ty: Type) -> u64 {
@@ -150,9 +146,10 @@ impl Object {
     pub fn blank(kind: &'static Kind) -> Done<(Self, Owned)> {
         // SAFETY: the allocation has room for a header and the content of this kind.
         unsafe {
-            let header = alloc::alloc_zeroed(allocation(kind)).cast::<Header>();
+            // The global allocator would end the shell, and a vector that is too large should only raise.
+            let header = System.alloc_zeroed(allocation(kind)).cast::<Header>();
             if header.is_null() {
-                return Err(out_of_memory());
+                return Err(Fault::new(ErrorKind::SystemCall, "out of memory"));
             }
             header.write(Header { count: 1.into(), kind });
             let object = Self(header.add(1).cast());
@@ -280,7 +277,7 @@ pub unsafe extern "C" fn release(word: u64) {
                 Kind::Reader(_) | Kind::Writer(_) => pending.extend(object.0.cast::<End>().read().close()),
                 _ => {}
             }
-            alloc::dealloc(object.0.cast::<Header>().sub(1).cast(), allocation(object.kind()));
+            System.dealloc(object.0.cast::<Header>().sub(1).cast(), allocation(object.kind()));
         }
         ALIVE.fetch_sub(1, Ordering::Relaxed);
     }

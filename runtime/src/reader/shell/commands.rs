@@ -74,7 +74,7 @@ impl<'a> ShellReader<'a> {
             self.skip_blanks();
         }
         let items = self.items()?;
-        if let Some(expression) = self.expression(&items).filter(|_| assignments.is_empty()) {
+        if let Some(expression) = self.expression(&items)?.filter(|_| assignments.is_empty()) {
             return Ok(expression);
         }
         if self.context.awaits_body {

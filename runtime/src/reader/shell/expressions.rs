@@ -1,5 +1,7 @@
 //! Expressions: a command whose words alternate between values and operators.
 
+use super::super::SyntaxError;
+use super::super::cursor::Read;
 use super::commands::Item;
 use super::words::Kind;
 use super::{Command, Shape, ShellReader};
@@ -36,24 +38,27 @@ impl ShellReader<'_> {
         let fits = |(index, item): (usize, &Item<'_>)| {
             if index % 2 == 0 { matches!(item, Item::Word(_)) } else { self.operator(item).is_some() }
         };
-        starts_well && items.len() <= 2 * MOST_OPERATORS && items.iter().enumerate().all(fits)
+        starts_well && items.iter().take(2 * MOST_OPERATORS + 3).enumerate().all(fits)
     }
 
     pub(super) fn awaits_operand(&self, items: &[Item<'_>]) -> bool {
         items.len().is_multiple_of(2) && self.alternates(items)
     }
 
-    pub(super) fn expression(&self, items: &[Item<'_>]) -> Option<Command> {
+    pub(super) fn expression(&self, items: &[Item<'_>]) -> Read<Option<Command>> {
         if items.len().is_multiple_of(2) || !self.alternates(items) {
-            return None;
+            return Ok(None);
+        } else if items.len() / 2 > MOST_OPERATORS {
+            let message = format!("this expression has more than {MOST_OPERATORS} operators");
+            return Err(SyntaxError::new(items[0].start(), message).help("put parts of it in parentheses"));
         }
         let is_text_test = matches!(&items[0], Item::Word(first) if first.kind == Kind::Variable)
             && self.operator(&items[1]) == Some("=");
-        Some(Command {
+        Ok(Some(Command {
             tree: self.level(items, 0),
             start: items[0].start(),
             shape: if is_text_test { Shape::TextTest } else { Shape::Call },
-        })
+        }))
     }
 
     /// Splits at the operators of one level, from left to right. A run of one operator is one call.

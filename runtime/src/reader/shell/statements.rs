@@ -258,7 +258,7 @@ impl<'a> ShellReader<'a> {
             operands.extend(self.body(true)?);
         }
         let items = self.items()?;
-        match self.expression(&items) {
+        match self.expression(&items)? {
             Some(expression) => operands.push(expression.tree),
             None => operands.extend(self.sort_words(items)?.into_iter().map(|word| word.tree)),
         }

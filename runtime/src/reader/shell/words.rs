@@ -5,6 +5,9 @@ use super::super::{SyntaxError, is_name_char};
 use super::{ShellReader, Token, habits, is_blank};
 use crate::value::{Number, Value};
 
+/// The end of each is looked for afresh.
+const MOST_OPEN_BRACES: usize = 100;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     /// Plain text with no quotes or escapes.
@@ -239,6 +242,12 @@ impl<'a> ShellReader<'a> {
         if value.is_none() {
             parts.open_braces =
                 (parts.open_braces + usize::from(byte == b'{')).saturating_sub(usize::from(byte == b'}'));
+            if parts.open_braces > MOST_OPEN_BRACES {
+                return Err(SyntaxError::new(
+                    start,
+                    format!("more than {MOST_OPEN_BRACES} braces are open in this word"),
+                ));
+            }
             self.cursor.word_char(&mut parts.literal)?;
         }
         Ok(value)
