@@ -1,11 +1,13 @@
 //! What `show` prints reads back equal, and the readers take any bytes.
 
+mod support;
+
 use proptest::collection::vec;
 use proptest::prelude::*;
 use shino_runtime::reader::{CoreReader, Syntax};
 use shino_runtime::source::Source;
 use shino_runtime::value::Style;
-use shino_runtime::{Exception, Host, Options, Symbol, Value, Vm};
+use shino_runtime::{Symbol, Value, Vm};
 
 #[derive(Clone, Debug, PartialEq)]
 enum Datum {
@@ -69,12 +71,6 @@ fn datum() -> impl Strategy<Value = Datum> {
     })
 }
 
-struct Quiet;
-
-impl Host for Quiet {
-    fn report(&self, _: &Vm, _: &Exception) {}
-}
-
 /// A process has one shell, so the properties share a test.
 #[test]
 fn the_readers_keep_their_properties() {
@@ -94,5 +90,5 @@ fn the_readers_keep_their_properties() {
             }
         });
     };
-    Vm::start(Options::default(), Box::new(Quiet), check).unwrap();
+    support::in_process(check);
 }

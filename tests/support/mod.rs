@@ -13,6 +13,7 @@ use std::time::Duration;
 
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
+use shino_runtime::{Exception, Host, Options, Vm};
 use tempfile::TempDir;
 
 pub const SHINO: &str = env!("CARGO_BIN_EXE_shino");
@@ -104,4 +105,15 @@ impl Sandbox {
 /// Runs a script with these options.
 pub fn shino(options: &str, script: &str) -> Run {
     Sandbox::with_script(script).run(&format!("shino {options} t.sn"), &[])
+}
+
+/// Runs `check` with a shell inside the test's process, which can have only one.
+pub fn in_process(check: impl FnOnce(&'static Vm)) {
+    struct Quiet;
+
+    impl Host for Quiet {
+        fn report(&self, _: &Vm, _: &Exception) {}
+    }
+
+    Vm::start(Options::default(), Box::new(Quiet), check).unwrap();
 }

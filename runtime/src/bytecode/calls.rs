@@ -356,7 +356,7 @@ impl Generator<'_> {
         if first + 1 < call.first_register || call.function.register().is_some() || !self.enclosures.is_empty() {
             self.drop_registers(first..top);
         }
-        let index = self.restart.1.unwrap_or_else(|| self.add_loop(0, first, false));
+        let index = self.restart.1.unwrap_or_else(|| self.add_loop(0..self.here(), first, false));
         self.restart.1 = Some(index);
         self.branch(Op::Loop, Operand::None, Operand::None, true, self.restart.0).index = index;
         self.top = top;

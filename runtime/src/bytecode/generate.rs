@@ -5,6 +5,7 @@
 //! `ResumePoint` depends on that.
 
 use std::cell::{Cell, RefCell};
+use std::ops::Range;
 use std::rc::Rc;
 
 use foldhash::HashMap;
@@ -265,9 +266,10 @@ impl<'a> Generator<'a> {
         self.code.handlers.push(Handler { span, kind, target, registers, bindings });
     }
 
-    pub fn add_loop(&mut self, header: Pc, registers: Register, is_for: bool) -> u32 {
+    pub fn add_loop(&mut self, round: Range<Pc>, registers: Register, is_for: bool) -> u32 {
         let site = LoopSite {
-            span: header..self.here() + 1,
+            span: round.start..self.here() + 1,
+            step: round.end,
             registers,
             is_for,
             position: self.position,

@@ -60,8 +60,9 @@ impl Generator<'_> {
     fn next_round(&mut self, open: &OpenLoop, advance: impl FnOnce(&mut Self)) {
         self.place(open.exits.next_round);
         self.resume_point(ResumePoint::NextRound(open.id));
+        let round = open.header.1..self.here();
         advance(self);
-        let index = self.add_loop(open.header.1, open.exits.registers, open.exits.bindings > open.outer_bindings + 1);
+        let index = self.add_loop(round, open.exits.registers, open.exits.bindings > open.outer_bindings + 1);
         self.branch(Op::Loop, Operand::None, Operand::None, true, open.header.0).index = index;
         self.end_enclosure(open.exits, open.header.1);
     }

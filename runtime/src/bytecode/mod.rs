@@ -95,6 +95,8 @@ impl Instruction {
 pub struct LoopSite {
     /// The first is the header, and every back edge is within.
     pub span: Range<Pc>,
+    /// Where the script's own code ends, and the loop steps to its next round.
+    pub step: Pc,
     /// The registers that may be in use at the header.
     pub registers: Register,
     pub is_for: bool,

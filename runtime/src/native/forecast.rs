@@ -26,7 +26,7 @@ pub(super) struct Sighting {
 
 /// `None` if the loop does not count, or may end before its count does.
 fn progress(frame: &Frame, site: &LoopSite) -> Option<Progress> {
-    let (test, body) = frame.code().instructions[site.span.start as usize..site.span.end as usize].split_first()?;
+    let (test, body) = frame.code().instructions[site.span.start as usize..site.step as usize].split_first()?;
     let leaves = |it: &Instruction| it.op == Op::Return || (it.jumps() && !site.span.contains(&it.target));
     if !leaves(test) || body.iter().any(leaves) {
         return None;

@@ -136,8 +136,7 @@ impl Vector {
         let capacity = (self.capacity() * 2).max(4);
         // SAFETY: the block was allocated with the old layout, and no borrow of its items exists.
         unsafe {
-            let block =
-                System.realloc(self.base().sub(1).cast(), layout(self.capacity()), layout(capacity).size());
+            let block = System.realloc(self.base().sub(1).cast(), layout(self.capacity()), layout(capacity).size());
             *field(self.word(), BOXED_PAYLOAD) = adopt(block, capacity);
         }
     }
