@@ -63,7 +63,7 @@ const SHORT_SCRIPT: Duration = Duration::from_millis(50);
 const COMPILE_SHARE: f64 = 0.08;
 // Estimates of the compile time: for the first unit, which pages Cranelift in, and for each instruction of IR.
 const START_COST: Duration = Duration::from_micros(1200);
-const INSTRUCTION_COST: Duration = Duration::from_micros(4);
+const INSTRUCTION_COST: Duration = Duration::from_nanos(4600);
 /// About the fewest instructions of IR that one of bytecode becomes.
 const EXPANSION: usize = 6;
 
