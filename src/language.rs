@@ -27,7 +27,7 @@ impl Language {
     }
 
     pub fn of_file(path: impl AsRef<Path>) -> Option<Self> {
-        Self::named(path.as_ref().extension()?.to_str()?)
+        Self::named(&path.as_ref().extension()?.to_str()?.to_ascii_lowercase())
     }
 
     pub fn is_shell(self) -> bool {

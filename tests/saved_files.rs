@@ -34,6 +34,8 @@ fn every_variant_runs_as_the_clean_script() {
     for (name, text) in SCRIPTS {
         let expected = Sandbox::with_file(name, text).run(&format!("shino {name}"), &[]);
         assert!(expected.out.starts_with("é\n1") && expected.code == 0, "{expected:?}");
+        let capitals = name.to_uppercase();
+        assert_eq!(Sandbox::with_file(&capitals, text).run(&format!("shino {capitals}"), &[]), expected);
         let dialect = name.strip_prefix("t.").filter(|&extension| extension != "sn").unwrap_or("shino");
         for (variant, bytes) in variants(text) {
             for line in [
