@@ -173,10 +173,12 @@ fn jobs_stop_go_on_and_are_killed() {
     let sandbox = Sandbox::new();
     let mut terminal = start(&sandbox);
     terminal.start_program("sleep 100 | cat", "sleep");
+    terminal.await_program("cat");
     assert!(terminal.finish_with(CTRL_Z).contains("[1]  Stopped     sleep 100 | cat"));
     terminal.run("bg");
     assert_eq!(terminal.run("jobs"), "[1]  Running     sleep 100 | cat");
     terminal.start_program("fg %1", "sleep");
+    terminal.await_program("cat");
     assert!(terminal.finish_with(CTRL_Z).contains("Stopped"));
     assert!(terminal.run("exit").contains("stopped jobs"));
     assert!(terminal.run("kill %1; sleep 0.3").contains("Terminated"));

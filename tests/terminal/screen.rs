@@ -120,12 +120,23 @@ impl Terminal {
     /// Enters a command, and waits until a program of this name has the terminal.
     #[track_caller]
     pub fn start_program(&mut self, line: &str, name: &str) {
-        let (row, shell) = (self.row(), Pid::from_raw(self.shell.id() as i32));
+        let row = self.row();
         self.press(&format!("{line}\r"));
+        self.await_that("the next line", |this| this.row() > row);
+        self.await_program(name);
+    }
+
+    /// Waits until a child of this name is asleep in the group that has the terminal. A key's signal may miss it before.
+    #[track_caller]
+    pub fn await_program(&mut self, name: &str) {
+        let shell = Pid::from_raw(self.shell.id() as i32);
         self.await_that(name, |this| {
-            let leader = tcgetpgrp(&this.master).ok().filter(|&group| group != shell && this.row() > row);
-            let status = leader.and_then(|pid| std::fs::read_to_string(format!("/proc/{pid}/stat")).ok());
-            status.is_some_and(|status| status.contains(&format!("({name}) S")))
+            tcgetpgrp(&this.master).is_ok_and(|group| {
+                let wanted = format!("({name}) S {shell} {group} ");
+                let processes = std::fs::read_dir("/proc").unwrap().flatten();
+                let mut states = processes.flat_map(|process| std::fs::read_to_string(process.path().join("stat")));
+                group != shell && states.any(|state| state.contains(&wanted))
+            })
         });
     }
 
