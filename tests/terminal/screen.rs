@@ -102,12 +102,19 @@ impl Terminal {
         self.await_that("a prompt", |this| this.text_from(this.row()).trim_end().ends_with('>'));
     }
 
+    /// Presses keys that take the cursor off its row, and gives the row after that one.
+    #[track_caller]
+    fn leave_line(&mut self, keys: &str) -> u16 {
+        let next = self.row() + 1;
+        self.press(keys);
+        self.await_that("the next line", |this| this.row() >= next);
+        next
+    }
+
     /// Presses keys that end a command, and gives the lines between this one and the next prompt.
     #[track_caller]
     pub fn finish_with(&mut self, keys: &str) -> String {
-        let first = self.row() + 1;
-        self.press(keys);
-        self.await_that("the next line", |this| this.row() >= first);
+        let first = self.leave_line(keys);
         self.await_prompt();
         self.text_from(first).rsplit_once('\n').map_or("", |(lines, _prompt)| lines).trim().into()
     }
@@ -120,9 +127,7 @@ impl Terminal {
     /// Enters a command, and waits until a program of this name has the terminal.
     #[track_caller]
     pub fn start_program(&mut self, line: &str, name: &str) {
-        let row = self.row();
-        self.press(&format!("{line}\r"));
-        self.await_that("the next line", |this| this.row() > row);
+        self.leave_line(&format!("{line}\r"));
         self.await_program(name);
     }
 
