@@ -8,6 +8,7 @@
 //! | `## as: NAME`     | the file to save and run it as, instead of `t.sn`                              |
 //! | `## status: N`    | its exit code, if not 0                                                        |
 //! | `## err: TEXT`    | a text that its standard error must contain; may repeat                        |
+//! | `## quiet`        | its standard error must be empty                                               |
 //! | `## cycles`       | the script makes cycles, so objects outlive it                                 |
 //! | `## native`       | it depends on the real kernel, so it is skipped under `SHINO_TEST_COMMAND`     |
 //! | `## out:`         | the remaining lines are its whole standard output                              |
@@ -30,6 +31,7 @@ struct Case {
     status: i32,
     err: Vec<String>,
     out: Option<String>,
+    is_quiet: bool,
     has_cycles: bool,
     needs_kernel: bool,
 }
@@ -52,6 +54,7 @@ fn parse(file: &str, text: &str) -> Vec<Case> {
             (_, Some(("as", name))) => case.file = name.into(),
             (_, Some(("status", code))) => case.status = code.parse().unwrap(),
             (_, Some(("err", text))) => case.err.push(text.into()),
+            (_, Some(("quiet", _))) => case.is_quiet = true,
             (_, Some(("cycles", _))) => case.has_cycles = true,
             (_, Some(("native", _))) => case.needs_kernel = true,
             (_, Some(("out:", _))) => case.out = Some(String::new()),
@@ -76,6 +79,8 @@ fn check(case: &Case, modes: &[String]) -> Result<(), Failed> {
             format!("expected exit code {}", case.status)
         } else if let Some(missing) = case.err.iter().find(|text| !run.err.contains(*text)) {
             format!("expected {missing:?} on standard error")
+        } else if case.is_quiet && !run.err.replace("live objects: 0\n", "").is_empty() {
+            "expected nothing on standard error".into()
         } else if run.err.contains("live objects: ") && !run.err.contains("live objects: 0\n") {
             "objects have leaked".into()
         } else if is_plain && *first_errors.get_or_insert_with(|| run.err.clone()) != run.err {

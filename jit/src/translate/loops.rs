@@ -221,8 +221,13 @@ impl Translator<'_> {
             _ => false,
         };
         let code = &self.frame().code;
+        // A first round has no headers, so it must hold no other loop: not even one that this pass did not reach.
+        let is_innermost =
+            |site: &LoopSite| code.loops.iter().filter(|other| site.span.contains(&other.span.start)).count() == 1;
         let has_one_loop = loops == self.loops
-            && code.loops.iter().any(|site| site.span.start == header.pc && site.span.len() < code.instructions.len());
+            && code.loops.iter().any(|site| {
+                site.span.start == header.pc && site.span.len() < code.instructions.len() && is_innermost(site)
+            });
         has_one_loop
             && self.builder.func.dfg.num_insts() - instructions <= PEELABLE
             && self.state.places.iter().any(is_gain)

@@ -112,7 +112,7 @@ pub enum Hold {
     Lent,
     /// The value is in the variable's slot, which owns it.
     Stored,
-    /// The value is a number that is not in its slot yet. The slot holds a stale number, which may be a float.
+    /// The value is a number that is not in its slot yet. What the slot holds is uncounted, or may be a float.
     Unwritten { over_float: bool },
     /// The value is a field of an object, and lasts as long as that does.
     Cached,

@@ -17,6 +17,9 @@ use super::state::{Field, Held, Hold, Place, Repr, Val};
 use super::{Flow, Translator};
 use crate::summary::Summary;
 
+/// What a slot may still hold while it is owed a number.
+const STALE: Types = Types::FLOAT.with(Types::UNCOUNTED);
+
 impl Translator<'_> {
     fn slot_address(&mut self, name: Symbol) -> ir::Value {
         self.constant(name.value_slot() as Word)
@@ -170,7 +173,7 @@ impl Translator<'_> {
             Repr::Word(_) if !old.is_unwritten() => old.val,
             _ if old.is_unwritten() && !over_float => Val::NIL,
             // The types say more than a number's, so that it stays a word.
-            _ if old.val.types.within(Types::NUMBER) => Val::word(self.load(slot, 0), Types::NUMBER | Types::NIL),
+            _ if old.val.types.within(Types::NUMBER) => Val::word(self.load(slot, 0), STALE),
             _ => Val::word(self.bits(old.val), old.val.types),
         };
         let (word, hold) = if is_number {
@@ -189,11 +192,7 @@ impl Translator<'_> {
             let (Place::Slot(name), Held { val, hold }) = (place, self.state.places[&place]) else { continue };
             let slot = self.slot_address(name);
             let old = self.load(slot, 0);
-            let stale = if hold == (Hold::Unwritten { over_float: true }) {
-                Types::NUMBER | Types::NIL | Types::SYMBOL
-            } else {
-                Types::NIL
-            };
+            let stale = if hold == (Hold::Unwritten { over_float: true }) { STALE } else { Types::NIL };
             self.overwrite(Held::lent(val), (slot, 0), old, stale);
             self.state.places.insert(place, Held { val, hold: Hold::Stored });
         }
