@@ -7,13 +7,17 @@ use nix::sys::signal::Signal;
 use crate::source::Position;
 use crate::value::{NotNumber, Symbol, Value};
 
+/// It fits in two bits, so that compiled code can return it with other flags in one word.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[repr(u64)]
 pub enum Status {
     Success,
+    /// The value, if it is from 1 to 255, is an exit code.
     Failure,
     /// A program failed and nothing has tested it yet; `-e` tells it from other failures.
     CommandFailure,
+    /// A test did not hold. The value is what was tested, and never an exit code.
+    TestFailure,
 }
 
 impl Status {
@@ -27,7 +31,8 @@ impl Status {
         match code {
             0 => Self::Success,
             1 => Self::Failure,
-            _ => Self::CommandFailure,
+            2 => Self::CommandFailure,
+            _ => Self::TestFailure,
         }
     }
 }
@@ -42,9 +47,14 @@ impl Outcome {
     pub const NOTHING: Self = Self { value: Value::NIL, status: Status::Success };
     pub const MISSING: Self = Self { value: Value::NIL, status: Status::Failure };
 
+    /// The outcome of a test of `value`.
     #[inline(always)]
-    pub fn test(success: bool, value: Value) -> Self {
-        Self { value, status: Status::of(success) }
+    pub fn test(holds: bool, value: Value) -> Self {
+        Self { value, status: if holds { Status::Success } else { Status::TestFailure } }
+    }
+
+    pub fn failure(value: Value) -> Self {
+        Self { value, status: Status::Failure }
     }
 
     pub fn of_exit_code(code: i32) -> Self {
@@ -60,9 +70,9 @@ impl Outcome {
 
     /// The exit code of a process that ends with this outcome.
     pub fn exit_code(&self) -> u8 {
-        match self.value.as_int().map(u8::try_from) {
-            _ if self.succeeded() => 0,
-            Some(Ok(code @ 1..)) => code,
+        match (self.status, self.value.as_int().map(u8::try_from)) {
+            (Status::Success, _) => 0,
+            (Status::Failure | Status::CommandFailure, Some(Ok(code @ 1..))) => code,
             _ => 1,
         }
     }

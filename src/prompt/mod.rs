@@ -133,8 +133,8 @@ impl Prompt<'_> {
         self.vm.flush_output()?;
         match status {
             Status::CommandFailure => diagnostics::failure(format_args!("exit code {value:?}")),
-            Status::Failure if is_noise => diagnostics::failure("failed"),
-            Status::Failure => diagnostics::failure(format_args!("failed: {value:?}")),
+            Status::Failure | Status::TestFailure if is_noise => diagnostics::failure("failed"),
+            Status::Failure | Status::TestFailure => diagnostics::failure(format_args!("failed: {value:?}")),
             Status::Success if is_noise => {}
             Status::Success => {
                 let mut text = Vec::new();

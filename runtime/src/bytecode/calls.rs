@@ -2,6 +2,7 @@
 
 use super::generate::{Generator, Known, Then};
 use super::{CallArgument, Op, Operand, Register, ResumePoint};
+use crate::error::Status;
 use crate::lambda::Definition;
 use crate::lambda::LambdaKind;
 use crate::prims::{Effects, Inline, Primitive, internal};
@@ -51,6 +52,23 @@ impl Generator<'_> {
             Node::Sequence(forms) => forms.last().is_some_and(|(last, _)| self.always_succeeds(last)),
             Node::Set { value: last, .. } | Node::Let { body: last, .. } => self.always_succeeds(last),
             _ => false,
+        }
+    }
+
+    /// Whether a form's value, when it fails, is never an exit code.
+    pub fn fails_only_as_test(&mut self, expr: &Expr) -> bool {
+        match &expr.node {
+            Node::Not(_) => true,
+            Node::Call { callee, .. } => self.pure_primitive(callee).is_some_and(|primitive| {
+                let inline = primitive.inline;
+                inline.is_test() || inline.always_succeeds() || matches!(inline, Inline::Op(Op::Head | Op::Rest))
+            }),
+            Node::If { test, then, otherwise } => {
+                let last = otherwise.as_ref().map_or(test, |arm| &arm.expr);
+                self.fails_only_as_test(&then.expr) && self.fails_only_as_test(last)
+            }
+            Node::Sequence(forms) => forms.last().is_some_and(|(last, _)| self.fails_only_as_test(last)),
+            _ => self.always_succeeds(expr),
         }
     }
 
@@ -134,7 +152,7 @@ impl Generator<'_> {
                 this.call(form.id, &Callee::Fixed(strict), pieces, value, Then::Ignore);
                 (this.top, this.position) = (top, outer);
                 if let Some(spare) = spare.filter(|_| statuses.is_some()) {
-                    this.finish(Known::Always(true), value, Then::Save(spare));
+                    this.finish(Known::SUCCESS, value, Then::Save(spare));
                 }
                 return;
             }
@@ -204,7 +222,7 @@ impl Generator<'_> {
         }
         let status = self.inline_call(&call, inline, dst).unwrap_or_else(|| {
             self.plain_call(call, dst);
-            if inline.always_succeeds() { Known::Always(true) } else { Known::InFlag }
+            if inline.always_succeeds() { Known::SUCCESS } else { Known::InFlag }
         });
         if self.leaves_untested(callee, then) {
             self.emit(Op::Check, Operand::None, Operand::None, Operand::None);
@@ -218,7 +236,7 @@ impl Generator<'_> {
         let Callee::Named(name) = callee else { return false };
         // A thunk's status goes to the redirection or the `$(…)` around it, where it may well be tested.
         let is_handed_on = matches!(then, Then::Return { .. }) && self.lambda.definition.kind == LambdaKind::Dynamic;
-        let is_tested = is_handed_on || matches!(then, Then::Branch { .. } | Then::Flag);
+        let is_tested = is_handed_on || matches!(then, Then::Branch { .. } | Then::Flag | Then::Tested);
         !is_tested
             && name.function().as_primitive().is_some_and(|primitive| matches!(primitive.inline, Inline::Checked))
     }
@@ -248,12 +266,12 @@ impl Generator<'_> {
             (Inline::Fail, [] | [_]) => {
                 let value = operands.first().copied().unwrap_or_else(|| self.constant(Value::NIL));
                 self.copy(wanted, value);
-                return Some(Known::Always(false));
+                return Some(Known::Always(Status::Failure));
             }
             (Inline::Zero, []) => {
                 let zero = self.constant(Value::int(0));
                 self.copy(wanted, zero);
-                return Some(Known::Always(true));
+                return Some(Known::SUCCESS);
             }
             (Inline::Op(op @ (Op::Head | Op::Rest | Op::Length)), &[only]) => (op, only, vec![Operand::None]),
             (Inline::Op(Op::Cons), [heads @ .., last]) if !heads.is_empty() => {
@@ -278,7 +296,7 @@ impl Generator<'_> {
         if wanted == Operand::None {
             self.copy(wanted, dst);
         }
-        Some(if matches!(op, Op::Head | Op::Rest) { Known::InFlag } else { Known::Always(true) })
+        Some(if matches!(op, Op::Head | Op::Rest) { Known::InFlag } else { Known::SUCCESS })
     }
 
     /// A comparison or a type test: it gives its last operand, and fails if one of `statuses` is a failure.

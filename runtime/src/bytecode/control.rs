@@ -2,6 +2,7 @@
 
 use super::generate::{Enclosure, Generator, Known, Label, Then};
 use super::{HandlerKind, Op, Operand, Register, ResumePoint};
+use crate::error::Status;
 use crate::prims::internal;
 use crate::syntax::{Arm, Expr, FormId, Node, Pattern};
 use crate::value::Types;
@@ -10,7 +11,7 @@ impl Generator<'_> {
     /// Generates a form that `clean_up` must follow before the continuation. A return cleans up by itself.
     fn scoped(&mut self, expr: &Expr, dst: Operand, then: Then, clean_up: impl FnOnce(&mut Self)) {
         let is_branch = matches!(then, Then::Branch { .. });
-        self.expr(expr, dst, if is_branch { Then::Flag } else { then });
+        self.expr(expr, dst, if is_branch || then == Then::Tested { Then::Flag } else { then });
         if !matches!(then, Then::Return { .. }) {
             clean_up(self);
         }
@@ -19,7 +20,7 @@ impl Generator<'_> {
         }
     }
 
-    /// Generates a form whose status comes from a branch, which `test` emits for a sense and a target.
+    /// Generates a test whose status comes from a branch, which `test` emits for a sense and a target.
     pub fn decide(&mut self, dst: Operand, then: Then, test: impl FnOnce(&mut Self, bool, Label)) {
         if let Then::Branch { when, target } = then {
             return test(self, when, target);
@@ -30,10 +31,10 @@ impl Generator<'_> {
             return self.place(failed);
         }
         let end = self.label();
-        self.finish(Known::Always(true), dst, then);
+        self.finish(Known::SUCCESS, dst, then);
         self.leave_arm(then, end);
         self.place(failed);
-        self.finish(Known::Always(false), dst, then);
+        self.finish(Known::Always(Status::TestFailure), dst, then);
         self.place(end);
     }
 
@@ -63,11 +64,41 @@ impl Generator<'_> {
 
     /// Generates a test, keeping its value in a new register if `is_kept`. Goes on if it succeeds.
     pub fn test(&mut self, test: &Expr, is_kept: bool, failed: Label) -> Operand {
-        let register = is_kept.then(|| self.register());
-        self.recalled.extend(register.map(|register| (test.id, register)));
-        let value = register.map_or(Operand::None, Operand::Temp);
+        let value = self.test_destination(test, is_kept);
         self.expr(test, value, Then::Branch { when: false, target: failed });
         value
+    }
+
+    /// As `test`, and the flag still has the test's status at `failed`.
+    fn test_into_flag(&mut self, test: &Expr, is_kept: bool, failed: Label) -> Operand {
+        let value = self.test_destination(test, is_kept);
+        self.expr(test, value, Then::Tested);
+        self.finish(Known::InFlag, value, Then::Branch { when: false, target: failed });
+        value
+    }
+
+    fn test_destination(&mut self, test: &Expr, is_kept: bool) -> Operand {
+        if !is_kept {
+            return Operand::None;
+        }
+        let register = self.register();
+        self.recalled.insert(test.id, register);
+        Operand::Temp(register)
+    }
+
+    /// Hands on the failure in the flag. It has been tested, so a program's failure becomes a plain one.
+    fn hand_on_failure(&mut self, dst: Operand, then: Then) {
+        let (plain, end) = (self.label(), self.label());
+        let saved = self.register();
+        self.finish(Known::InFlag, dst, Then::Save(saved));
+        let test_failure = self.status_constant(Status::TestFailure);
+        self.branch(Op::Identical, Operand::Temp(saved), test_failure, false, plain);
+        self.top = saved;
+        self.finish(Known::Always(Status::TestFailure), dst, then);
+        self.leave_arm(then, end);
+        self.place(plain);
+        self.finish(Known::Always(Status::Failure), dst, then);
+        self.place(end);
     }
 
     /// Generates an arm of `test`, and releases the test's value as soon as the arm has no use for it.
@@ -79,7 +110,7 @@ impl Generator<'_> {
         self.copy(if arm.reads_test { dst } else { Operand::None }, value);
         self.top = value.register().unwrap_or(top);
         if arm.reads_test {
-            self.finish(Known::Always(true), dst, then)
+            self.finish(Known::SUCCESS, dst, then)
         } else {
             self.expr(&arm.expr, dst, then)
         }
@@ -97,7 +128,14 @@ impl Generator<'_> {
         // What `or` gives: if its value is not wanted, neither is the test's.
         let gives_test = dst == Operand::None && matches!(taken.expr.node, Node::Previous(id) if id == test.id);
         let is_kept = (taken.reads_test && !gives_test) || otherwise.map_or(dst != Operand::None, |arm| arm.reads_test);
-        let value = self.test(test, is_kept, failed);
+        // With no branch taken the form fails as its test did, which may show only at run time.
+        let keeps_status = matches!(then, Then::Flag | Then::Tested | Then::Save(_) | Then::Return { .. });
+        let hands_on_failure = otherwise.is_none() && keeps_status && !self.fails_only_as_test(test);
+        let value = if hands_on_failure {
+            self.test_into_flag(test, is_kept, failed)
+        } else {
+            self.test(test, is_kept, failed)
+        };
         self.arm(taken, test, value, dst, then);
         let goes_straight_on = match then {
             Then::Ignore | Then::Statement | Then::Branch { when: true, .. } => otherwise.is_none() && !is_kept,
@@ -112,7 +150,11 @@ impl Generator<'_> {
             None => {
                 self.copy(dst, value);
                 self.top = top;
-                self.finish(Known::Always(false), dst, then);
+                if hands_on_failure {
+                    self.hand_on_failure(dst, then);
+                } else {
+                    self.finish(Known::Always(Status::TestFailure), dst, then);
+                }
             }
         }
         self.place(end);

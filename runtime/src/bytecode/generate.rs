@@ -31,6 +31,8 @@ pub(super) enum Then {
     Statement,
     /// Go on, with the status in the flag.
     Flag,
+    /// As `Flag`, and a branch tests the status next.
+    Tested,
     /// Go on, with the status in a register.
     Save(Register),
     /// Jump if success equals `when`, else go on.
@@ -42,9 +44,13 @@ pub(super) enum Then {
 /// Where a form's status is.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Known {
-    Always(bool),
+    Always(Status),
     InFlag,
     Saved(Register),
+}
+
+impl Known {
+    pub const SUCCESS: Self = Self::Always(Status::Success);
 }
 
 /// A construct that a jump may have to leave.
@@ -129,7 +135,7 @@ impl<'a> Generator<'a> {
 
     fn finish_code(mut self) -> Code {
         // A jump out of a form that always returns may point here.
-        let (nil, success) = (self.constant(Value::NIL), self.status_constant(true));
+        let (nil, success) = (self.constant(Value::NIL), self.status_constant(Status::Success));
         self.emit(Op::Return, Operand::None, success, nil);
         if let Some(index) = self.restart.1 {
             self.code.loops[index as usize].span = self.labels[self.restart.0 as usize]..self.here();
@@ -187,8 +193,8 @@ impl<'a> Generator<'a> {
         Operand::Constant(self.code.constants.len() as u32 - 1)
     }
 
-    pub fn status_constant(&mut self, success: bool) -> Operand {
-        self.constant(Value::int(Status::of(success) as i64))
+    pub fn status_constant(&mut self, status: Status) -> Operand {
+        self.constant(Value::int(status as i64))
     }
 
     pub fn emit(&mut self, op: Op, dst: Operand, a: Operand, b: Operand) -> &mut Instruction {
@@ -286,7 +292,7 @@ impl<'a> Generator<'a> {
 
     fn status_operand(&mut self, status: Known) -> Operand {
         match status {
-            Known::Always(success) => self.status_constant(success),
+            Known::Always(status) => self.status_constant(status),
             Known::InFlag => Operand::None,
             Known::Saved(register) => Operand::Local(register),
         }
@@ -296,9 +302,11 @@ impl<'a> Generator<'a> {
     pub fn finish(&mut self, status: Known, dst: Operand, then: Then) {
         match (then, status) {
             (Then::Return { .. }, _) => self.leave(dst, dst, status),
-            (Then::Ignore, _) | (Then::Flag, Known::InFlag) | (Then::Statement, Known::Always(_)) => {}
+            (Then::Ignore, _) | (Then::Flag | Then::Tested, Known::InFlag) | (Then::Statement, Known::Always(_)) => {}
             (Then::Statement, _) if !self.wants_status(then) => {}
-            (Then::Branch { when, target }, Known::Always(success)) if when == success => self.jump(target),
+            (Then::Branch { when, target }, Known::Always(status)) if when == (status == Status::Success) => {
+                self.jump(target)
+            }
             (Then::Branch { .. }, Known::Always(_)) => {}
             (Then::Save(register), Known::InFlag) => {
                 self.emit(Op::SaveStatus, Operand::Temp(register), Operand::None, Operand::None);
@@ -361,10 +369,10 @@ impl<'a> Generator<'a> {
             Node::Constant(_) | Node::Variable(_) | Node::Previous(_) => {
                 let value = self.atom(expr).unwrap_or_default();
                 if let Then::Return { .. } = then {
-                    self.leave(value, dst, Known::Always(true));
+                    self.leave(value, dst, Known::SUCCESS);
                 } else {
                     self.copy(dst, value);
-                    self.finish(Known::Always(true), dst, then);
+                    self.finish(Known::SUCCESS, dst, then);
                 }
             }
             Node::Lambda(lambda) => self.closure(lambda, dst, then),
@@ -395,6 +403,6 @@ impl<'a> Generator<'a> {
             self.emit(Op::Closure, dst, Operand::None, Operand::None).index = self.code.lambdas.len() as u32;
             self.code.lambdas.push(lambda.clone());
         }
-        self.finish(Known::Always(true), dst, then);
+        self.finish(Known::SUCCESS, dst, then);
     }
 }

@@ -5,6 +5,7 @@
 
 use super::generate::{Enclosure, Generator, Known, Label, Then};
 use super::{CallArgument, HandlerKind, Op, Operand, Pc, Register, ResumePoint};
+use crate::error::Status;
 use crate::prims::internal;
 use crate::syntax::{Argument, Arm, Expr, FormId, Iteration, LoopAction};
 use crate::value::layout::{INT_MAX, INT_MIN};
@@ -34,7 +35,7 @@ impl Generator<'_> {
     fn open_loop(&mut self, id: FormId, variable: Option<Symbol>, dst: Operand, then: Then) -> OpenLoop {
         let (status, wants_status, outer_bindings) = (self.register(), self.wants_status(then), self.bound.len());
         if wants_status {
-            self.finish(Known::Always(true), Operand::None, Then::Save(status));
+            self.finish(Known::SUCCESS, Operand::None, Then::Save(status));
         }
         for name in [self.vm.names.collected].into_iter().chain(variable) {
             let nil = self.constant(Value::NIL);
@@ -200,7 +201,7 @@ impl Generator<'_> {
             let nil = self.constant(Value::NIL);
             self.copy(dst, nil);
             self.top = top;
-            return self.finish(Known::Always(true), dst, then);
+            return self.finish(Known::SUCCESS, dst, then);
         }
         let passed = &self.enclosures[innermost.unwrap_or_default()..];
         match exits.filter(|_| !passed.iter().any(|enclosure| matches!(enclosure, Enclosure::Finally))) {
@@ -219,7 +220,7 @@ impl Generator<'_> {
                 let status = if let Known::Saved(register) = status {
                     Operand::Temp(register)
                 } else {
-                    self.status_constant(true)
+                    self.status_constant(Status::Success)
                 };
                 self.call_primitive((id, 1), Operand::None, &internal::BREAK, &[status]);
             }
@@ -228,7 +229,7 @@ impl Generator<'_> {
 
     /// Adds values to the loop's list. With a register for it, gives the status of the last.
     fn collect(&mut self, id: FormId, args: &[Argument], exits: Option<Exits>, status: Option<Register>) -> Known {
-        let Some((last, others)) = args.split_last() else { return Known::Always(true) };
+        let Some((last, others)) = args.split_last() else { return Known::SUCCESS };
         let mut values = self.arguments(others, true);
         values.push(match status.filter(|_| !last.expr.is_atom()) {
             Some(status) => {
@@ -251,6 +252,6 @@ impl Generator<'_> {
                 self.emit_call((id, 0), Operand::None, collect, values);
             }
         }
-        status.filter(|_| !last.expr.is_atom()).map_or(Known::Always(true), Known::Saved)
+        status.filter(|_| !last.expr.is_atom()).map_or(Known::SUCCESS, Known::Saved)
     }
 }

@@ -41,7 +41,7 @@ impl Generator<'_> {
             self.name_variables(parts.iter().copied());
         }
         self.top = top;
-        self.finish(if has_status { Known::Saved(status) } else { Known::Always(true) }, old, then);
+        self.finish(if has_status { Known::Saved(status) } else { Known::SUCCESS }, old, then);
     }
 
     fn set_variable(&mut self, name: Symbol, value: &Expr, new: Operand, old: Operand, then: Then) {
@@ -54,6 +54,6 @@ impl Generator<'_> {
         self.copy(old, variable);
         self.copy(variable, new);
         self.top = new.register().unwrap_or(self.top);
-        self.finish(if has_status { Known::InFlag } else { Known::Always(true) }, old, then);
+        self.finish(if has_status { Known::InFlag } else { Known::SUCCESS }, old, then);
     }
 }

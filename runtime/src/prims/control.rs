@@ -115,7 +115,7 @@ primitives! {
     /// Fails with VALUE, or `()`.
     /// > (if (fail 5) yes $?) => 5
     FAIL "fail" "[VALUE]" [inline(Inline::Fail)] |_, args| {
-        Ok(Outcome::test(false, args.first().cloned().unwrap_or_default()))
+        Ok(Outcome::failure(args.first().cloned().unwrap_or_default()))
     };
 
     /// Raises an exception, which `catch` hands to its handler as KIND and DETAIL.
