@@ -17,7 +17,7 @@ impl From<Operand> for CallArgument {
 
 impl Generator<'_> {
     /// The callee, if it is a primitive that can be relied on to touch no variable and run no script code.
-    fn pure_primitive(&mut self, callee: &Callee) -> Option<&'static Primitive> {
+    pub fn pure_primitive(&mut self, callee: &Callee) -> Option<&'static Primitive> {
         let is_pure = |primitive: &&Primitive| primitive.effects == Effects::Pure;
         let name = match *callee {
             Callee::Fixed(primitive) => return Some(primitive).filter(is_pure),

@@ -7,14 +7,13 @@ use super::generate::{Enclosure, Generator, Known, Label, Then};
 use super::{CallArgument, HandlerKind, Op, Operand, Pc, Register, ResumePoint};
 use crate::error::Status;
 use crate::prims::internal;
-use crate::syntax::{Argument, Arm, Expr, FormId, Iteration, LoopAction};
-use crate::value::layout::{INT_MAX, INT_MIN};
+use crate::syntax::{Argument, Arm, Expr, FormId, LoopAction};
 use crate::value::{Symbol, Value};
 
 /// What a `break` or `continue` must know of its loop.
 #[derive(Clone, Copy)]
 pub(super) struct Exits {
-    done: Label,
+    pub done: Label,
     next_round: Label,
     /// The registers and bindings that last for the whole loop.
     registers: Register,
@@ -24,15 +23,15 @@ pub(super) struct Exits {
     wants_value: bool,
 }
 
-struct OpenLoop {
+pub(super) struct OpenLoop {
     id: FormId,
-    exits: Exits,
+    pub exits: Exits,
     header: (Label, Pc),
     outer_bindings: usize,
 }
 
 impl Generator<'_> {
-    fn open_loop(&mut self, id: FormId, variable: Option<Symbol>, dst: Operand, then: Then) -> OpenLoop {
+    pub fn open_loop(&mut self, id: FormId, variable: Option<Symbol>, dst: Operand, then: Then) -> OpenLoop {
         let (status, wants_status, outer_bindings) = (self.register(), self.wants_status(then), self.bound.len());
         if wants_status {
             self.finish(Known::SUCCESS, Operand::None, Then::Save(status));
@@ -50,7 +49,7 @@ impl Generator<'_> {
     }
 
     /// Generates a loop's body through `generate`, and keeps its status if the loop's is wanted.
-    fn loop_body(&mut self, exits: Exits, body: &Expr, generate: impl FnOnce(&mut Self, Then)) {
+    pub fn loop_body(&mut self, exits: Exits, body: &Expr, generate: impl FnOnce(&mut Self, Then)) {
         if !exits.wants_status || self.always_succeeds(body) {
             return generate(self, Then::Statement);
         }
@@ -58,7 +57,7 @@ impl Generator<'_> {
         self.finish(Known::Saved(exits.status), Operand::None, Then::Statement);
     }
 
-    fn next_round(&mut self, open: &OpenLoop, advance: impl FnOnce(&mut Self)) {
+    pub fn next_round(&mut self, open: &OpenLoop, advance: impl FnOnce(&mut Self)) {
         self.place(open.exits.next_round);
         self.resume_point(ResumePoint::NextRound(open.id));
         let round = open.header.1..self.here();
@@ -75,7 +74,7 @@ impl Generator<'_> {
     }
 
     /// Ends a loop whose own registers start at `first`.
-    fn close_loop(&mut self, open: OpenLoop, first: Register, dst: Operand, then: Then) {
+    pub fn close_loop(&mut self, open: OpenLoop, first: Register, dst: Operand, then: Then) {
         let OpenLoop { id, exits, outer_bindings, .. } = open;
         self.place(exits.done);
         self.resume_point(ResumePoint::Handler(id));
@@ -121,69 +120,6 @@ impl Generator<'_> {
             None => self.copy(Operand::None, value),
         }
         self.close_loop(open, first, dst, then);
-    }
-
-    pub fn for_loop(&mut self, id: FormId, name: Symbol, over: &Iteration, body: &Expr, dst: Operand, then: Then) {
-        let (first, variable) = (self.top, Operand::Variable(name));
-        let [state, limit] = [self.register(), self.register()].map(Operand::Local);
-        let zero = self.constant(Value::int(0));
-        let mut step = Operand::None;
-        match over {
-            Iteration::Items(sequence) => {
-                // The whole sequence is kept to the end, so that compiled code need not count its way along a list.
-                let whole = Operand::Local(self.register());
-                self.expr(sequence, whole, Then::Ignore);
-                self.copy(state, whole);
-                self.copy(limit, zero);
-            }
-            Iteration::Count { start, end, step: size } => {
-                self.expr(start, state, Then::Ignore);
-                self.expr(end, limit, Then::Ignore);
-                step = self.constant(Value::int(*size));
-            }
-            Iteration::Stride(bounds) => {
-                step = Operand::Local(self.register());
-                self.expr(bounds, limit, Then::Ignore);
-                for part in [state, step] {
-                    self.emit(Op::Head, part, limit, Operand::None);
-                    self.emit(Op::Rest, limit, limit, Operand::None);
-                }
-            }
-        }
-        let open = self.open_loop(id, Some(name), dst, then);
-        let done = open.exits.done;
-        match over {
-            Iteration::Items(_) => self.branch(Op::Next, state, limit, false, done).dst = variable,
-            Iteration::Count { step: 1.., .. } => _ = self.branch(Op::Less, state, limit, false, done),
-            Iteration::Count { .. } => _ = self.branch(Op::Less, limit, state, false, done),
-            Iteration::Stride(_) => {
-                self.branch(Op::Less, zero, limit, false, done);
-                let one = self.constant(Value::int(1));
-                self.emit(Op::Subtract, limit, limit, one);
-            }
-        }
-        if step != Operand::None {
-            self.emit(Op::Rebind, variable, state, Operand::None);
-        }
-        self.loop_body(open.exits, body, |this, then| this.expr(body, Operand::None, then));
-        self.next_round(&open, |this| {
-            this.leave_before_overflow(over, [state, limit], done);
-            if step != Operand::None {
-                this.emit(Op::Add, state, state, step);
-            }
-        });
-        self.close_loop(open, first, dst, then);
-    }
-
-    /// A step of more than one could take the counter past the integers, on its way past the end of its range.
-    fn leave_before_overflow(&mut self, over: &Iteration, [state, limit]: [Operand; 2], done: Label) {
-        let (low, high) = match *over {
-            Iteration::Count { step: step @ 2.., .. } => (state, self.constant(Value::int(INT_MAX - step + 1))),
-            Iteration::Count { step: step @ ..-1, .. } => (self.constant(Value::int(INT_MIN - step - 1)), state),
-            Iteration::Stride(_) => (self.constant(Value::int(0)), limit),
-            _ => return,
-        };
-        self.branch(Op::Less, low, high, false, done);
     }
 
     pub fn loop_action(&mut self, id: FormId, action: LoopAction, args: &[Argument], dst: Operand, then: Then) {

@@ -7,6 +7,7 @@
 mod calls;
 mod control;
 mod generate;
+mod iteration;
 mod listing;
 mod loops;
 mod op;

@@ -157,6 +157,8 @@ pub(crate) enum Inline {
     HasType(Types),
     Empty,
     List,
+    /// A `for` counts through it, and never makes the list.
+    Range,
     Fail,
     /// It gives 0.
     Zero,
@@ -211,6 +213,7 @@ impl Inline {
                 | Self::Op(Op::Cons | Op::Length)
                 | Self::Arithmetic(_)
                 | Self::List
+                | Self::Range
                 | Self::Words(_)
         )
     }

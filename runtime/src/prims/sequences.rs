@@ -93,7 +93,7 @@ primitives! {
     /// The list of integers from START, or 0, by STEP, or 1, that stops short of END. `for` counts through a call of
     /// `range` without making the list.
     /// > (list (range 3) (range 10 0 -5)) => ((0 1 2) (10 5))
-    RANGE "range" "[START] END [STEP]" [inline(Inline::Succeeds)] |_, args| {
+    RANGE "range" "[START] END [STEP]" [inline(Inline::Range)] |_, args| {
         let (start, step, length) = range_bounds(args)?;
         check_size(length as usize, limits::LIST_ITEMS, "items")?;
         Ok(Value::list((0..length).map(|index| Value::int(start + index * step))))

@@ -1,7 +1,7 @@
 //! The special forms: their declarations, and the shape that analysis gives each.
 
 use super::analyse::{Analyser, variable_name};
-use super::{Callee, Expr, Iteration, LoopAction, Node, Pattern, Place};
+use super::{Callee, Expr, Iteration, LoopAction, Node, Pattern, Place, Stride};
 use crate::error::{ErrorKind, Result, expected};
 use crate::lambda::LambdaKind;
 use crate::prims::{self, Inline, Topic, internal};
@@ -190,39 +190,10 @@ impl Analyser<'_> {
         Ok(Node::For { name, over, body: Box::new(self.expr(Node::Let { bindings, body })) })
     }
 
-    /// How `for` walks a sequence. A call of `range` is counted through, and its list is never made.
     fn iteration(&mut self, sequence: &Value, wants_pairs: bool) -> Result<Iteration> {
-        let Expr { id, position, node } = self.form(sequence)?;
-        let wrap = |this: &mut Self, primitive, args: Vec<Expr>| {
-            Box::new(Expr { position, ..this.expr(Self::fixed_call(primitive, args)) })
-        };
-        match node {
-            Node::Call { callee: Callee::Named(name), args }
-                if name.function().as_primitive().is_some_and(|primitive| primitive.name == "range")
-                    && (1..=3).contains(&args.len())
-                    && !args.iter().any(|arg| arg.is_spliced) =>
-            {
-                let mut bounds: Vec<_> = args.into_iter().map(|arg| arg.expr).collect();
-                if bounds.len() == 1 {
-                    bounds.insert(0, self.constant(Value::int(0)));
-                }
-                let step = match bounds.get(2).map(|step| &step.node) {
-                    None => Some(1),
-                    Some(Node::Constant(step)) => step.as_int().filter(|step| (1..1 << 32).contains(&step.abs())),
-                    Some(_) => None,
-                };
-                let Some(step) = step else { return Ok(Iteration::Stride(wrap(self, &internal::STRIDE, bounds))) };
-                let mut integer = || match bounds.remove(0) {
-                    bound if matches!(&bound.node, Node::Constant(n) if n.as_int().is_some()) => Box::new(bound),
-                    bound => wrap(self, &internal::INTEGER, vec![bound]),
-                };
-                Ok(Iteration::Count { start: integer(), end: integer(), step })
-            }
-            node => {
-                let primitive = if wants_pairs { &internal::ENTRIES } else { &internal::SEQUENCE };
-                Ok(Iteration::Items(wrap(self, primitive, vec![Expr { id, position, node }])))
-            }
-        }
+        let sequence = self.boxed(sequence)?;
+        let adapter = if wants_pairs { &internal::ENTRIES } else { &internal::SEQUENCE };
+        Ok(Iteration { stride: stride_of(&sequence), sequence, adapter })
     }
 
     fn assignment(&mut self, place: &Value, value: &Value) -> Result<Node> {
@@ -263,6 +234,21 @@ impl Analyser<'_> {
             Box::new(self.expr(Node::Sequence(vec![(expr, false), (form, false)]))),
         ))
     }
+}
+
+/// The step of a call of `range` that a loop can count through.
+fn stride_of(sequence: &Expr) -> Option<Stride> {
+    let Node::Call { callee: Callee::Named(name), args } = &sequence.node else { return None };
+    let is_range = matches!(name.function().as_primitive()?.inline, Inline::Range);
+    if !is_range || !(1..=3).contains(&args.len()) || args.iter().any(|arg| arg.is_spliced) {
+        return None;
+    }
+    let step = match args.get(2).map(|step| &step.expr.node) {
+        None => Some(1),
+        Some(Node::Constant(step)) => step.as_int().filter(|step| (1..1 << 32).contains(&step.abs())),
+        Some(_) => None,
+    };
+    Some(step.map_or(Stride::Computed, Stride::Constant))
 }
 
 fn place_of_accessor(name: Symbol) -> Option<fn(Box<Expr>) -> Place> {

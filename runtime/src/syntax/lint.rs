@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::{Callee, Expr, Iteration, Node, Place, analyse_top_level};
+use super::{Callee, Expr, Node, Place, analyse_top_level};
 use crate::error::Unwind;
 use crate::lambda::LambdaKind;
 use crate::prims::internal;
@@ -36,8 +36,7 @@ impl Expr {
             Node::While { test, body, otherwise } => {
                 [&**test].into_iter().chain(body.iter().chain(otherwise).map(|arm| &*arm.expr)).collect()
             }
-            Node::For { over: Iteration::Count { start, end, .. }, body, .. } => vec![start, end, body],
-            Node::For { over: Iteration::Items(over) | Iteration::Stride(over), body, .. } => vec![over, body],
+            Node::For { over, body, .. } => vec![&over.sequence, body],
             Node::Let { bindings, body } => bindings.iter().map(|(_, value)| value).chain([&**body]).collect(),
             Node::Lambda(lambda) => vec![&lambda.definition.body],
             Node::Call { callee: Callee::Computed(operator), args } => {

@@ -70,13 +70,21 @@ pub struct Arm {
     pub reads_test: bool,
 }
 
-pub enum Iteration {
-    /// The items of the list or vector that the form gives.
-    Items(Box<Expr>),
-    /// From `start`, by `step`, while short of `end`.
-    Count { start: Box<Expr>, end: Box<Expr>, step: i64 },
-    /// By a step that is known only at run time. The form gives `(start step . length)`.
-    Stride(Box<Expr>),
+/// What a `for` walks.
+pub struct Iteration {
+    pub sequence: Box<Expr>,
+    /// Makes a list or a vector of the sequence's value.
+    pub adapter: &'static Primitive,
+    /// Set if the sequence was a call of `range` when it was analysed, so that the loop may count instead.
+    pub stride: Option<Stride>,
+}
+
+/// The step of a counted loop.
+#[derive(Clone, Copy)]
+pub enum Stride {
+    Constant(i64),
+    /// It is known only at run time.
+    Computed,
 }
 
 pub enum Pattern {
