@@ -198,6 +198,10 @@ impl Generator<'_> {
         let top = self.top;
         let primitive = self.pure_primitive(callee);
         let inline = primitive.map_or(Inline::None, |primitive| primitive.inline);
+        let args = match primitive.filter(|primitive| self.vm.options().compat && primitive.skips_surplus()) {
+            Some(primitive) => primitive.check_count(self.vm, args).unwrap_or(args),
+            None => args,
+        };
         let operator = if let Callee::Computed(operator) = callee { Some(&**operator) } else { None };
         let parts: Vec<_> = operator.into_iter().chain(args).collect();
         let mut statuses = Vec::new();

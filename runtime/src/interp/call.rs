@@ -35,6 +35,20 @@ pub(crate) fn splice(value: &Value, args: &mut impl Extend<Value>) -> Result<()>
 }
 
 impl Vm {
+    /// As `splice`, for an argument that a script has marked with `@`.
+    pub(crate) fn splice_argument(&self, value: &Value, args: &mut Arguments) -> Result<()> {
+        if self.options().compat && value.as_pair().is_some() && value.proper_list().is_none() {
+            return Err(expected("a list that ends in () after @", value));
+        }
+        splice(value, args)
+    }
+
+    /// The special form that calling `callee` comes to, through any names for it.
+    pub(crate) fn special_form_behind(&self, callee: &Value) -> Option<&'static Primitive> {
+        let aliases = std::iter::successors(Some(callee.clone()), |callee| Some(callee.as_symbol()?.function()));
+        aliases.take(ALIAS_LIMIT).find_map(|callee| callee.as_primitive()).filter(|it| it.special().is_some())
+    }
+
     pub fn call(&self, callee: &Value, args: impl IntoIterator<Item = Value>) -> Result {
         self.check_stack()?;
         let started = self.begin_call(callee.clone(), args.into_iter().collect(), true)?;

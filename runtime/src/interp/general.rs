@@ -116,7 +116,7 @@ impl Vm {
             let value = frame.take(arg.operand);
             if arg.is_spliced && value.types().meets(Types::LIST | Types::VECTOR) {
                 step.note(Feedback::SPREAD);
-                super::call::splice(&value, &mut args)?;
+                self.splice_argument(&value, &mut args)?;
             } else {
                 args.push(value);
             }

@@ -225,7 +225,7 @@ helpers! {
         vm.reenter(depth, || {
             if !splices.is_null() {
                 for (index, value) in std::mem::take(&mut values).into_iter().enumerate() {
-                    if *splices.add(index) != 0 { interp::splice(&value, &mut values)? } else { values.push(value) }
+                    if *splices.add(index) != 0 { vm.splice_argument(&value, &mut values)? } else { values.push(value) }
                 }
             }
             vm.check_stack()?;

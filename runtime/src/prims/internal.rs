@@ -6,7 +6,10 @@ use super::sequences::range_bounds;
 use super::{Effects, Inline, Intrinsic};
 use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind, expected};
 use crate::interp::{Parked, outside_loop};
+use crate::lambda::LambdaKind;
 use crate::value::{Types, Value};
+
+const OPERATORS: Types = Types::SYMBOL.with(Types::OTHER);
 
 fn unwind(unwinding: Unwind) -> Result<()> {
     Err(Box::new(unwinding))
@@ -64,6 +67,21 @@ primitives! {
         let (callee, args) =
             args.split_first().ok_or_else(|| ErrorKind::MissingValues.error("the operator stands for nothing"))?;
         vm.call(callee, args.iter().cloned())
+    };
+
+    /// Whether a callee is of a type that can be, or name, a special form.
+    MAY_BE_SPECIAL "%may-be-special" "CALLEE" [inline(Inline::HasType(OPERATORS))] |_, args| {
+        Ok(Outcome::test(args[0].types().meets(OPERATORS), args[0].clone()))
+    };
+
+    IS_SPECIAL "%is-special" "CALLEE" [] |vm, args| {
+        Ok(Outcome::test(vm.special_form_behind(&args[0]).is_some(), Value::NIL))
+    };
+
+    /// Evaluates a special form that is known only at run time. PREVIOUS is its `$?`.
+    CALL_SPECIAL "%call-special" "CALLEE OPERANDS PREVIOUS" [effects(Effects::Anything)] |vm, args| {
+        let operator = vm.special_form_behind(&args[0]).map_or_else(|| args[0].clone(), Value::primitive);
+        vm.evaluate(LambdaKind::Eval, &Value::cons(operator, args[1].clone()), None, args[2].clone())
     };
 
     /// The arguments of a tail call that splices.

@@ -305,6 +305,11 @@ impl Primitive {
         !matches!(self.inline, Inline::Special(_) | Inline::Unloaded)
     }
 
+    /// Whether `--compat` leaves its surplus arguments unevaluated.
+    pub fn skips_surplus(&self) -> bool {
+        self.name == "pipe"
+    }
+
     pub fn always_unwinds(&self) -> bool {
         matches!(self.inline, Inline::Unwinds)
     }

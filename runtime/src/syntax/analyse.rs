@@ -11,7 +11,7 @@ use crate::error::{ErrorKind, Result, Unwind, expected};
 use crate::lambda::{Definition, FreeVariables, Lambda, LambdaKind};
 use crate::prims::{Effects, Primitive, internal};
 use crate::source::Position;
-use crate::value::{Pair, Symbol, Value};
+use crate::value::{Flag, Pair, Symbol, Value};
 use crate::vm::Vm;
 
 /// What `$?` stands for.
@@ -100,13 +100,52 @@ impl<'a> Analyser<'a> {
 
     pub fn form(&mut self, form: &Value) -> Result<Expr> {
         if let Some(call) = form.as_pair() {
-            return self.nested(form, |this| this.compound(call).map(|node| this.lending_previous(node)));
+            return self.nested(form, |this| {
+                let node = this.list_form(call)?;
+                Ok(this.unless_special(call, node))
+            });
         }
         let node = match form.as_variable() {
             None => Node::Constant(form.clone()),
             Some(name) => self.read(name),
         };
         Ok(self.expr(node))
+    }
+
+    pub fn list_form(&mut self, call: &Pair) -> Result<Node> {
+        let node = self.compound(call)?;
+        Ok(self.lending_previous(node))
+    }
+
+    /// Under `--compat`, a call through a variable first looks whether the variable holds a special form, which must
+    /// get its operands unevaluated.
+    fn unless_special(&mut self, call: &Pair, plain: Node) -> Node {
+        let variable = call.head().as_variable().filter(|name| self.vm.options().compat && !name.is(Flag::Private));
+        let Some(variable) = variable else { return plain };
+        let read = |this: &mut Self, name| {
+            let node = this.read(name);
+            this.expr(node)
+        };
+        let [may_be_special, is_special] = [&internal::MAY_BE_SPECIAL, &internal::IS_SPECIAL].map(|test| {
+            let callee = read(self, variable);
+            Self::fixed_call(test, [callee])
+        });
+        let previous = match self.previous {
+            // Keeping a value that no operand reads would put off the closing of a file.
+            Previous::Form(id) if !self.recalled.contains(&id) => self.constant(Value::NIL),
+            Previous::Inherited => self.constant(Value::NIL),
+            _ => read(self, Symbol::named("?")),
+        };
+        let args = [read(self, variable), self.constant(call.rest()), previous];
+        let test = self.choice(may_be_special, is_special, None);
+        self.choice(test, Self::fixed_call(&internal::CALL_SPECIAL, args), Some(plain))
+    }
+
+    /// An `if` whose arms keep the `$?` from before its test.
+    fn choice(&mut self, test: Node, then: Node, otherwise: Option<Node>) -> Node {
+        let test = Box::new(self.expr(test));
+        let mut arm = |node| Arm { expr: Box::new(self.expr(node)), reads_test: false };
+        Node::If { test, then: arm(then), otherwise: otherwise.map(arm) }
     }
 
     pub fn boxed(&mut self, form: &Value) -> Result<Box<Expr>> {

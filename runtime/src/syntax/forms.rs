@@ -5,7 +5,7 @@ use super::{Callee, Expr, Iteration, LoopAction, Node, Pattern, Place, Stride};
 use crate::error::{ErrorKind, Result, expected};
 use crate::lambda::LambdaKind;
 use crate::prims::{self, Inline, Topic, internal};
-use crate::value::{Symbol, Value};
+use crate::value::{Pair, Symbol, Value};
 use crate::vm::Vm;
 
 macro_rules! special_forms {
@@ -199,7 +199,7 @@ impl Analyser<'_> {
     fn assignment(&mut self, place: &Value, value: &Value) -> Result<Node> {
         let value = self.boxed(value)?;
         let place = match place.as_pair() {
-            Some(_) => self.compound_place(place)?,
+            Some(form) => self.compound_place(form)?,
             None => {
                 let name = variable_name(place).map_err(|_| expected("a place", place))?;
                 self.mention(name, true);
@@ -209,8 +209,8 @@ impl Analyser<'_> {
         Ok(Node::Set { place, value })
     }
 
-    fn compound_place(&mut self, form: &Value) -> Result<Place> {
-        let mut expr = self.form(form)?;
+    fn compound_place(&mut self, form: &Pair) -> Result<Place> {
+        let mut expr = self.nested(form, |this| this.list_form(form))?;
         if let Node::Call { callee, args } = &mut expr.node
             && !args.iter().any(|arg| arg.is_spliced)
         {
@@ -228,7 +228,7 @@ impl Analyser<'_> {
                 return Ok(place(Box::new(args.remove(0).expr)));
             }
         }
-        let form = self.constant(form.clone());
+        let form = self.constant(form.clone().into());
         Ok(Place::Setter(
             &internal::NOT_A_PLACE,
             Box::new(self.expr(Node::Sequence(vec![(expr, false), (form, false)]))),
