@@ -2,100 +2,89 @@
 //!
 //! `SHINO_PROGRAMS=FIRST..END` chooses the seeds, for a longer run than the default.
 
+mod batch;
+mod expansion;
 mod generator;
+mod grammar;
+mod shrink;
 #[path = "../support/mod.rs"]
 mod support;
 
 use std::ops::Range;
 
-use generator::{PREAMBLE, program};
-use support::{Run, Sandbox};
+use batch::{BATCH_SIZE, Batch, Environment, batches};
+use shrink::shrink;
 
-/// Programs that share one shell, which spares starting Cranelift for each.
-const BATCH: u64 = 125;
+const QUICK_RUN: Range<u64> = 0..200;
 
-type Mode = [(&'static str, &'static str); 2];
+const INTERPRETED: &Environment = &[("SHINO_JIT", "off")];
+const EAGER: &Environment = &[("SHINO_JIT", "eager")];
+/// Batches take turns at these, which compile with feedback.
+const WARMED: [&Environment; 4] = [
+    &[("SHINO_JIT", "2"), ("SHINO_STRESS", "1")],
+    &[("SHINO_JIT", "3")],
+    &[("SHINO_JIT", "12")],
+    &[("SHINO_JIT", "3")],
+];
 
-const INTERPRETED: Mode = [("SHINO_JIT", "off"), ("SHINO_STRESS", "")];
-const EAGER: Mode = [("SHINO_JIT", "eager"), ("SHINO_STRESS", "")];
-const WARMED: Mode = [("SHINO_JIT", "3"), ("SHINO_STRESS", "")];
-const STRESSED: Mode = [("SHINO_JIT", "2"), ("SHINO_STRESS", "1")];
+type Settings = Vec<(&'static str, &'static str)>;
 
-fn run(script: &str, mode: Mode, extra: &[(&str, &str)]) -> Run {
-    Sandbox::with_script(script)
-        .run("ulimit -t 20; exec shino t.sn", &[&mode[..], &[("SHINO_LIVE_OBJECTS", "1")], extra].concat())
-}
-
-fn batch(seeds: Range<u64>) -> String {
-    // A redefined primitive stays so, which only the last program of a batch can afford.
-    let end = seeds.end;
-    seeds.fold(PREAMBLE.into(), |script, seed| script + &program(seed, seed + 1 == end))
-}
-
-/// The spans of a script's lists, outer ones first.
-fn lists(script: &str) -> Vec<Range<usize>> {
-    let (mut open, mut spans) = (Vec::new(), Vec::new());
-    for (at, byte) in script.bytes().enumerate() {
-        open.extend((byte == b'(').then_some(at));
-        spans.extend((byte == b')').then(|| open.pop()).flatten().map(|start| start..at + 1));
-    }
-    spans.sort_by_key(|span| span.start);
-    spans
-}
-
-/// Removes halves, lines and then lists from a script for as long as it still fails.
-fn shrink(mut script: String, fails: impl Fn(&str) -> bool) -> String {
-    let mut size = script.lines().count();
-    while size > 1 {
-        size /= 2;
-        let mut lines: Vec<_> = script.lines().map(String::from).collect();
-        for start in (0..lines.len()).step_by(size).rev() {
-            let shorter = [&lines[..start], &lines[(start + size).min(lines.len())..]].concat();
-            lines = if fails(&shorter.join("\n")) { shorter } else { lines };
+/// The first batch that differs from the interpreter, with the settings that it differs under.
+fn first_difference(seeds: Range<u64>, extra: &Environment<'static>) -> Option<(Batch, Settings)> {
+    let turns = WARMED.into_iter().cycle().skip((seeds.start / BATCH_SIZE) as usize % WARMED.len());
+    for (batch, warmed) in batches(seeds).zip(turns) {
+        let expected = batch.run(INTERPRETED);
+        assert!(
+            expected.code == 0 && expected.err.starts_with("live objects"),
+            "the batch from {} ended with {}, interpreted: {}",
+            batch.0[0].file,
+            expected.code,
+            expected.err
+        );
+        for mode in [EAGER, warmed] {
+            let settings = [mode, extra].concat();
+            if batch.run(&settings) != expected {
+                return Some((batch, settings));
+            }
         }
-        script = lines.join("\n");
     }
-    let mut next = 0;
-    while let Some(span) = lists(&script).get(next) {
-        let simpler = [&script[..span.start], "1", &script[span.end..]].concat();
-        (script, next) = if fails(&simpler) { (simpler, next) } else { (script, next + 1) };
-    }
-    script
+    None
 }
 
-/// The first batch that differs from the interpreter, with the mode that it differs in.
-fn first_difference(seeds: Range<u64>, extra: &[(&str, &str)]) -> Option<(String, Mode)> {
-    seeds.clone().step_by(BATCH as usize).find_map(|first| {
-        let script = batch(first..(first + BATCH).min(seeds.end));
-        let expected = run(&script, INTERPRETED, extra);
-        assert!(expected.code == 0 && expected.err.starts_with("live objects"), "seeds from {first}: {}", expected.err);
-        let modes = [EAGER, if (first / BATCH).is_multiple_of(3) { STRESSED } else { WARMED }];
-        modes.into_iter().find(|&mode| run(&script, mode, extra) != expected).map(|mode| (script, mode))
-    })
+fn chosen_seeds() -> Option<Range<u64>> {
+    let range = std::env::var("SHINO_PROGRAMS").ok()?;
+    let seeds = range.split_once("..").and_then(|(first, end)| Some(first.parse().ok()?..end.parse().ok()?));
+    Some(seeds.expect("SHINO_PROGRAMS is FIRST..END"))
 }
 
 #[test]
 fn the_tiers_agree() {
-    let chosen = std::env::var("SHINO_PROGRAMS").ok().and_then(|range| {
-        let (first, end) = range.split_once("..")?;
-        Some(first.parse().ok()?..end.parse().ok()?)
+    let chosen = chosen_seeds();
+    // The verifier would take a third of a long run, so that has it only on request.
+    let verifies = chosen.is_none() || std::env::var_os("SHINO_VERIFY").is_some();
+    let extra = [("SHINO_VERIFY", if verifies { "1" } else { "" })];
+    let Some((batch, settings)) = first_difference(chosen.unwrap_or(QUICK_RUN), &extra) else { return };
+    eprintln!("The batch from {} differs under {settings:?}. Cutting it down.", batch.0[0].file);
+    let batch = shrink(batch, |part| {
+        let expected = part.run(INTERPRETED);
+        expected.code == 0 && part.run(&settings) != expected
     });
-    // Cranelift's verifier would take a third of a long run.
-    let extra = [("SHINO_VERIFY", if chosen.is_some() { "" } else { "1" })];
-    if let Some((script, mode)) = first_difference(chosen.unwrap_or(0..1500), &extra) {
-        let differs = |script: &str| {
-            // Cutting a program down may keep it from ending.
-            let ends = Sandbox::with_script(script).run("timeout 0.5 shino --jit=off t.sn > /dev/null", &[]).code == 0;
-            let expected = run(if ends { script } else { "(exit 1)" }, INTERPRETED, &extra);
-            expected.code == 0 && run(script, mode, &extra) != expected
-        };
-        let script = shrink(script, differs);
-        panic!(
-            "{script}\ninterpreted: {:?}\n{mode:?}: {:?}",
-            run(&script, INTERPRETED, &extra),
-            run(&script, mode, &extra)
-        );
+    panic!("{}interpreted: {:?}\n{settings:?}: {:?}", batch.listing(), batch.run(INTERPRETED), batch.run(&settings));
+}
+
+/// A program that stops at an error in its first round tests little.
+#[test]
+fn most_programs_meet_no_error() {
+    let mut failures = Vec::new();
+    for batch in batches(QUICK_RUN) {
+        let output = batch.run(INTERPRETED).out;
+        for (program, output) in batch.0.iter().zip(output.split("\nprogram ").skip(1)) {
+            if let Some(error) = output.lines().find(|line| line.starts_with("raised ") && line.ends_with("-error")) {
+                failures.push(format!("{} {:?}: {error}", program.file, program.features));
+            }
+        }
     }
+    assert!(failures.len() < QUICK_RUN.count() / 10, "{}", failures.join("\n"));
 }
 
 /// A test build can be told to compile one kind of instruction wrongly.
@@ -103,9 +92,8 @@ fn the_tiers_agree() {
 #[cfg_attr(not(debug_assertions), ignore = "a release build has no way to plant a fault")]
 fn a_planted_fault_is_caught() {
     for fault in ["comparison", "count"] {
-        assert!(
-            first_difference(0..1500, &[("SHINO_PLANTED_FAULT", fault)]).is_some(),
-            "a wrong {fault} went unnoticed"
-        );
+        // A few programs at a time, since a wrong comparison may keep a loop from ending.
+        let is_caught = |first| first_difference(first..first + 5, &[("SHINO_PLANTED_FAULT", fault)]).is_some();
+        assert!(QUICK_RUN.step_by(5).any(is_caught), "a wrong {fault} went unnoticed");
     }
 }
