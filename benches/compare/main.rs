@@ -1,18 +1,23 @@
 //! `cargo bench`: shino beside whichever other implementations are installed. It prints Markdown tables.
 //!
-//! Words after `--` choose sections or programs, as in `cargo bench -- compute fib`; `--chart` redraws the docs' chart.
+//! Words after `--` choose sections or programs, as in `cargo bench -- compute fib`. `--rounds=N` repeats each
+//! run at most N times, and `--chart` redraws the docs' chart. If `SHINO_BASELINE` is the path of another shino, that
+//! runs in turn with this one, and each section ends with a table of the two.
 
+mod bench;
 mod chart;
 mod measure;
+mod suites;
+mod table;
 
 use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::process::Command;
 
-use measure::{Contender, Measurement, SHINO, geometric_mean, is_installed, programs, race, ratio};
-use tempfile::TempDir;
-
-const ROUNDS: usize = 5;
+use bench::{Bench, ROUNDS};
+use measure::{Contender, SHINO, geometric_mean, is_installed, programs, ratio, script};
+use suites::{CLIFFS, ORDINARY, Suite};
+use table::{figure, heading, mebibytes, milliseconds, row};
 
 /// Each program's size for compiled code, and a smaller one for interpreters.
 const COMPUTE: [(&str, &str, &str); 21] = [
@@ -41,7 +46,11 @@ const COMPUTE: [(&str, &str, &str); 21] = [
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 9] = [
+const SECTIONS: [Section; 13] = [
+    ("ordinary", |bench| ORDINARY.beside_luajit(bench)),
+    ("cliffs", |bench| CLIFFS.beside_luajit(bench)),
+    ("ordinary-interpreted", |bench| ORDINARY.beside_lua(bench)),
+    ("cliffs-interpreted", |bench| CLIFFS.beside_lua(bench)),
     ("compute", compute),
     ("interpreter", interpreter),
     ("memory", memory),
@@ -53,59 +62,19 @@ const SECTIONS: [Section; 9] = [
     ("lunar", lunar),
 ];
 
-struct Bench {
-    words: Vec<String>,
-    scratch: TempDir,
+fn compute_programs(bench: &Bench) -> Vec<(&'static str, &'static str, &'static str)> {
+    COMPUTE.into_iter().filter(|(name, ..)| bench.wants_program(name)).collect()
 }
 
-impl Bench {
-    fn asks_for(&self, word: &str) -> bool {
-        self.words.iter().any(|given| given == word)
-    }
-
-    fn programs(&self) -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
-        let wants_all = !COMPUTE.iter().any(|(name, ..)| self.asks_for(name));
-        COMPUTE.into_iter().filter(move |(name, ..)| wants_all || self.asks_for(name))
-    }
-
-    /// A program's C twin, compiled, if it has one.
-    fn c_twin(&self, name: &str, size: &str) -> Option<Contender> {
-        let source =
-            Some(programs().join(format!("{name}.c"))).filter(|source| source.exists() && is_installed("gcc"))?;
-        let executable = self.scratch.path().join(name);
-        // Fused multiply-add would round differently from every other contender.
-        let status = Command::new("gcc")
-            .args(["-O2", "-ffp-contract=off", "-o"])
-            .args([&executable, &source])
-            .arg("-lm")
-            .status();
-        assert!(status.is_ok_and(|status| status.success()), "{name}.c does not compile");
-        Contender::new(&[&executable.to_string_lossy(), size])
-    }
-}
-
-fn script(interpreter: &[&str], name: &str, extension: &str, size: &str) -> Option<Contender> {
-    Contender::new(&[interpreter, &[&format!("{name}.{extension}"), size]].concat())
-}
-
-fn heading(title: &str, columns: &[&str]) {
-    println!("\n### {title}\n\n| {} |\n|---|{}", columns.join(" | "), "--:|".repeat(columns.len() - 1));
-}
-
-fn row(name: &str, cells: &[String]) {
-    println!("| {name} | {} |", cells.join(" | "));
-}
-
-fn figure(number: Option<f64>, decimals: usize) -> String {
-    number.map_or("-".into(), |number| format!("{number:.decimals$}"))
-}
-
-fn milliseconds(run: &Option<Measurement>) -> String {
-    run.as_ref().map_or("-".into(), |run| figure(Some(run.seconds * 1000.0), if run.seconds < 0.1 { 2 } else { 0 }))
-}
-
-fn mebibytes(run: &Option<Measurement>) -> String {
-    figure(run.as_ref().map(|run| run.mebibytes), 1)
+/// A program's C twin, compiled, if it has one.
+fn c_twin(bench: &Bench, name: &str, size: &str) -> Option<Contender> {
+    let source = Some(programs().join(format!("{name}.c"))).filter(|source| source.exists() && is_installed("gcc"))?;
+    let executable = bench.scratch.path().join(name);
+    // Fused multiply-add would round differently from every other contender.
+    let status =
+        Command::new("gcc").args(["-O2", "-ffp-contract=off", "-o"]).args([&executable, &source]).arg("-lm").status();
+    assert!(status.is_ok_and(|status| status.success()), "{name}.c does not compile");
+    Contender::new(&[&executable.to_string_lossy(), size])
 }
 
 fn compute(bench: &Bench) {
@@ -114,10 +83,10 @@ fn compute(bench: &Bench) {
         &["Program", "shino, ms", "/ LuaJIT", "/ gcc -O2", "In compiled code", "shino, MiB", "LuaJIT, MiB"],
     );
     let mut ratios = Vec::new();
-    for (name, size, _) in bench.programs() {
-        let [shino, luajit, c] = race(
+    for (name, size, _) in compute_programs(bench) {
+        let [shino, luajit, c] = bench.race(
             ROUNDS,
-            [script(&[SHINO], name, "sn", size), script(&["luajit"], name, "lua", size), bench.c_twin(name, size)],
+            [script(&[SHINO], name, "sn", size), script(&["luajit"], name, "lua", size), c_twin(bench, name, size)],
         );
         let profile =
             script(&[SHINO, "--profile"], name, "sn", size).map(|profiled| profiled.run().errors).unwrap_or_default();
@@ -138,7 +107,7 @@ fn compute(bench: &Bench) {
     }
     let mean = figure(geometric_mean(ratios.iter().map(|&(_, ratio)| Some(ratio))), 2);
     println!("| **Geometric mean** | | **{mean}** | | | | |");
-    if bench.asks_for("--chart") {
+    if bench.draws_chart {
         std::fs::write(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/performance.svg"), chart::draw(&ratios))
             .expect("docs/ is writable");
     }
@@ -150,11 +119,11 @@ fn interpreter(bench: &Bench) {
         &["Program", "--jit=off, ms", "/ Lua 5.4", "/ Python 3", "With the JIT, / Python 3"],
     );
     let mut ratios = Vec::new();
-    for (name, _, size) in bench.programs() {
+    for (name, _, size) in compute_programs(bench) {
         let [ours, compiled] = [&[SHINO, "--jit=off"][..], &[SHINO]].map(|shino| script(shino, name, "sn", size));
         let python = script(&["python3"], name, "py", size).map(Contender::once);
         let [ours, compiled, lua, python] =
-            race(ROUNDS, [ours, compiled, script(&["lua5.4"], name, "lua", size), python]);
+            bench.race(ROUNDS, [ours, compiled, script(&["lua5.4"], name, "lua", size), python]);
         let [to_lua, to_python, compiled] =
             *ratios.push_mut([ratio(&ours, &lua), ratio(&ours, &python), ratio(&compiled, &python)]);
         row(name, &[milliseconds(&ours), figure(to_lua, 2), figure(to_python, 2), figure(compiled, 3)]);
@@ -165,12 +134,12 @@ fn interpreter(bench: &Bench) {
     row("**Geometric mean**", &[String::new(), mean(0, 2), mean(1, 2), mean(2, 3)]);
 }
 
-fn memory(_: &Bench) {
+fn memory(bench: &Bench) {
     heading("Peak memory when a loop that keeps nothing runs longer", &["Program", "MiB", "Ten times the rounds, MiB"]);
     for (name, rounds) in [("closures", "8000"), ("word-count", "30"), ("catch", "20000000"), ("list-surgery", "500")] {
-        let runs = [rounds.to_owned(), format!("{rounds}0")]
-            .map(|size| script(&[SHINO], name, "sn", &size).map(|it| it.run()));
-        row(name, &runs.map(|run| mebibytes(&run)));
+        let runs =
+            [rounds.to_owned(), format!("{rounds}0")].map(|size| bench.race(1, [script(&[SHINO], name, "sn", &size)]));
+        row(name, &runs.map(|[run]| mebibytes(&run)));
     }
 }
 
@@ -189,7 +158,7 @@ fn growth(bench: &Bench) {
             "script" => long_script(size),
             _ => Contender::new(&[SHINO, "growth.sn", kind, &size.to_string()]),
         };
-        let [[usual], [large]] = [size, 10 * size].map(|size| race(3, [contender(size)]));
+        let [[usual], [large]] = [size, 10 * size].map(|size| bench.race(3, [contender(size)]));
         let memory = usual.as_ref().zip(large.as_ref()).map(|(usual, large)| large.mebibytes / usual.mebibytes);
         row(
             kind,
@@ -204,7 +173,7 @@ fn growth(bench: &Bench) {
     }
 }
 
-fn short_scripts(_: &Bench) {
+fn short_scripts(bench: &Bench) {
     heading("Short scripts", &["Script", "--jit=off, ms", "With the JIT, ms", "Ratio"]);
     let sizes = [
         ("short-report", ["200", "10000", "40000"]),
@@ -213,7 +182,7 @@ fn short_scripts(_: &Bench) {
     ];
     for (name, size) in sizes.into_iter().flat_map(|(name, sizes)| sizes.map(|size| (name, size))) {
         let [off, auto] =
-            race(60, [script(&[SHINO, "--jit=off"], name, "sn", size), script(&[SHINO], name, "sn", size)]);
+            bench.race(60, [script(&[SHINO, "--jit=off"], name, "sn", size), script(&[SHINO], name, "sn", size)]);
         row(&format!("{name} {size}"), &[milliseconds(&off), milliseconds(&auto), figure(ratio(&auto, &off), 2)]);
     }
 }
@@ -237,7 +206,7 @@ fn write_log(path: &Path, lines: usize) {
 fn shell(bench: &Bench) {
     heading("As a shell", &["Task", "shino, ms", "Beside", "Its ms", "Ratio", "shino, MiB"]);
     let compare = |task: &str, other: &str, rounds, contenders| {
-        let [ours, theirs] = race(rounds, contenders);
+        let [ours, theirs] = bench.race(rounds, contenders);
         row(
             task,
             &[
@@ -258,7 +227,7 @@ fn shell(bench: &Bench) {
         compare(task, "dash", 3, [script(&[SHINO], name, "sn", size), script(&["dash"], name, "sh", size)]);
     }
     for (lines, count) in [("100,000", 100_000), ("1,000,000", 1_000_000)] {
-        let log = bench.scratch.path().join("log");
+        let log = bench.scratch.path().join(format!("log-{count}"));
         write_log(&log, count);
         let readers = [&[SHINO, "log.sn"][..], &["mawk", "-f", "log.awk"]];
         compare(
@@ -287,19 +256,19 @@ fn shell(bench: &Bench) {
     }
 }
 
-fn parallel(_: &Bench) {
+fn parallel(bench: &Bench) {
     heading("par-map", &["Cores", "map, ms", "par-map, ms", "Times faster"]);
     let [serial, parallel] =
-        race(ROUNDS, ["map", "par-map"].map(|function| script(&[SHINO], "par-map", "sn", function)));
+        bench.race(ROUNDS, ["map", "par-map"].map(|function| script(&[SHINO], "par-map", "sn", function)));
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     row(&cores.to_string(), &[milliseconds(&serial), milliseconds(&parallel), figure(ratio(&serial, &parallel), 2)]);
 }
 
-fn dialects(_: &Bench) {
+fn dialects(bench: &Bench) {
     heading("Dialects", &["Program", "shino, ms", "Delsh / shino", "Paren / shino", "MyLisp / shino"]);
     for name in ["fib", "lists"] {
         let twin = |extension| Contender::new(&[SHINO, &format!("dialects/{name}.{extension}")]);
-        let [shino, others @ ..] = race(ROUNDS, ["sn", "delsh", "paren", "mylisp"].map(twin));
+        let [shino, others @ ..] = bench.race(ROUNDS, ["sn", "delsh", "paren", "mylisp"].map(twin));
         row(name, &[&[milliseconds(&shino)][..], &others.map(|other| figure(ratio(&other, &shino), 2))].concat());
     }
 }
@@ -307,13 +276,22 @@ fn dialects(_: &Bench) {
 fn lunar(bench: &Bench) {
     heading("Lunar IR", &["Program", "Lunar, ms", "gcc -O2, ms", "Ratio"]);
     for (name, size) in [("mandelbrot", "1500"), ("sieve", "200")] {
-        let [lunar, c] = race(ROUNDS, [script(&[SHINO], name, "lunar", size), bench.c_twin(name, size)]);
+        let [lunar, c] = bench.race(ROUNDS, [script(&[SHINO], name, "lunar", size), c_twin(bench, name, size)]);
         row(name, &[milliseconds(&lunar), milliseconds(&c), figure(ratio(&lunar, &c), 2)]);
     }
 }
 
 fn main() {
-    let bench = Bench { words: std::env::args().skip(1).collect(), scratch: TempDir::new().expect("a scratch folder") };
-    let wants_all = !SECTIONS.iter().any(|(name, _)| bench.asks_for(name));
-    SECTIONS.iter().filter(|(name, _)| wants_all || bench.asks_for(name)).for_each(|(_, section)| section(&bench));
+    let mut programs: Vec<String> = COMPUTE.iter().map(|&(name, ..)| name.into()).collect();
+    programs.extend([ORDINARY, CLIFFS].iter().flat_map(Suite::programs).map(|program| program.name));
+    let bench = Bench::from_arguments(&SECTIONS.map(|(name, _)| name), &programs).unwrap_or_else(|message| {
+        eprintln!("error: {message}");
+        std::process::exit(2)
+    });
+    for (name, section) in SECTIONS {
+        if bench.wants_section(name) {
+            section(&bench);
+            bench.report_baseline(name);
+        }
+    }
 }

@@ -58,11 +58,29 @@ impl Contender {
         Self { is_slow: true, ..self }
     }
 
+    /// The same command with another shino, if it runs shino.
+    pub fn with_shino(&self, other: &str) -> Option<Self> {
+        let mut twin = self.clone();
+        *twin.words.iter_mut().find(|word| *word == SHINO)? = other.into();
+        Some(twin)
+    }
+
+    /// Its words, without the folders of paths.
+    pub fn label(&self) -> String {
+        let words = self.words.iter().map(|word| word.rsplit('/').next().unwrap_or(word));
+        let mut label = words.collect::<Vec<_>>().join(" ");
+        if let Some(input) = self.input.as_ref().and_then(|path| path.file_name()) {
+            label += &format!(" < {}", input.display());
+        }
+        label
+    }
+
     #[expect(clippy::zombie_processes, reason = "wait4 collects it, with its peak memory")]
     pub fn run(&self) -> Measurement {
         let [output, errors] = [(); 2].map(|()| tempfile::tempfile().expect("a temporary file"));
         let mut command = Command::new(&self.words[0]);
         command.args(&self.words[1..]).current_dir(programs()).env_remove("SHINO_JIT").env_remove("LD_LIBRARY_PATH");
+        command.env("LUA_PATH", "../lua54/?.lua;;");
         command.stdin(
             self.input.as_ref().map_or(Stdio::null(), |path| File::open(path).expect("the input exists").into()),
         );
@@ -82,9 +100,13 @@ impl Contender {
     }
 }
 
+pub fn script(interpreter: &[&str], name: &str, extension: &str, size: &str) -> Option<Contender> {
+    Contender::new(&[interpreter, &[&format!("{name}.{extension}"), size]].concat())
+}
+
 /// Runs each in turn, round after round, and checks that all print the same.
-pub fn race<const N: usize>(rounds: usize, contenders: [Option<Contender>; N]) -> [Option<Measurement>; N] {
-    let mut best: [Option<Measurement>; N] = [const { None }; N];
+pub fn race(rounds: usize, contenders: &[Option<Contender>]) -> Vec<Option<Measurement>> {
+    let mut best: Vec<Option<Measurement>> = vec![None; contenders.len()];
     let mut expected = None;
     for round in 0..rounds {
         for (contender, best) in contenders.iter().zip(&mut best) {
@@ -96,7 +118,7 @@ pub fn race<const N: usize>(rounds: usize, contenders: [Option<Contender>; N]) -
                 run.output,
                 *expected.get_or_insert_with(|| run.output.clone()),
                 "{} disagrees",
-                contender.words.join(" ")
+                contender.label()
             );
             if best.as_ref().is_none_or(|best| run.seconds < best.seconds) {
                 *best = Some(run);
