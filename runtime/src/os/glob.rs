@@ -1,4 +1,4 @@
-//! Matching paths. The `glob` crate matches names; the walk is here, because names need not be UTF-8.
+//! Finding the paths that match a pattern. The `glob` crate has a walk too, but it skips names that are not UTF-8.
 
 use std::ffi::OsStr;
 use std::fmt;
@@ -7,33 +7,23 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
 use bstr::ByteSlice;
-use glob::Pattern;
 
 use super::io_error;
+use super::pattern::Pattern;
 use crate::error::{ErrorKind, Result};
 
-/// The part of a pattern between two slashes.
+/// A pattern that is put together from the pieces of a word. It is kept in sh's syntax, with literal pieces escaped.
 #[derive(Default)]
-struct Component {
-    /// As it was written.
-    text: Vec<u8>,
-    /// In the `glob` crate's syntax.
-    pattern: String,
-    has_wildcard: bool,
-}
+pub(crate) struct PathPattern(Vec<u8>);
 
-pub(crate) struct PathPattern(Vec<Component>);
-
-impl Default for PathPattern {
-    fn default() -> Self {
-        Self(vec![Component::default()])
+/// The text that a pattern spells.
+fn unescaped(pattern: &[u8]) -> Vec<u8> {
+    let mut text = Vec::new();
+    let mut bytes = pattern.iter();
+    while let Some(byte) = bytes.next() {
+        text.extend(if *byte == b'\\' { bytes.next() } else { Some(byte) });
     }
-}
-
-/// Text with each stray byte as a private-use character, so that such names still match exactly.
-fn decoded(bytes: &[u8]) -> String {
-    let stray = |&byte: &u8| char::from_u32(0x10_ff00 + u32::from(byte)).unwrap_or_default();
-    bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars().chain(chunk.invalid().iter().map(stray))).collect()
+    text
 }
 
 fn as_path(bytes: &[u8]) -> &Path {
@@ -60,89 +50,79 @@ fn entries(folder: &[u8]) -> Result<Vec<(Vec<u8>, bool)>> {
 }
 
 impl PathPattern {
-    fn last(&mut self) -> &mut Component {
-        let last = self.0.len() - 1;
-        &mut self.0[last]
-    }
-
     pub fn push_literal(&mut self, text: &[u8]) {
-        for (index, part) in text.split_str("/").enumerate() {
-            self.0.extend((index > 0).then(Component::default));
-            self.last().text.extend(part);
-            self.last().pattern += &Pattern::escape(&decoded(part));
+        for &byte in text {
+            if br"\*?[]!^-".contains(&byte) {
+                self.0.push(b'\\');
+            }
+            self.0.push(byte);
         }
     }
 
-    pub fn push_pattern(&mut self, mut text: &[u8]) {
-        while !text.is_empty() {
-            let length = match text {
-                [b'\\', _, ..] => 1 + bstr::decode_utf8(&text[1..]).1,
-                [b'*' | b'?', ..] => 1,
-                [b'[', ..] => text.iter().skip(2).position(|&byte| byte == b']').map_or(text.len(), |close| close + 3),
-                _ => text[1..].find_byteset(b"\\*?[").map_or(text.len(), |next| next + 1),
-            };
-            let token;
-            (token, text) = text.split_at(length);
-            match token {
-                [b'\\', escaped @ ..] if !escaped.is_empty() => self.push_literal(escaped),
-                [b'*' | b'?' | b'[', ..] => self.push_wildcard(token),
-                _ => self.push_literal(token),
+    pub fn push_pattern(&mut self, text: &[u8]) {
+        let mut bytes = text.iter().copied();
+        while let Some(byte) = bytes.next() {
+            if byte != b'\\' {
+                self.0.push(byte);
+                continue;
+            }
+            // An escaped slash still parts two names, and a last backslash must not escape the next piece.
+            match bytes.next().unwrap_or(b'\\') {
+                b'/' => self.0.push(b'/'),
+                escaped => self.0.extend([b'\\', escaped]),
             }
         }
     }
 
-    fn push_wildcard(&mut self, wildcard: &[u8]) {
-        let component = self.last();
-        if wildcard != b"*" || !component.pattern.ends_with('*') {
-            component.pattern += &decoded(wildcard).replacen("[^", "[!", 1).replace('\\', "");
-        }
-        component.text.extend(wildcard);
-        component.has_wildcard = true;
-    }
-
-    fn compile(&self, pattern: &str) -> Result<Pattern> {
-        Pattern::new(pattern).map_err(|error| ErrorKind::Glob.error(format_args!("{}, in {self}", error.msg)))
-    }
-
     /// Whether a text matches, with no regard for slashes or leading dots.
     pub fn fits(&self, text: &[u8]) -> Result<bool> {
-        let whole: Vec<_> = self.0.iter().map(|component| component.pattern.as_str()).collect();
-        Ok(self.compile(&whole.join("/"))?.matches(&decoded(text)))
+        Ok(Pattern::new(&self.0).matches(text))
     }
 
+    /// The paths, sorted. A `[` that is never closed is a letter, but if nothing matches then, it is taken for a mistake.
     pub fn matching_paths(&self) -> Result<Vec<Vec<u8>>> {
         // Each is empty or ends in a slash, until the last component.
         let mut paths = vec![Vec::new()];
-        for (index, component) in self.0.iter().enumerate() {
-            let is_last = index + 1 == self.0.len();
-            let pattern = self.compile(&component.pattern)?;
-            if component.has_wildcard && component.text == b"**" {
+        let mut components = self.0.split_str("/").peekable();
+        while let Some(component) = components.next() {
+            let is_last = components.peek().is_none();
+            if component == b"**" {
                 descend(&mut paths)?;
                 if !is_last {
                     continue;
                 }
             }
-            let end: &[u8] = if is_last { b"" } else { b"/" };
-            let mut longer = Vec::new();
-            for folder in &paths {
-                if !component.has_wildcard {
-                    longer.push([folder, &component.text, end].concat());
-                    continue;
-                }
-                let is_shown = |name: &[u8]| !name.starts_with(b".") || component.text.starts_with(b".");
-                let names =
-                    entries(folder)?.into_iter().filter(|(name, _)| is_shown(name) && pattern.matches(&decoded(name)));
-                longer.extend(names.map(|(name, _)| [folder, &name, end].concat()));
-            }
-            paths = longer;
+            paths = paths_within(&paths, component, is_last)?;
         }
-        if self.0.last().is_some_and(|last| !last.has_wildcard) {
-            paths.retain(|path| !path.is_empty() && as_path(path).symlink_metadata().is_ok());
+        if paths.is_empty() && Pattern::new(&self.0).has_unclosed_bracket {
+            return Err(ErrorKind::Glob.error(format_args!("a [ is never closed, in {self}")));
         }
         paths.sort();
         paths.dedup();
         Ok(paths)
     }
+}
+
+/// The paths in these folders whose names match one component of a pattern.
+fn paths_within(folders: &[Vec<u8>], component: &[u8], is_last: bool) -> Result<Vec<Vec<u8>>> {
+    let pattern = Pattern::new(component);
+    let end: &[u8] = if is_last { b"" } else { b"/" };
+    if !pattern.has_wildcard() {
+        let name = unescaped(component);
+        let exists = |path: &Vec<u8>| !path.is_empty() && as_path(path).symlink_metadata().is_ok();
+        let paths = folders.iter().map(|folder| [folder, &name, end].concat());
+        return Ok(paths.filter(|path| !is_last || exists(path)).collect());
+    }
+    let mut paths = Vec::new();
+    for folder in folders {
+        for (name, _) in entries(folder)? {
+            let is_hidden = name.starts_with(b".") && !pattern.starts_with_dot();
+            if !is_hidden && pattern.matches(&name) {
+                paths.push([folder, &name, end].concat());
+            }
+        }
+    }
+    Ok(paths)
 }
 
 /// Adds every folder below these, but for hidden ones and links.
@@ -158,6 +138,6 @@ fn descend(folders: &mut Vec<Vec<u8>>) -> Result<()> {
 
 impl fmt::Display for PathPattern {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        bstr::join("/", self.0.iter().map(|component| &component.text)).as_bstr().fmt(f)
+        unescaped(&self.0).as_bstr().fmt(f)
     }
 }

@@ -6,6 +6,7 @@ mod glob;
 mod input;
 mod jobs;
 mod output;
+mod pattern;
 mod pipeline;
 mod process;
 mod program;

@@ -1,7 +1,11 @@
 //! `expand` and `glob`: joining words, their products, and matching paths.
 
+use std::os::unix::ffi::OsStrExt;
+
+use nix::unistd::User;
+
 use super::text::concatenate;
-use super::{Inline, check_size};
+use super::{Effects, Inline, check_size};
 use crate::error::{ErrorKind, Result};
 use crate::interp::splice;
 use crate::limits;
@@ -72,6 +76,13 @@ fn combine(pieces: &[Value], all_are_patterns: bool, is_strict: bool) -> Result<
     }
 }
 
+fn home_of(name: &[u8]) -> Value {
+    match str::from_utf8(name).map(User::from_name) {
+        Ok(Ok(Some(user))) => Value::string(user.dir.as_os_str().as_bytes()),
+        _ => Value::string(&[b"~", name].concat()),
+    }
+}
+
 primitives! {
     WORDS "Words and paths";
 
@@ -80,10 +91,14 @@ primitives! {
     /// > (list (expand `(a b) - `(1 2))) => ("a-1" "a-2" "b-1" "b-2")
     EXPAND "expand" "[PIECE...]" [inline(Inline::Words(&EXPAND_ARGUMENT))] |_, args| expand(args, false);
 
-    /// The sorted paths that match a pattern of `*`, `?`, `[a-c]` and `**`. A name that starts with a dot is matched
-    /// only by a pattern that does. As an argument it splices, like `expand`.
+    /// The sorted paths that match a pattern of `*`, `?`, `[a-c]`, `[![:digit:]]` and `**`. A name that starts with a
+    /// dot is matched only by a pattern that does. As an argument it splices, like `expand`.
     /// > (glob '/de?') => ("/dev")
     GLOB "glob" "PATTERN..." [inline(Inline::Words(&GLOB_ARGUMENT))] |_, args| combine(args, true, false);
+
+    /// The home folder of a user, which shell syntax writes as `~USER`. If there is no such user, it is that text.
+    /// > (home-of no-such-user) => "~no-such-user"
+    HOME_OF "home-of" "USER" [effects(Effects::Streams)] |_, args| Ok(home_of(&args[0].expect_text()?));
 }
 
 primitives! {

@@ -7,14 +7,16 @@ use crate::value::{ListBuilder, Number, Value};
 
 pub struct CoreReader<'a> {
     cursor: Cursor<'a>,
-    /// `"` and `.` are ordinary characters.
+    /// `"` and `.` are ordinary characters, and a `*` at the head of quoted data is a wildcard.
     compat: bool,
     has_met_comment: bool,
+    /// The datum being read is inside a quote.
+    is_quoted: bool,
 }
 
 impl<'a> CoreReader<'a> {
     pub fn new(text: &'a [u8], start: Option<Position>, namespace: Namespace<'a>, compat: bool) -> Self {
-        Self { cursor: Cursor::new(text, start, namespace), compat, has_met_comment: false }
+        Self { cursor: Cursor::new(text, start, namespace), compat, has_met_comment: false, is_quoted: false }
     }
 
     pub(super) fn has_met_comment(&self) -> bool {
@@ -91,7 +93,7 @@ impl<'a> CoreReader<'a> {
             Some(b'"') if !self.compat => self.string(),
             Some(b'#') => self.character(),
             Some(b'$') => self.variable(),
-            Some(b'`') => self.prefixed("quote"),
+            Some(b'`') => self.quoted(|this| this.prefixed("quote")),
             Some(b'^') if !self.word_ends_after(1) => self.prefixed("back-quote"),
             Some(b'~') if !self.word_ends_after(1) => self.prefixed("unquote"),
             Some(b'@') if !self.word_ends_after(1) => self.prefixed("@"),
@@ -100,6 +102,13 @@ impl<'a> CoreReader<'a> {
                 None => self.atom(),
             },
         }
+    }
+
+    fn quoted(&mut self, read: fn(&mut Self) -> Read) -> Read {
+        let outer = std::mem::replace(&mut self.is_quoted, true);
+        let datum = read(self);
+        self.is_quoted = outer;
+        datum
     }
 
     fn prefixed(&mut self, operator: &str) -> Read {
@@ -117,7 +126,7 @@ impl<'a> CoreReader<'a> {
     fn list(&mut self) -> Read {
         let open = self.cursor.at;
         self.cursor.at += 1;
-        let mut items = Vec::new();
+        let mut items: Vec<Value> = Vec::new();
         // Where a bare `.` or `&` stands: it makes a pair only just before the last item.
         let mut dots = Vec::new();
         loop {
@@ -125,7 +134,7 @@ impl<'a> CoreReader<'a> {
             match self.cursor.peek() {
                 None => return Err(SyntaxError::unclosed(open, "(")),
                 Some(b')') => break,
-                Some(b'*') if self.word_ends_after(1) && items.is_empty() => {
+                Some(b'*') if self.word_ends_after(1) && items.is_empty() && !(self.compat && self.is_quoted) => {
                     self.cursor.at += 1;
                     items.push(self.cursor.symbol("*"));
                     continue;
@@ -135,7 +144,8 @@ impl<'a> CoreReader<'a> {
                 }
                 Some(_) => {}
             }
-            items.push(self.datum()?);
+            let follows_quote = matches!(items.as_slice(), [operator] if operator.is_named("quote"));
+            items.push(if follows_quote { self.quoted(Self::datum) } else { self.datum() }?);
         }
         self.cursor.at += 1;
         let mut tail = Value::NIL;

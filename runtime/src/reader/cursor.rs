@@ -2,6 +2,7 @@
 
 use bstr::ByteSlice;
 
+use super::bracket::Bracket;
 use super::{SyntaxError, is_name_char, lookalike};
 use crate::limits;
 use crate::source::Position;
@@ -13,7 +14,7 @@ pub(super) type Read<T = Value> = Result<T, SyntaxError>;
 pub type Namespace<'a> = &'a dyn Fn(&[u8]) -> Symbol;
 
 /// Past this, a `[` is a letter. Without a bound, a word full of them would take quadratic time.
-const LONGEST_CLASS: usize = 1 << 10;
+const LONGEST_BRACKET: usize = 1 << 10;
 
 pub struct Cursor<'a> {
     pub text: &'a [u8],
@@ -154,14 +155,20 @@ impl<'a> Cursor<'a> {
         Ok(())
     }
 
+    /// Reads a backslash and three octal digits, if they are here and spell a byte.
+    pub fn octal_escape(&mut self) -> Option<u8> {
+        let [b'\\', high @ b'0'..=b'3', middle @ b'0'..=b'7', low @ b'0'..=b'7', ..] = self.rest() else { return None };
+        self.at += 4;
+        Some((high - b'0') << 6 | (middle - b'0') << 3 | (low - b'0'))
+    }
+
     /// An escape in a symbol, from its backslash.
     pub fn symbol_escape(&mut self, bytes: &mut Vec<u8>) -> Read<()> {
-        self.at += 1;
-        if let [high @ b'0'..=b'3', middle @ b'0'..=b'7', low @ b'0'..=b'7', ..] = self.rest() {
-            bytes.push((high - b'0') << 6 | (middle - b'0') << 3 | (low - b'0'));
-            self.at += 3;
+        if let Some(byte) = self.octal_escape() {
+            bytes.push(byte);
             return Ok(());
         }
+        self.at += 1;
         bytes.push(match self.take() {
             Some(b'n') => b'\n',
             Some(b'r') => b'\r',
@@ -195,22 +202,18 @@ impl<'a> Cursor<'a> {
         Ok(Some(self.form(dollar, "arg", [Value::int(index.into())])))
     }
 
-    /// The wildcard that starts here: `*`, `**`, `?` or a class that closes within the word.
+    /// The wildcard that starts here: `*`, `**`, `?` or a bracket that closes before any bare byte that `ends_word`.
     pub fn wildcard(&mut self, ends_word: impl Fn(u8) -> bool) -> Option<&'a [u8]> {
         let rest = self.rest();
         let length = match rest {
             [b'*', b'*', ..] => 2,
             [b'*' | b'?', ..] => 1,
-            [b'[', first, ..] if !ends_word(*first) => {
-                // A `]` that comes first is a member of the class.
-                let mut length = if rest[1..].starts_with(b"!]") { 3 } else { 2 };
-                while *rest.get(length)? != b']' {
-                    if ends_word(rest[length]) || length > LONGEST_CLASS {
-                        return None;
-                    }
-                    length += if rest[length] == b'\\' { 2 } else { 1 };
+            [b'[', ..] => {
+                let mut end = 0;
+                while end < LONGEST_BRACKET && rest.get(end).is_some_and(|&byte| !ends_word(byte)) {
+                    end += if rest[end] == b'\\' { 2 } else { 1 };
                 }
-                length + 1
+                Bracket::parse(&rest[..end.min(rest.len())])?.length
             }
             _ => return None,
         };

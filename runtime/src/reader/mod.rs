@@ -1,5 +1,6 @@
 //! Text to trees. Every list that a reader makes carries its source position in its first cell.
 
+pub(crate) mod bracket;
 mod core;
 mod cursor;
 mod shell;
@@ -43,6 +44,16 @@ impl Syntax {
 pub struct Form {
     pub tree: Value,
     pub position: Option<Position>,
+}
+
+/// Makes a `-c` text that is one quoted word run that word. Other tools quote the name of a program so.
+pub fn call_lone_quoted_word(text: &[u8], forms: &mut [Form]) {
+    if let ([b'\'' | b'"', ..], [only]) = (text.trim_ascii_start(), forms) {
+        let is_interpolated = only.tree.as_pair().is_some_and(|call| call.head().is_named("concat"));
+        if is_interpolated || only.tree.as_string().is_some() {
+            only.tree = Value::list([only.tree.clone()]).at(only.position);
+        }
+    }
 }
 
 #[derive(Debug)]

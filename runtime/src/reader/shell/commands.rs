@@ -2,28 +2,10 @@
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
+use super::redirections::{Redirection, contains, is_call_of};
 use super::words::{Kind, Role, Word};
 use super::{Command, Shape, ShellReader, Token, habits};
 use crate::value::Value;
-
-/// Each redirection as it is written, longest first, with its prelude name and whether a target follows.
-const REDIRECTIONS: [(&str, &str, bool); 15] = [
-    ("2>&1", "2>&1", false),
-    ("1>&2", ">&2", false),
-    (">&2", ">&2", false),
-    ("<<<", "<<<", true),
-    ("&>>", "&>>", true),
-    ("2>>", "2>>", true),
-    ("1>>", ">>", true),
-    (">>", ">>", true),
-    ("&>", "&>", true),
-    ("2>", "2>", true),
-    ("1>", "1>", true),
-    ("0<", "0<", true),
-    (">|", "1>", true),
-    (">", "1>", true),
-    ("<", "0<", true),
-];
 
 pub(super) enum Item<'a> {
     Word(Word<'a>),
@@ -34,21 +16,6 @@ pub(super) enum Item<'a> {
         name: &'static str,
         has_target: bool,
     },
-}
-
-struct Redirection {
-    start: usize,
-    name: &'static str,
-    target: Option<Value>,
-}
-
-/// Whether `test` holds for any part of a tree.
-fn contains(tree: &Value, test: &dyn Fn(&Value) -> bool) -> bool {
-    test(tree) || tree.items().any(|part| contains(&part, test))
-}
-
-fn is_call_of(tree: &Value, name: &str) -> bool {
-    tree.as_pair().is_some_and(|call| call.head().is_named(name))
 }
 
 impl<'a> ShellReader<'a> {
@@ -126,13 +93,15 @@ impl<'a> ShellReader<'a> {
                 self.skip_to_operand(items.last().map_or(0, Item::start))?;
             }
             let start = self.cursor.at;
+            if self.defined_operator().is_some() {
+                return Ok(items);
+            }
             habits::check_redirection(self.cursor.rest(), start)?;
+            self.check_signs()?;
             if let Some(word) = self.comparison_word(items.is_empty()) {
                 items.push(Item::Word(word));
-            } else if let Some(&(text, name, has_target)) = REDIRECTIONS.iter().find(|(text, ..)| self.cursor.eat(text))
-            {
-                self.mark(start, Token::Operator);
-                items.push(Item::Redirection { start, text, name, has_target });
+            } else if let Some(redirection) = self.redirection() {
+                items.push(redirection);
             } else if self.cursor.peek() == Some(b'`') && self.command_operator().is_none() {
                 return Err(habits::back_quotes(start));
             } else if self.word_ends_at(0) || (self.context.awaits_body && self.is_at_body()) {
@@ -187,23 +156,16 @@ impl<'a> ShellReader<'a> {
         Ok((words, redirections))
     }
 
-    /// The first redirection is the outermost, so they take effect from left to right.
-    fn redirected(&self, command: Value, redirections: Vec<Redirection>) -> Value {
-        let wrap = |inner, Redirection { start, name, target }| {
-            self.cursor.form(start, name, [inner].into_iter().chain(target))
-        };
-        redirections.into_iter().rev().fold(command, wrap)
-    }
-
     fn simple_command(
         &mut self,
         start: usize,
         assignments: Vec<[Value; 2]>,
         mut words: Vec<Word<'a>>,
-        redirections: Vec<Redirection>,
+        mut redirections: Vec<Redirection>,
     ) -> Read {
         habits::check_command(&words, !assignments.is_empty())?;
         self.choose_operator(&mut words);
+        self.loads_files |= words.first().is_some_and(|first| first.is("load") || first.is("source"));
         match words.as_slice() {
             [] => return Ok(self.redirected(self.cursor.form(start, "true", []), redirections)),
             [only] if only.is("exec") && !redirections.is_empty() => {
@@ -220,17 +182,35 @@ impl<'a> ShellReader<'a> {
             _ => {}
         }
         // As in sh, a command's words do not see the files that it empties, nor the variables that it is given.
-        let empties_a_file = redirections.iter().any(|it| it.target.is_some() && it.name.contains('>'));
+        let writes_a_file = redirections.iter().any(Redirection::writes_a_file);
         let is_early = |part: &Value| {
-            (empties_a_file && (is_call_of(part, "glob") || is_call_of(part, "capture")))
+            (writes_a_file && (is_call_of(part, "glob") || is_call_of(part, "capture")))
                 || part
                     .as_variable()
                     .is_some_and(|name| assignments.iter().any(|[assigned, _]| assigned.as_symbol() == Some(name)))
         };
-        let early = self.evaluate_early(&mut words[1..], &is_early);
+        let is_text = |word: &Word<'_>| {
+            matches!(word.kind, Kind::Other | Kind::Quoted | Kind::Variable) || word.text.starts_with(b"$(")
+        };
+        let early_texts = words[1..].iter_mut().filter(|word| is_text(word) && contains(&word.tree, &is_early));
+        let texts = self.bind_words("%word", early_texts);
+        let (arguments, inputs) = self.evaluate_before_emptying(&mut words, &mut redirections);
         let call = Value::list(words.into_iter().map(|word| word.tree)).at(self.cursor.position(start));
-        let tree = self.redirected(self.with_environment(start, assignments, call), redirections);
-        Ok(if early.is_empty() { tree } else { self.cursor.form(start, "let", [Value::list(early), tree]) })
+        let tree = if arguments.is_empty() {
+            self.redirected(self.with_environment(start, assignments, call), redirections)
+        } else {
+            // The code in an argument runs in the command's environment, as it does with no redirection.
+            let writing = self.with_bindings(start, arguments, self.redirected(call, redirections));
+            self.redirected(self.with_environment(start, assignments, writing), inputs)
+        };
+        Ok(self.with_bindings(start, texts, tree))
+    }
+
+    fn with_bindings(&self, start: usize, bindings: Vec<Value>, command: Value) -> Value {
+        if bindings.is_empty() {
+            return command;
+        }
+        self.cursor.form(start, "let", [Value::list(bindings), command])
     }
 
     fn with_environment(&self, start: usize, assignments: Vec<[Value; 2]>, command: Value) -> Value {
@@ -238,29 +218,6 @@ impl<'a> ShellReader<'a> {
             return command;
         }
         self.cursor.form(start, "with-env", [Value::list(assignments.into_iter().flatten()), command])
-    }
-
-    /// Puts a variable in place of each word that has such a part, and gives the bindings for a `let`.
-    fn evaluate_early(&self, words: &mut [Word<'_>], is_early: &dyn Fn(&Value) -> bool) -> Vec<Value> {
-        let mut bindings = Vec::new();
-        for word in words {
-            let is_text =
-                matches!(word.kind, Kind::Other | Kind::Quoted | Kind::Variable) || word.text.starts_with(b"$(");
-            if is_text && contains(&word.tree, is_early) {
-                let name = format!("%word{}", bindings.len() / 2);
-                let variable = self.cursor.variable(name.as_bytes());
-                let (value, reading) = match word.kind {
-                    Kind::Other => (
-                        self.cursor.form(word.start, "list", [word.tree.clone()]),
-                        self.cursor.form(word.start, "@", [variable]),
-                    ),
-                    _ => (word.tree.clone(), variable),
-                };
-                bindings.extend([self.cursor.symbol(name), value]);
-                word.tree = reading;
-            }
-        }
-        bindings
     }
 
     /// Decides what the first word names, where a function and a program share the name.
@@ -273,10 +230,9 @@ impl<'a> ShellReader<'a> {
             b"split" | b"expand" => next.is_some_and(|next| next.text.starts_with(b"-")),
             _ => false,
         };
-        self.tokens
-            .iter_mut()
-            .filter(|_| first.kind == Kind::Bare)
-            .for_each(|tokens| tokens.push((range.clone(), Token::Command)));
+        if let (Some(tokens), Kind::Bare) = (&mut self.tokens, first.kind) {
+            tokens.push((range, Token::Command));
+        }
         if is_program {
             first.tree = Value::string(first.text);
         } else if first.is("*") || first.is("~") {

@@ -46,7 +46,7 @@ impl ShellReader<'_> {
     }
 
     pub(super) fn expression(&self, items: &[Item<'_>]) -> Read<Option<Command>> {
-        if items.len().is_multiple_of(2) || !self.alternates(items) {
+        if items.len().is_multiple_of(2) || !self.alternates(items) || self.redirects_block(items) {
             return Ok(None);
         } else if items.len() / 2 > MOST_OPERATORS {
             let message = format!("this expression has more than {MOST_OPERATORS} operators");

@@ -1,10 +1,13 @@
 //! The reader of shell syntax. It gives the same trees as core syntax: every operator is a call of a prelude name.
 //!
-//! This file has the operators between commands; `commands`, `statements` and `words` go down from there.
+//! This file joins commands by their operators; `commands`, `statements` and `words` go down from there.
 
+mod callees;
 mod commands;
 mod expressions;
 mod habits;
+mod operators;
+mod redirections;
 mod sequences;
 mod statements;
 mod words;
@@ -13,6 +16,8 @@ use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 
+use self::callees::Callee;
+use self::operators::Operator;
 use super::cursor::{Cursor, Namespace, Read};
 use super::{Form, SyntaxError};
 use crate::source::Position;
@@ -20,9 +25,6 @@ use crate::value::Value;
 
 /// The command operators that `infix` has added, with their powers.
 pub type Operators = HashMap<Box<[u8]>, i64>;
-
-const AND_OR_POWER: i64 = 20;
-const PIPE_POWER: i64 = 40;
 
 /// What a stretch of text was read as.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -67,6 +69,10 @@ pub struct ShellReader<'a> {
     context: Context,
     /// Where an `if` or a `while` has turned out to be a plain call, so that nested ones are not tried again and again.
     plain_calls: HashSet<usize>,
+    /// The names that `def` and `mac` have defined in the text so far.
+    definitions: HashMap<&'static [u8], Callee>,
+    /// The text so far has a `load` or a `source`.
+    loads_files: bool,
     tokens: Option<Vec<(Range<usize>, Token)>>,
 }
 
@@ -76,8 +82,15 @@ fn is_blank(byte: u8) -> bool {
 
 impl<'a> ShellReader<'a> {
     pub fn new(text: &'a [u8], start: Option<Position>, namespace: Namespace<'a>, operators: Operators) -> Self {
-        let (context, plain_calls, tokens) = Default::default();
-        Self { cursor: Cursor::new(text, start, namespace), operators, context, plain_calls, tokens }
+        Self {
+            cursor: Cursor::new(text, start, namespace),
+            operators,
+            context: Context::default(),
+            plain_calls: HashSet::default(),
+            definitions: HashMap::default(),
+            loads_files: false,
+            tokens: None,
+        }
     }
 
     /// Reads as far as the text allows, and gives what each part was taken for. Inner parts come after outer ones.
@@ -90,8 +103,9 @@ impl<'a> ShellReader<'a> {
     }
 
     fn mark(&mut self, start: usize, token: Token) {
-        let range = start..self.cursor.at;
-        self.tokens.iter_mut().for_each(|tokens| tokens.push((range.clone(), token)));
+        if let Some(tokens) = &mut self.tokens {
+            tokens.push((start..self.cursor.at, token));
+        }
     }
 
     /// The next top-level command.
@@ -237,8 +251,9 @@ impl<'a> ShellReader<'a> {
     fn job(&mut self) -> Read<Command> {
         let command = self.chain(i64::MIN)?;
         let (start, end) = (command.start, self.cursor.at);
-        if self.cursor.eat("&") {
-            self.mark(end, Token::Operator);
+        if self.finds_ampersand() {
+            self.cursor.at += 1;
+            self.mark(self.cursor.at - 1, Token::Operator);
             return Ok(self.call(start, "spawn", [self.called(command)]));
         }
         match self.cursor.peek() {
@@ -247,25 +262,15 @@ impl<'a> ShellReader<'a> {
         }
     }
 
-    /// The command operator that starts here: its name, its length and its power.
-    fn command_operator(&self) -> Option<(&'a [u8], usize, i64)> {
-        let rest = self.cursor.rest();
-        match rest {
-            [b'&', b'&', ..] | [b'|', b'|', ..] => Some((&rest[..2], 2, AND_OR_POWER)),
-            [b'|', ..] => Some((&rest[..1], 1, PIPE_POWER)),
-            _ => self.quoted_operator().and_then(|name| Some((name, name.len() + 2, *self.operators.get(name)?))),
-        }
-    }
-
     /// Commands joined by operators that bind more tightly than `weakest`.
     fn chain(&mut self, weakest: i64) -> Read<Command> {
         self.cursor.enter()?;
         let depth = self.cursor.depth;
         let mut left = self.command()?;
-        while let Some((name, length, power)) = self.command_operator().filter(|&(_, _, power)| power > weakest) {
+        while let Some(Operator { name, length, power }) = self.next_command_operator(|next| next.power > weakest)? {
             let (start, mut operands) = (left.start, vec![left]);
             while operands.len() == 1
-                || (name == b"|" && self.command_operator().is_some_and(|(next, ..)| next == name))
+                || (name == b"|" && self.next_command_operator(|next| next.name == name)?.is_some())
             {
                 self.cursor.at += length;
                 self.skip_to_operand(self.cursor.at - length)?;

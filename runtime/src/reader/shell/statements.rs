@@ -2,8 +2,10 @@
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
+use super::callees::Callee;
+use super::operators::AND_OR_POWER;
 use super::words::{Kind, ends_word};
-use super::{AND_OR_POWER, ShellReader, Token, habits};
+use super::{ShellReader, Token, habits};
 use crate::value::Value;
 
 impl<'a> ShellReader<'a> {
@@ -70,7 +72,7 @@ impl<'a> ShellReader<'a> {
     }
 
     /// Moves to what `is_wanted` accepts, on this line or a later one, or stays put.
-    fn finds_ahead(&mut self, is_wanted: impl FnOnce(&mut Self) -> bool) -> bool {
+    pub(super) fn finds_ahead(&mut self, is_wanted: impl FnOnce(&mut Self) -> bool) -> bool {
         let here = self.cursor.at;
         self.skip_lines();
         let is_found = is_wanted(self);
@@ -245,6 +247,9 @@ impl<'a> ShellReader<'a> {
         let mut operands = Vec::new();
         if matches!(&*keyword, "def" | "mac") {
             let Some(name) = self.defined_name()? else { return Ok(None) };
+            if let Some(symbol) = name.as_symbol() {
+                self.definitions.insert(symbol.name(), if keyword == "mac" { Callee::Form } else { Callee::Function });
+            }
             operands.push(name);
         }
         match self.cursor.peek() {

@@ -2,7 +2,7 @@
 
 use super::super::cursor::Read;
 use super::super::{SyntaxError, is_name_char};
-use super::{ShellReader, Token, habits, is_blank};
+use super::{ShellReader, Token, habits};
 use crate::value::{Number, Value};
 
 /// The end of each is looked for afresh.
@@ -39,6 +39,19 @@ pub(super) fn ends_word(byte: u8) -> bool {
     byte.is_ascii_whitespace() || b";&|<>)`".contains(&byte)
 }
 
+/// A bracket may hold an operator's signs. With a blank, a quote or a value in it, as in `[$x]`, it is text.
+fn ends_bracket(byte: u8) -> bool {
+    byte.is_ascii_whitespace() || b"$'\"()`".contains(&byte)
+}
+
+/// The login name that starts a text, which may be empty.
+fn user_name(text: &[u8]) -> &[u8] {
+    if !text.first().is_some_and(|&first| first.is_ascii_alphabetic() || first == b'_') {
+        return b"";
+    }
+    &text[..text.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"_-.".contains(byte)).count()]
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
     Plain,
@@ -65,13 +78,6 @@ impl<'a> ShellReader<'a> {
             .is_none_or(|byte| ends_word(byte) || (byte == b'}' && self.context.closer == Some(b'}')))
     }
 
-    /// The name in `` `name` ``, if that starts here.
-    pub(super) fn quoted_operator(&self) -> Option<&'a [u8]> {
-        let inside = self.cursor.rest().strip_prefix(b"`")?;
-        let length = inside.iter().position(|&byte| byte == b'`' || byte.is_ascii_whitespace())?;
-        (length > 0 && inside[length] == b'`').then_some(&inside[..length])
-    }
-
     /// A word, with any others that back-quoted operators tie to it.
     pub(super) fn operated_word(&mut self) -> Read<Word<'a>> {
         self.operated_word_as(Role::Plain)
@@ -82,8 +88,8 @@ impl<'a> ShellReader<'a> {
         let mut chain: Option<(&[u8], Vec<Value>)> = None;
         loop {
             let end = self.cursor.at;
-            self.cursor.take_while(is_blank);
-            let (at, next) = (self.cursor.at, self.quoted_operator().filter(|_| self.command_operator().is_none()));
+            let next = self.next_value_operator();
+            let at = self.cursor.at;
             if let Some((name, operands)) = chain.take_if(|(name, _)| Some(*name) != next) {
                 let tree =
                     Value::cons(self.cursor.symbol(name), Value::list(operands)).at(self.cursor.position(word.start));
@@ -110,9 +116,7 @@ impl<'a> ShellReader<'a> {
     fn word_as(&mut self, role: Role) -> Read<Word<'a>> {
         let start = self.cursor.at;
         self.cursor.enter()?;
-        let (tree, kind) = if self.is_at_splice() {
-            self.cursor.at += 1;
-            let spliced = self.word()?.tree;
+        let (tree, kind) = if let Some(spliced) = self.spliced()? {
             (self.cursor.form(start, "@", [spliced]), Kind::Splice)
         } else if self.is_at_block() {
             (self.braces(true)?, Kind::Braces)
@@ -126,14 +130,21 @@ impl<'a> ShellReader<'a> {
         Ok(Word { tree, kind, start, text: &self.cursor.text[start..self.cursor.at] })
     }
 
-    /// A plain path has no items to splice, and programs take such words: `@scope/package`, `@data.json`.
-    fn is_at_splice(&self) -> bool {
+    /// Reads `@word`, and gives the word. Plain text has no items to splice, and programs take such words as
+    /// `@0`, `@scope/package` and `@~1`, so those are left to be read as text.
+    fn spliced(&mut self) -> Read<Option<Value>> {
+        let start = self.cursor.at;
         if self.cursor.peek() != Some(b'@') || self.word_ends_at(1) {
-            return false;
+            return Ok(None);
         }
-        let word = &self.peek_word()[1..];
-        let is_plain = self.word_ends_at(word.len() + 1) && !word.iter().any(|byte| b"$*?['\"~".contains(byte));
-        !(is_plain && word.iter().any(|byte| b"/.".contains(byte)))
+        self.cursor.at += 1;
+        let word = self.word()?;
+        let is_tilde_text = word.text.starts_with(b"~") && !word.text.iter().any(|byte| b"$*?[({'\"".contains(byte));
+        if word.tree.as_symbol().is_some() || word.kind == Kind::Number || is_tilde_text {
+            self.cursor.at = start;
+            return Ok(None);
+        }
+        Ok(Some(word.tree))
     }
 
     /// Whether a `{` here opens a block: as an argument, it does unless it is closed within the word.
@@ -189,11 +200,25 @@ impl<'a> ShellReader<'a> {
         })
     }
 
-    /// A `~` here that is a whole part of a path, which is then passed.
+    /// Reads a `~` or a `~user` here, if it is a whole part of a path.
     fn home_folder(&mut self, role: Role) -> Option<(Value, Kind)> {
-        let next = self.cursor.peek_at(1);
-        let is_whole = self.word_ends_at(1) || next == Some(b'/') || (next == Some(b':') && role == Role::Assignment);
-        (is_whole && self.cursor.eat("~")).then(|| (self.cursor.variable(b"HOME"), Kind::Other))
+        let start = self.cursor.at;
+        let user = user_name(self.cursor.rest().strip_prefix(b"~")?);
+        let length = 1 + user.len();
+        let is_whole = match self.cursor.peek_at(length) {
+            Some(b'/') => true,
+            Some(b':') => role == Role::Assignment,
+            _ => self.word_ends_at(length),
+        };
+        if !is_whole {
+            return None;
+        }
+        self.cursor.at += length;
+        let folder = match user {
+            b"" => self.cursor.variable(b"HOME"),
+            _ => self.cursor.form(start, "home-of", [Value::string(user)]),
+        };
+        Some((folder, Kind::Other))
     }
 
     fn end_literal(&self, parts: &mut Parts) {
@@ -234,7 +259,7 @@ impl<'a> ShellReader<'a> {
                 }
                 return Ok(None);
             }
-            _ => self.cursor.wildcard(|byte| ends_word(byte) || b"$'\"(".contains(&byte)).map(|wildcard| {
+            _ => self.cursor.wildcard(ends_bracket).map(|wildcard| {
                 self.mark(start, Token::Wildcard);
                 (self.cursor.glob(start, wildcard), Kind::Other)
             }),
@@ -331,8 +356,7 @@ impl<'a> ShellReader<'a> {
             literal.extend(self.cursor.take_while(|byte| !b"\"\\$".contains(&byte)));
             match self.cursor.peek() {
                 None => return Err(SyntaxError::unclosed(open, "\"")),
-                // Colour codes are written so in every sh script.
-                Some(b'\\') if self.cursor.eat("\\033") => literal.push(0x1b),
+                Some(b'\\') if let Some(byte) = self.cursor.octal_escape() => literal.push(byte),
                 Some(b'\\') => self.cursor.string_escape(&mut literal)?,
                 Some(b'$') => match self.dollar(true)? {
                     Some((value, kind)) => {
