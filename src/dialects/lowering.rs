@@ -167,6 +167,11 @@ impl<'a> Lowering<'a> {
         Ok(Lowered::Value(Value::cons(callee, Value::list(arguments)).at(self.position)))
     }
 
+    /// The form to evaluate when a variable has no value. It raises, unless a value has been deferred.
+    pub fn unbound(&self, name: Symbol) -> Value {
+        self.form("%unbound-variable", [self.names.this.into(), name.into()])
+    }
+
     /// `if_unbound` is the form to evaluate if it has no value, instead of raising.
     pub fn variable(&self, name: Symbol, if_unbound: Option<Value>) -> Value {
         let global = self.names.global(name);
@@ -179,7 +184,7 @@ impl<'a> Lowering<'a> {
             if self.is_bound_globally(name) && !self.names.dialect.has_dynamic_scope {
                 return global.slot.variable();
             }
-            checked(global.slot, if_unbound.unwrap_or_else(|| self.form("%unbound-variable", [name.into()])))
+            checked(global.slot, if_unbound.unwrap_or_else(|| self.unbound(name)))
         };
         match self.local(name) {
             Some(local) if local.is_tentative => checked(global.local, read_global()),

@@ -61,7 +61,9 @@ impl Dialect {
     pub fn run(&'static self, vm: &Vm, form: &Form) -> Result {
         let mut lowering = Lowering::new(vm, Namespace::of(vm, self)?, form.position);
         let tree = (self.top_level)(&mut lowering, &form.tree)?;
-        vm.run_form(&Form { tree, position: form.position }, Value::NIL).map(|outcome| outcome.value.into())
+        let result = vm.run_form(&Form { tree, position: form.position }, Value::NIL);
+        lowering.names.assign_deferred();
+        result.map(|outcome| outcome.value.into())
     }
 
     /// Runs forms, and gives shino the functions that they define. Such a function fails where it gives nil.

@@ -53,6 +53,8 @@ pub struct Namespace {
     globals: RefCell<HashMap<Symbol, Rc<Global>>>,
     helpers: RefCell<HashMap<Box<[u8]>, Symbol>>,
     assigned: RefCell<HashMap<Symbol, Rc<Global>>>,
+    /// The values that global variables are due to get once no dynamic binding can hide them.
+    pub deferred: RefCell<HashMap<Symbol, Value>>,
 }
 
 thread_local! {
@@ -69,8 +71,15 @@ impl Namespace {
         let helpers = [("%unbound", unbound), ("%this", this), ("%true", Symbol::named(dialect.notation.truth))];
         let helpers = helpers.into_iter().chain([("%takes", vm.library_symbol(b"%takes"))]);
         let helpers = RefCell::new(helpers.map(|(name, symbol)| (name.as_bytes().into(), symbol)).collect());
-        let (globals, assigned) = Default::default();
-        let names: &'static Self = Box::leak(Box::new(Self { dialect, unbound, this, globals, helpers, assigned }));
+        let names: &'static Self = Box::leak(Box::new(Self {
+            dialect,
+            unbound,
+            this,
+            globals: RefCell::default(),
+            helpers,
+            assigned: RefCell::default(),
+            deferred: RefCell::default(),
+        }));
         for &primitive in primitives::COMMON.primitives.iter().chain(dialect.primitives.primitives) {
             vm.set_function(names.helper(primitive.name.as_bytes()), Value::primitive(primitive));
         }
@@ -159,6 +168,13 @@ impl Namespace {
         global.operator.take();
         self.assigned.borrow_mut().insert(name, global.clone());
         global
+    }
+
+    /// For the end of a top-level form, where every dynamic binding has ended.
+    pub fn assign_deferred(&self) {
+        for (name, value) in self.deferred.take() {
+            self.global(name).slot.set(value);
+        }
     }
 
     pub fn take_assigned(&self) -> Vec<Rc<Global>> {

@@ -2,7 +2,7 @@
 
 use shino_runtime::prims::Effects;
 use shino_runtime::value::Number;
-use shino_runtime::{ErrorKind, Outcome, Result, Unwind, Value, Vm, primitives};
+use shino_runtime::{ErrorKind, Exception, Outcome, Result, Symbol, Unwind, Value, Vm, primitives};
 
 use super::lowering::Lowering;
 use super::namespace::{Namespace, Operator};
@@ -90,15 +90,11 @@ primitives! {
     NO_PAIR "%no-pair" "THIS ATOM" [] |vm, args| {
         if args[1].is_nil() { Ok(()) } else { Err(wrong_type(vm, Namespace::meant_by(&args[0])?, "a list", &args[1])) }
     };
-    UNBOUND "%unbound-variable" "NAME" [] |_, args| {
-        let message = format!("{} has no value", args[0].expect_name()?);
-        Err::<(), _>(
-            shino_runtime::Exception::new(
-                shino_runtime::Symbol::named("unbound-error").into(),
-                message.as_str().into(),
-            )
-            .into(),
-        )
+    UNBOUND "%unbound-variable" "THIS NAME" [] |_, args| {
+        let name = args[1].expect_name()?;
+        let deferred = Namespace::meant_by(&args[0])?.deferred.borrow().get(&name).cloned();
+        let message = format!("{name} has no value");
+        deferred.ok_or_else(|| Exception::new(Symbol::named("unbound-error").into(), message.as_str().into()).into())
     };
     ARE_EQUAL "%are-equal" "ONE OTHER" [] |_, args| Ok(Outcome::test(are_equal(&args[0], &args[1]), Value::NIL));
     PRINTED "%printed" "THIS VALUE" [] |vm, args| {

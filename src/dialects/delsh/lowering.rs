@@ -93,7 +93,7 @@ fn command(lowering: &mut Lowering<'_>, operator: Symbol, operands: &[Value]) ->
         Ok(if lowering.local(name).is_none() && lowering.names.global(name).is_function() {
             word_or(lowering.variable(name, None))
         } else {
-            lowering.variable(name, Some(word_or(lowering.form("%unbound-variable", [name.into()]))))
+            lowering.variable(name, Some(word_or(lowering.unbound(name))))
         })
     };
     let arguments = operands.iter().map(argument).collect::<Result<_>>()?;

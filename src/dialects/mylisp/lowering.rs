@@ -19,21 +19,21 @@ pub fn special_form(lowering: &mut Lowering<'_>, operator: &Value, operands: &[V
         (b"quote", _) => return misused("expression"),
         (b"cond", clauses) => lowering.clauses(clauses)?,
         (b"lambda" | b"nlambda", _) => lowering.quoted(&Value::cons(operator.clone(), Value::list(operands.to_vec()))),
-        (b"define", [name, value]) => definition(lowering, name, value)?,
+        (b"define", [name, value]) => definition(lowering, "%bind", name, value)?,
         (b"define", _) => return misused("name value"),
         (b"defun", [name, function @ ..]) if !function.is_empty() => {
             let lambda = Value::cons(shino_runtime::Symbol::named("lambda").into(), Value::list(function.to_vec()));
-            definition(lowering, name, &lambda)?
+            definition(lowering, "%defun", name, &lambda)?
         }
         (b"defun", _) => return misused("name (parameter...) body..."),
         _ => call(lowering, operator, operands)?,
     })))
 }
 
-fn definition(lowering: &mut Lowering<'_>, name: &Value, value: &Value) -> Result<Value> {
+fn definition(lowering: &mut Lowering<'_>, definer: &str, name: &Value, value: &Value) -> Result<Value> {
     let global = lowering.names.assigning(lowering.name(name)?);
     let operands = [name.clone(), global.slot.variable(), lowering.value(value)?];
-    Ok(lowering.form("%bind", operands))
+    Ok(lowering.form(definer, operands))
 }
 
 fn call(lowering: &mut Lowering<'_>, operator: &Value, operands: &[Value]) -> Result<Value> {
@@ -103,7 +103,9 @@ primitives! {
     };
     COMPILE "%compile" "THIS NAME VALUE" [effects(Effects::Anything)] |vm, args| {
         let names = Namespace::meant_by(&args[0])?;
-        let global = names.global(args[1].expect_name()?);
+        let name = args[1].expect_name()?;
+        let global = names.global(name);
+        names.deferred.borrow_mut().remove(&name);
         // A list that is no valid function is still valid data.
         match args[2].as_pair().and_then(|_| code(vm, names, &args[2]).ok()).filter(Outcome::succeeded) {
             Some(code) => {
@@ -115,6 +117,13 @@ primitives! {
             None => {}
         }
         Ok(())
+    };
+    DEFER "%defer" "THIS NAME VALUE" [effects(Effects::Anything)] |_, args| {
+        Namespace::meant_by(&args[0])?.deferred.borrow_mut().insert(args[1].expect_name()?, args[2].clone());
+        Ok(args[1].clone())
+    };
+    DEFERRED "%deferred" "THIS NAME" [] |_, args| {
+        Ok(Namespace::meant_by(&args[0])?.deferred.borrow().get(&args[1].expect_name()?).cloned())
     };
     DOUBLE "%double" "NUMBER" [intrinsic(Intrinsic::FloatPrecision)] |_, args| Ok(super::as_double(args[0].clone()));
     DIVIDE_BY_ZERO "%divide-by-zero" "NUMBER ZERO" [] |_, args| {

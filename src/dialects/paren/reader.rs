@@ -31,13 +31,20 @@ pub fn datum(scanner: &mut Scanner<'_>, tildes: usize) -> Read {
         Some(b'"') => scanner.string(escape),
         Some(b',') if tildes == 0 => Err(SyntaxError::new(start, "a comma can stand only inside a ~ template")),
         _ if scanner.eat("`") => scanner.prefixed(start, "quote", within(tildes)),
-        _ if scanner.eat(TILDE) => scanner.prefixed(start, TILDE, within(tildes + 1)),
+        _ if scanner.eat(TILDE) => {
+            let template = scanner.prefixed(start, TILDE, within(tildes + 1))?;
+            Ok(if has_comma(&template) { template } else { scanner.form(start, "quote", template.items().skip(1)) })
+        }
         _ if scanner.eat(COMMA_AT) => scanner.prefixed(start, COMMA_AT, within(tildes - 1)),
         _ if scanner.eat(COMMA) => scanner.prefixed(start, COMMA, within(tildes - 1)),
         Some(b'\'') => Err(scanner.unexpected().help("Paren quotes with a back-quote: `x")),
         Some(b'#' | b'@') => Err(scanner.unexpected()),
         _ => atom(scanner),
     }
+}
+
+fn has_comma(datum: &Value) -> bool {
+    datum.is_named(COMMA) || datum.is_named(COMMA_AT) || datum.items().any(|item| has_comma(&item))
 }
 
 /// A name may have brackets in it, so a closing one ends it only if the name has not opened it.
