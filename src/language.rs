@@ -4,10 +4,11 @@ use std::path::Path;
 
 use shino_runtime::reader::{Form, Syntax};
 use shino_runtime::source::Source;
-use shino_runtime::{Forms, Outcome, Result, Value, Vm};
+use shino_runtime::value::Style;
+use shino_runtime::{Forms, Outcome, Result, Value, Vm, limits};
 
 use crate::dialects::{self, Dialect};
-use crate::lunar;
+use crate::lunar::{self, Lunar};
 
 #[derive(Clone, Copy)]
 pub enum Language {
@@ -42,12 +43,22 @@ impl Language {
         }
     }
 
+    /// A form as `--dump-ast` shows it.
+    pub fn written(self, form: &Form) -> String {
+        if let Self::Lunar = self {
+            return lunar::written(form);
+        }
+        let mut line = Vec::new();
+        form.tree.show(Style::Readable, limits::SHOWN_BYTES, &mut line);
+        String::from_utf8_lossy(&line).into_owned()
+    }
+
     /// Runs one top-level form. `previous` is the value of the one before.
     pub fn run_form(self, vm: &Vm, form: &Form, previous: Value) -> Result {
         match self {
             Self::Shino(_) => vm.run_form(form, previous),
             Self::Lisp(dialect) => dialect.run(vm, form),
-            Self::Lunar => lunar::run_entry(vm, form).map(|()| Outcome::NOTHING),
+            Self::Lunar => Lunar::of(vm)?.run_entry(vm, form).map(|()| Outcome::NOTHING),
         }
     }
 }

@@ -9,6 +9,7 @@ mod cli;
 mod diagnostics;
 mod dialects;
 mod folders;
+mod inspection;
 mod language;
 mod lunar;
 mod profile;

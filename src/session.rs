@@ -1,34 +1,29 @@
 //! One run of the shell, from its options to its exit code.
 
-use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::cell::Cell;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::rc::Rc;
 
-use shino_jit::{Jit, Selection};
+use shino_jit::Jit;
 use shino_runtime::bytecode::Code;
 use shino_runtime::lambda::Lambda;
-use shino_runtime::native::JitMode;
 use shino_runtime::profile::Profiler;
-use shino_runtime::reader::{Form, Syntax, SyntaxError};
-use shino_runtime::source::{self, Position, Source};
-use shino_runtime::value::Style;
-use shino_runtime::{Exception, Forms, Host, Outcome, Result, Unwind, Value, Vm, limits, os};
+use shino_runtime::reader::{self, Form, Syntax, SyntaxError};
+use shino_runtime::source::{self, Source};
+use shino_runtime::{Exception, Forms, Host, Outcome, Result, Unwind, Value, Vm, os};
 
 use crate::cli::{Invocation, Script};
 use crate::diagnostics::{self, MISUSE, say};
+use crate::inspection::{self, Inspection};
 use crate::language::Language;
-use crate::{dialects, folders, lunar, profile, prompt};
+use crate::lunar::{self, Lunar};
+use crate::{dialects, folders, prompt};
 
 struct Terminal {
-    dump_bytecode: Selection,
-    functions: Functions,
+    inspection: Rc<Inspection>,
 }
-
-/// For the profile: the function that each position is in.
-type Functions = Rc<RefCell<HashMap<Position, String>>>;
 
 impl Host for Terminal {
     fn report(&self, vm: &Vm, exception: &Exception) {
@@ -41,39 +36,29 @@ impl Host for Terminal {
         match language {
             Language::Shino(_) => None,
             Language::Lisp(dialect) => Some(forms().and_then(|forms| dialect.load(vm, &forms))),
-            Language::Lunar => Some(forms().and_then(|forms| lunar::load(vm, &forms))),
+            Language::Lunar => {
+                self.inspection.has_met_lunar.set(true);
+                Some(forms().and_then(|forms| Lunar::of(vm)?.load(vm, &forms)))
+            }
         }
     }
 
     fn bytecode_generated(&self, vm: &Vm, lambda: &Lambda, code: &Code) {
-        if vm.options().profiles {
-            let name = format!("{} at {}", lambda.label(), vm.sources.describe(lambda.definition.position));
-            self.functions
-                .borrow_mut()
-                .extend(code.instructions.iter().filter_map(|it| Some((it.position?, name.clone()))));
-        }
-        if self.dump_bytecode.includes(lambda) {
-            say(format_args!(
-                ";; bytecode of {} at {}\n{}",
-                lambda.label(),
-                vm.sources.describe(lambda.definition.position),
-                code.listing(&vm.sources)
-            ));
-        }
+        self.inspection.bytecode_generated(vm, lambda, code);
     }
 }
 
 struct Session<'a> {
     vm: &'a Vm,
     invocation: &'a Invocation,
-    functions: Functions,
+    inspection: Rc<Inspection>,
 }
 
 pub fn run(invocation: Invocation) -> u8 {
     os::catch_fatal_signals();
-    let functions = Functions::default();
-    let host = Box::new(Terminal { dump_bytecode: invocation.dump_bytecode.clone(), functions: functions.clone() });
-    Vm::start(invocation.options, host, |vm| Session { vm, invocation: &invocation, functions }.run()).unwrap_or_else(
+    let inspection = Rc::new(Inspection::new(&invocation));
+    let host = Box::new(Terminal { inspection: inspection.clone() });
+    Vm::start(invocation.options, host, |vm| Session { vm, invocation: &invocation, inspection }.run()).unwrap_or_else(
         |error| {
             say(format_args!("shino: cannot reserve memory: {}", os::cause(&error)));
             1
@@ -90,7 +75,7 @@ impl Session<'_> {
         let (vm, invocation) = (self.vm, self.invocation);
         let jit = Rc::new(Jit::new(invocation.jit.clone()));
         vm.install_compiler(invocation.jit_mode, jit.clone());
-        lunar::use_jit(jit.clone());
+        let lunar = Lunar::install(vm, jit.clone());
         vm.script_name.replace("shino".into());
         vm.set_arguments(invocation.arguments.iter().map(|argument| Value::string(argument.as_bytes())));
         let profiler = invocation.options.profiles.then(Profiler::start);
@@ -98,21 +83,15 @@ impl Session<'_> {
 
         vm.give_back_terminal();
         match profiler {
-            Some(Ok(profiler)) => say(profile::report(vm, &profiler.finish(), &self.functions.borrow()).trim_end()),
+            Some(Ok(profiler)) => self.inspection.report_profile(vm, &lunar, profiler),
             Some(Err(error)) => say(format_args!("shino: cannot profile: {}", error.desc())),
             None => {}
         }
         if invocation.jit_stats {
-            say(vm.jit_statistics().report(&vm.sources).trim_end());
+            inspection::report_statistics(vm, &lunar);
         }
-        let was_refused = code == 2;
-        if invocation.jit.dump.is_wanted() && !jit.has_dumped() && !was_refused {
-            let why = if invocation.jit_mode == JitMode::Off {
-                "the JIT is off"
-            } else {
-                "no matching function or loop got hot"
-            };
-            say(format_args!("shino: nothing to dump, as {why}; --jit=eager compiles each at its first run"));
+        if code != MISUSE {
+            self.inspection.explain_empty_dumps(invocation, &jit);
         }
         if invocation.counts_objects {
             say(format_args!("live objects: {}", vm.release_everything() + lunar::live_objects()));
@@ -192,13 +171,21 @@ impl Session<'_> {
 
     fn run_text(&self, name: &str, text: Vec<u8>, language: Language) -> Result {
         let (vm, source) = (self.vm, self.vm.sources.add(name, source::decode(text), 1));
-        let forms = language.read(vm, &source);
+        let mut forms = language.read(vm, &source);
+        if let (Ok(forms), Script::Text(_), Language::Shino(Some(Syntax::Shell))) =
+            (&mut forms, &self.invocation.script, language)
+        {
+            reader::call_lone_quoted_word(&source.text, forms);
+        }
         if self.invocation.only_checks {
             return Ok(self.check(&source, forms, language));
         }
-        let forms = self.accept(&source, forms)?;
+        let forms = self.accept(&source, forms, language)?;
         match language {
-            Language::Lunar => lunar::run_main(vm, &forms),
+            Language::Lunar => {
+                self.inspection.has_met_lunar.set(true);
+                Lunar::of(vm)?.run_main(vm, &forms)
+            }
             _ => forms
                 .into_iter()
                 .try_fold(Outcome::NOTHING, |previous, form| language.run_form(vm, &form, previous.value)),
@@ -217,15 +204,15 @@ impl Session<'_> {
         };
         let mut script = vm.script_on_standard_input(&mut read);
         while let Some(piece) = script.next_piece()? {
-            for form in self.accept(&piece.source, piece.forms)? {
+            for form in self.accept(&piece.source, piece.forms, language.get())? {
                 outcome = language.get().run_form(vm, &form, outcome.value)?;
             }
         }
         Ok(outcome)
     }
 
-    fn accept(&self, source: &Source, forms: Forms) -> Result<Vec<Form>> {
-        forms.inspect(|forms| self.dump(forms)).or_else(|errors| self.refuse(source, &errors[0]))
+    fn accept(&self, source: &Source, forms: Forms, language: Language) -> Result<Vec<Form>> {
+        forms.inspect(|forms| self.dump(forms, language)).or_else(|errors| self.refuse(source, &errors[0]))
     }
 
     fn refuse<T>(&self, source: &Source, error: &SyntaxError) -> Result<T> {
@@ -242,7 +229,7 @@ impl Session<'_> {
                 return Outcome::of_exit_code(MISUSE.into());
             }
         };
-        self.dump(&forms);
+        self.dump(&forms, language);
         match language {
             Language::Shino(_) => {
                 self.vm.lint(&forms).iter().for_each(|warning| diagnostics::warning(self.vm, warning))
@@ -259,11 +246,9 @@ impl Session<'_> {
         Outcome::of_exit_code(0)
     }
 
-    fn dump(&self, forms: &[Form]) {
-        for form in forms.iter().filter(|_| self.invocation.dump_ast) {
-            let mut line = Vec::new();
-            form.tree.show(Style::Readable, limits::SHOWN_BYTES, &mut line);
-            say(String::from_utf8_lossy(&line));
+    fn dump(&self, forms: &[Form], language: Language) {
+        if self.invocation.dump_ast {
+            forms.iter().for_each(|form| say(language.written(form)));
         }
     }
 }

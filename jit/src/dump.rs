@@ -1,9 +1,7 @@
-//! `--dump-ir`, `--dump-asm` and `--perf-map`.
+//! `--dump-ir` and `--dump-asm`.
 
 use std::fmt::{self, Write};
-use std::fs::OpenOptions;
 use std::io::Write as _;
-use std::os::unix::fs::OpenOptionsExt;
 
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{Block, Function, Inst, InstructionData, SourceLoc, Value};
@@ -130,15 +128,4 @@ pub(crate) fn print(name: &str, place: &str, ir: Option<String>, assembly: Optio
         let _ = writeln!(std::io::stderr(), ";; {what} of {name} at {place}\n{text}");
     }
     ir.is_some() || assembly.is_some()
-}
-
-/// Appends to the file in which perf looks for the names of a process's generated code.
-pub(crate) fn add_to_perf_map(vm: &Vm, unit: &Unit, address: usize, size: usize) {
-    let path = format!("/tmp/perf-{}.map", std::process::id());
-    let line = format!("{address:x} {size:x} shino:{} ({})\n", unit.label(), vm.sources.describe(unit.position()));
-    // Anyone can make a link by that name, which must not be followed.
-    let file = OpenOptions::new().append(true).create(true).custom_flags(libc::O_NOFOLLOW).open(&path);
-    if let Err(error) = file.and_then(|mut file| file.write_all(line.as_bytes())) {
-        let _ = writeln!(std::io::stderr(), "shino: {path}: {}", shino_runtime::os::cause(&error));
-    }
 }

@@ -5,6 +5,7 @@
 
 mod backend;
 mod dump;
+mod perf_map;
 mod stubs;
 mod summary;
 mod translate;
@@ -16,7 +17,9 @@ pub use backend::{Backend, Target};
 use cranelift_codegen::ir::Function;
 use cranelift_module::FuncId;
 pub use dump::{Dump, Selection};
+use perf_map::PerfMap;
 use shino_runtime::native::{Compiled, Compiler, Refusal, Unit};
+use shino_runtime::source::Position;
 use shino_runtime::{Vm, limits};
 use translate::Settings;
 
@@ -77,12 +80,28 @@ pub struct Jit {
     /// The most instructions of IR that a unit has had to wait for. Others wait as long, to spare more wasted work.
     postponed: Cell<usize>,
     has_dumped: Cell<bool>,
+    perf_map: RefCell<PerfMap>,
+}
+
+/// The sizes of a function that another front end has compiled.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub code_bytes: usize,
+    pub frame_bytes: usize,
 }
 
 impl Jit {
     pub fn new(options: Options) -> Self {
-        let (backend, spent, expected, postponed, has_dumped) = Default::default();
-        Self { options, backend, started: Instant::now(), spent, expected, postponed, has_dumped }
+        Self {
+            options,
+            backend: RefCell::default(),
+            started: Instant::now(),
+            spent: Cell::default(),
+            expected: Cell::default(),
+            postponed: Cell::default(),
+            has_dumped: Cell::default(),
+            perf_map: RefCell::default(),
+        }
     }
 
     pub fn has_dumped(&self) -> bool {
@@ -107,7 +126,7 @@ impl Jit {
         function: Function,
         name: &str,
         place: &str,
-    ) -> Result<usize, Refusal> {
+    ) -> Result<Sizes, Refusal> {
         let Dump { ir, assembly } = &self.options.dump;
         let ir = ir.includes_name(name).then(|| function.display().to_string());
         let code = backend.compile(function, assembly.includes_name(name))?;
@@ -115,7 +134,14 @@ impl Jit {
         if backend.is_for_host() {
             backend.define(id, &code)?;
         }
-        Ok(code.frame_bytes)
+        Ok(Sizes { code_bytes: code.size(), frame_bytes: code.frame_bytes })
+    }
+
+    /// Names a stretch of code for Linux perf, if that is wanted.
+    pub fn name_code(&self, vm: &Vm, label: &str, position: Option<Position>, address: usize, size: usize) {
+        if self.options.perf_map {
+            self.perf_map.borrow_mut().add(label, &vm.sources.describe(position), address, size);
+        }
     }
 
     fn running_time(&self) -> Duration {
@@ -162,9 +188,7 @@ impl Jit {
                 ));
             }
             let (code_bytes, entry) = (code.size(), backend.install(id, &code)?);
-            if self.options.perf_map {
-                dump::add_to_perf_map(vm, unit, entry, code_bytes);
-            }
+            self.name_code(vm, &unit.label(), unit.position(), entry, code_bytes);
             return Ok(Compiled { entry, code_bytes, ..translation.compiled });
         }
     }

@@ -1,5 +1,7 @@
 //! Lunar's syntax: lists of words, strings and characters.
 
+use std::fmt;
+
 use shino_runtime::reader::{Cursor, Form, SyntaxError};
 use shino_runtime::source::{Position, Source};
 use shino_runtime::{Forms, Symbol, Value};
@@ -27,6 +29,24 @@ pub enum Datum {
     Text(String),
     Character(u32),
     List(Vec<Syntax>),
+}
+
+/// The form as it can be written.
+impl fmt::Display for Syntax {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.datum {
+            Datum::Word(word) => f.write_str(word),
+            Datum::Text(text) => write!(f, "{text:?}"),
+            Datum::Character(code) => write!(f, "{:?}", char::from_u32(*code).unwrap_or(char::REPLACEMENT_CHARACTER)),
+            Datum::List(items) => {
+                f.write_str("(")?;
+                for (index, item) in items.iter().enumerate() {
+                    write!(f, "{}{item}", if index == 0 { "" } else { " " })?;
+                }
+                f.write_str(")")
+            }
+        }
+    }
 }
 
 impl Syntax {

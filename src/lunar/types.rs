@@ -141,7 +141,9 @@ impl Scalar {
     /// `None` if the number is out of range, or this is no numeric type.
     pub fn encode_integer(self, number: i128) -> Option<u64> {
         let word = self.as_integer().map(|_| self.extended(number as u64));
-        word.filter(|&word| self.to_integer(word) == number).or_else(|| self.encode_real(number as f64))
+        // By way of a double, a `float` would be rounded twice.
+        let real = if self == Self::Float { f64::from(number as f32) } else { number as f64 };
+        word.filter(|&word| self.to_integer(word) == number).or_else(|| self.encode_real(real))
     }
 
     pub fn encode_real(self, number: f64) -> Option<u64> {

@@ -18,7 +18,7 @@ use self::functions::Frame;
 use super::reader::{Datum, Syntax};
 use super::runtime::{self, Operation};
 use super::tree::{Expr, Function, FunctionId, Node, Program};
-use super::types::{Kind, Signature, Type, listed};
+use super::types::{Kind, Scalar, Signature, Type, listed};
 
 /// What the place of an expression asks of it.
 #[derive(Clone, Copy)]
@@ -204,7 +204,9 @@ impl Checker<'_> {
             _ => Vec::from_iter(hint),
         };
         let ty = choices.into_iter().find(suits).map_or(usual, |ty| Type::of(ty.kind));
-        let encoded = match (integer, word.parse()) {
+        let is_single = ty.scalar() == Some(Scalar::Float);
+        let real = if is_single { word.parse::<f32>().map(f64::from) } else { word.parse() };
+        let encoded = match (integer, real) {
             (Some(integer), _) => ty.scalar().and_then(|scalar| scalar.encode_integer(integer)),
             (_, Ok(real)) => ty.scalar().and_then(|scalar| scalar.encode_real(real)),
             _ => {

@@ -37,8 +37,15 @@ impl Generator<'_, '_> {
     /// Values of these types: the expression's, or none, or stand-ins where it jumps away.
     pub fn values(&mut self, expr: &Expr, types: &[Type]) -> Vec<Operand> {
         let outer = std::mem::replace(&mut self.position, expr.position);
+        let is_leaf = matches!(expr.node, Node::Constant(_) | Node::Read(_));
+        if !is_leaf {
+            self.note_site();
+        }
         let mut values = self.node(expr);
         self.position = outer;
+        if !is_leaf {
+            self.note_site();
+        }
         if values.len() != types.len() {
             values.into_iter().for_each(|value| self.finish(value));
             values = types.iter().map(|&ty| Operand::borrowed(self.constant(0, ty), ty)).collect();

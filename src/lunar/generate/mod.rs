@@ -15,8 +15,9 @@ use cranelift_codegen::ir::{self, AbiParam, InstBuilder, MemFlagsData, StackSlot
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_module::FuncId;
-use shino_jit::{Backend, Jit};
+use shino_jit::{Backend, Jit, Sizes};
 use shino_runtime::native::Refusal;
+use shino_runtime::profile::{self, Site};
 use shino_runtime::source::Position;
 use shino_runtime::{ErrorKind, Vm};
 
@@ -59,6 +60,17 @@ struct Generator<'a, 'p> {
     /// These are known to be inside every vector that they index here.
     fenced_counters: Vec<VariableId>,
     is_in_checked_copy: bool,
+    /// Under `--profile`, the positions that the code notes as it runs.
+    sites: Option<&'p mut Vec<Position>>,
+}
+
+/// A function's machine code, as the inspection flags show it.
+pub struct Unit {
+    pub name: &'static str,
+    pub position: Option<Position>,
+    pub code_bytes: usize,
+    /// The positions at which the profiler may find it.
+    pub sites: Vec<Position>,
 }
 
 fn machine_type(ty: Type) -> ir::Type {
@@ -133,8 +145,8 @@ fn define_unseen(backend: &mut Backend, id: FuncId, function: ir::Function) -> R
     if backend.is_for_host() { backend.define(id, &code) } else { Ok(()) }
 }
 
-/// Gives the entry of each function.
-pub fn program(vm: &Vm, jit: &Jit, program: &Program) -> Result<Vec<Entry>, Refusal> {
+/// Gives the entry and the unit of each function.
+pub fn program(vm: &Vm, jit: &Jit, program: &Program) -> Result<(Vec<Entry>, Vec<Unit>), Refusal> {
     let backend = &mut *jit.backend()?;
     let (preserving, call_conv) = (signature([I64], [], CallConv::PreserveAll), backend.call_conv());
     let stub = backend.declare(&preserving)?;
@@ -152,26 +164,36 @@ pub fn program(vm: &Vm, jit: &Jit, program: &Program) -> Result<Vec<Entry>, Refu
         })
     };
     let ids = program.functions.iter().map(declare).collect::<Result<Vec<_>, Refusal>>()?;
+    let mut units = Vec::new();
     let mut oversized = None;
     for (function, &Ids { direct, entry }) in program.functions.iter().zip(&ids) {
+        let mut sites = Vec::new();
         let code = build(backend, direct_signature(&function.signature), |builder, backend, given| {
-            Generator::new(builder, backend, function, &ids, stub, given[0]).body(&given)
+            let mut generator = Generator::new(builder, backend, function, &ids, stub, given[0]);
+            generator.sites = vm.options().profiles.then_some(&mut sites);
+            generator.body(&given)
         });
         let name = if function.name.is_empty() { "top-level" } else { function.name };
         let place = vm.sources.describe(function.position);
-        if jit.define(backend, direct, code, name, &place)? > FRAME_BYTES {
+        let Sizes { code_bytes, frame_bytes } = jit.define(backend, direct, code, name, &place)?;
+        if frame_bytes > FRAME_BYTES {
             oversized = Some(format!("{name} at {place} needs over {FRAME_BYTES} bytes of stack; split it up"));
         }
+        units.push(Unit { name, position: function.position, code_bytes, sites });
         let code = entry_function(backend, direct, &function.signature);
         define_unseen(backend, entry, code)?;
     }
-    // SAFETY: each of these functions has the signature of an `Entry`.
-    let entry =
-        |ids: &Ids| backend.address(ids.entry).map(|address| unsafe { std::mem::transmute::<usize, Entry>(address) });
-    ids.iter()
-        .map(entry)
-        .collect::<Result<_, _>>()
-        .and_then(|entries| oversized.map_or(Ok(entries), |why| Err(Refusal::BackEnd(why))))
+    let mut entries = Vec::new();
+    for (ids, unit) in ids.iter().zip(&units) {
+        jit.name_code(vm, unit.name, unit.position, backend.address(ids.direct)?, unit.code_bytes);
+        let address = backend.address(ids.entry)?;
+        // SAFETY: the function was declared with the signature of an `Entry`.
+        entries.push(unsafe { std::mem::transmute::<usize, Entry>(address) });
+    }
+    match oversized {
+        Some(why) => Err(Refusal::BackEnd(why)),
+        None => Ok((entries, units)),
+    }
 }
 
 impl<'a, 'p> Generator<'a, 'p> {
@@ -210,6 +232,7 @@ impl<'a, 'p> Generator<'a, 'p> {
             loops,
             fenced_counters: Vec::new(),
             is_in_checked_copy: false,
+            sites: None,
         }
     }
 
@@ -275,6 +298,15 @@ impl<'a, 'p> Generator<'a, 'p> {
         let arguments =
             [self.task, self.word(operation.address() as u64), words, self.word(values.len().max(2) as u64)];
         (self.call_runtime(runtime::perform as *const (), &arguments), words)
+    }
+
+    /// Under `--profile`, makes the samples from here on count for the current position.
+    fn note_site(&mut self) {
+        let (Some(sites), Some(position)) = (&mut self.sites, self.position) else { return };
+        sites.push(position);
+        let site = self.word(Site::Compiled(position).bits());
+        let address = self.word(profile::current_site_address());
+        self.builder.ins().store(TRUSTED, site, address, 0);
     }
 
     fn position_word(&mut self) -> ir::Value {

@@ -1,7 +1,7 @@
 //! Arithmetic on registers. Integers wrap, and a `float` is a double that is rounded after each operation.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::types::{F32, F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
 use shino_runtime::ErrorKind;
 
@@ -32,11 +32,19 @@ impl Generator<'_, '_> {
             (Unary::Floor, ..) => ins.floor(value),
             (Unary::Cast, true, false) if ty == Type::U64 => ins.fcvt_to_uint_sat(I64, value),
             (Unary::Cast, true, false) => ins.fcvt_to_sint_sat(I64, value),
-            (Unary::Cast, false, true) if from == Type::U64 => ins.fcvt_from_uint(F64, value),
-            (Unary::Cast, false, true) => ins.fcvt_from_sint(F64, value),
+            (Unary::Cast, false, true) => return self.integer_to_real(value, from, ty),
             _ => value,
         };
         self.wrapped(result, ty)
+    }
+
+    /// Converts straight to the type's own precision. By way of a double, a `float` would be rounded twice.
+    fn integer_to_real(&mut self, value: ir::Value, from: Type, to: Type) -> ir::Value {
+        let precision = if to.scalar() == Some(Scalar::Float) { F32 } else { F64 };
+        let ins = self.builder.ins();
+        let real =
+            if from == Type::U64 { ins.fcvt_from_uint(precision, value) } else { ins.fcvt_from_sint(precision, value) };
+        if precision == F32 { self.builder.ins().fpromote(F64, real) } else { real }
     }
 
     pub fn arithmetic(&mut self, operation: Arithmetic, operands: &[Expr; 2]) -> ir::Value {
