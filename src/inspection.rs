@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 
 use shino_jit::{Jit, Selection};
+use shino_lunar::Lunar;
 use shino_runtime::Vm;
 use shino_runtime::bytecode::Code;
 use shino_runtime::lambda::Lambda;
@@ -13,7 +14,6 @@ use shino_runtime::source::Position;
 
 use crate::cli::Invocation;
 use crate::diagnostics::say;
-use crate::lunar::Lunar;
 use crate::profile;
 
 #[derive(Default)]

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
+use shino_lunar::{self as lunar, Lunar};
 use shino_runtime::reader::{Form, Syntax};
 use shino_runtime::source::Source;
 use shino_runtime::value::Style;
 use shino_runtime::{Forms, Outcome, Result, Value, Vm, limits};
 
 use crate::dialects::{self, Dialect};
-use crate::lunar::{self, Lunar};
 
 #[derive(Clone, Copy)]
 pub enum Language {

@@ -11,7 +11,6 @@ mod dialects;
 mod folders;
 mod inspection;
 mod language;
-mod lunar;
 mod profile;
 mod prompt;
 mod session;

@@ -7,6 +7,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use shino_jit::Jit;
+use shino_lunar::{self as lunar, Lunar};
 use shino_runtime::bytecode::Code;
 use shino_runtime::lambda::Lambda;
 use shino_runtime::profile::Profiler;
@@ -18,7 +19,6 @@ use crate::cli::{Invocation, Script};
 use crate::diagnostics::{self, MISUSE, say};
 use crate::inspection::{self, Inspection};
 use crate::language::Language;
-use crate::lunar::{self, Lunar};
 use crate::{dialects, folders, prompt};
 
 struct Terminal {

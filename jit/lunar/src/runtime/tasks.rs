@@ -14,7 +14,7 @@ use shino_runtime::{ErrorKind, os};
 
 use super::object::Owned;
 use super::{Done, Entry, Fault, Operation, containers, streams};
-use crate::lunar::types::{Kind, Signature, Type};
+use crate::types::{Kind, Signature, Type};
 
 /// The stack of a thread's first fiber, and of each other one. Pages are touched only as calls nest.
 const FIRST_STACK_BYTES: usize = 64 << 20;
@@ -23,7 +23,7 @@ const STACK_BYTES: usize = 1 << 20;
 const STACK_RESERVE: usize = 256 << 10;
 pub const FRAME_BYTES: usize = 64 << 10;
 /// How soon a thread that waits notices a signal.
-const PATIENCE: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// The output that other threads may have waiting for the shell's.
 const BACKLOG_BYTES: usize = 1 << 24;
 
@@ -70,7 +70,8 @@ enum Pause {
     Shell(bool),
 }
 
-/// The shell's part, which only its own thread can play. It gets output, and gives whether the program may go on.
+/// A callback into the shell, to be called only on the shell's thread. It writes the output, flushes it if asked, and
+/// runs signal handlers. It returns false if the program must stop.
 pub type Shell<'a> = &'a mut dyn FnMut(&[u8], bool) -> bool;
 
 type Fiber = Coroutine<(), Pause, Option<Vec<Owned>>>;
@@ -117,8 +118,8 @@ impl World {
             return;
         }
         (state.stuck, state.sleeping) = (state.stuck + usize::from(is_stuck), state.sleeping + 1);
-        let time =
-            deadline.map_or(PATIENCE, |deadline| deadline.saturating_duration_since(Instant::now()).min(PATIENCE));
+        let time = deadline
+            .map_or(POLL_INTERVAL, |deadline| deadline.saturating_duration_since(Instant::now()).min(POLL_INTERVAL));
         state = self.changed.wait_timeout(state, time).unwrap_or_else(PoisonError::into_inner).0;
         state.stuck -= usize::from(is_stuck && state.version == version);
         state.sleeping -= 1;
@@ -267,7 +268,7 @@ impl Task<'_> {
         }
         os::request_safepoint();
         while locked(&self.world.output).len() > BACKLOG_BYTES {
-            self.pause(Pause::Waiting(Some(Instant::now() + PATIENCE)))?;
+            self.pause(Pause::Waiting(Some(Instant::now() + POLL_INTERVAL)))?;
         }
         Ok(())
     }

@@ -3,9 +3,9 @@
 use shino_runtime::Result;
 
 use super::{Checker, Want};
-use crate::lunar::reader::Syntax;
-use crate::lunar::tree::{Expr, Node, VariableId};
-use crate::lunar::types::{Ownership, Type};
+use crate::reader::Syntax;
+use crate::tree::{Expr, Node, VariableId};
+use crate::types::{Ownership, Type};
 
 pub fn form(checker: &mut Checker<'_>, operator: &str, operands: &[Syntax], want: Want<'_>) -> Result<Option<Expr>> {
     match (operator, operands) {
@@ -46,7 +46,7 @@ impl Checker<'_> {
         match want {
             Want::Any(_) => last = self.settled(last, first)?,
             Want::Exactly(types) if body.is_empty() => {
-                return Err(self.expected(crate::lunar::types::listed(types), &last));
+                return Err(self.expected(crate::types::listed(types), &last));
             }
             _ => {}
         }
@@ -100,7 +100,7 @@ impl Checker<'_> {
         if test.types.is_empty() { Err(self.expected(Type::BOOL, &test)) } else { Ok(test) }
     }
 
-    /// Checks two ways on from here. The second learns what the first gives.
+    /// Checks two branches from the same state, and merges their states. The second is told the first's result.
     fn branch(
         &mut self,
         test: Expr,
@@ -168,7 +168,7 @@ impl Checker<'_> {
         }
     }
 
-    /// A ref that is stored late in one round is there all through the next, so a round is checked until it adds none.
+    /// Checks the body until it adds no borrows, since a ref stored late in one iteration is live throughout the next.
     fn repetition(&mut self, test: &Syntax, body: &[Syntax]) -> Result<Expr> {
         loop {
             let (entry, loans) = (self.frame.flow.clone(), self.frame.loans());
@@ -227,7 +227,7 @@ impl Checker<'_> {
             _ => self.values(operands, Want::Exactly(&results))?,
         };
         if values.types != results {
-            return Err(self.expected(format_args!("the results {}", crate::lunar::types::listed(&results)), &values));
+            return Err(self.expected(format_args!("the results {}", crate::types::listed(&results)), &values));
         }
         self.check_result(&values)?;
         self.frame.flow.is_reachable = false;

@@ -3,10 +3,10 @@
 use shino_runtime::Result;
 
 use super::{Checker, Want};
-use crate::lunar::reader::Syntax;
-use crate::lunar::runtime::{foreign, streams, tasks};
-use crate::lunar::tree::{Expr, Node};
-use crate::lunar::types::{Kind, Ownership, Scalar, Type};
+use crate::reader::Syntax;
+use crate::runtime::{foreign, streams, tasks};
+use crate::tree::{Expr, Node};
+use crate::types::{Kind, Ownership, Scalar, Type};
 
 pub fn form(checker: &mut Checker<'_>, operator: &str, operands: &[Syntax], want: Want<'_>) -> Result<Option<Expr>> {
     match (operator, operands) {
@@ -116,7 +116,7 @@ impl Checker<'_> {
         Ok(self.runtime(operation, vec![], given, &[writer]))
     }
 
-    /// C has no types to ask for, so the result has the one that its place wants.
+    /// A C function's signature is unknown, so the result gets the type that its context expects.
     fn foreign_call(&mut self, name: &Syntax, operands: &[Syntax], want: Want<'_>) -> Result<Expr> {
         let (name, mut arguments) = (self.identifier(name)?, Vec::new());
         for operand in operands {

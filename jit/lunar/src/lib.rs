@@ -3,11 +3,15 @@
 //! Text goes `reader` → `check`, which gives a typed `tree` → `generate` → code that calls into `runtime`.
 
 mod bridge;
+#[forbid(unsafe_code)]
 mod check;
 mod generate;
+#[forbid(unsafe_code)]
 mod reader;
 mod runtime;
+#[forbid(unsafe_code)]
 mod tree;
+#[forbid(unsafe_code)]
 mod types;
 
 use std::cell::{Cell, RefCell};

@@ -7,10 +7,10 @@ use shino_runtime::source::Position;
 use shino_runtime::{Result, Unwind};
 
 use super::Checker;
-use crate::lunar::runtime::containers;
-use crate::lunar::tree::{Expr, Node, Place, VariableId};
-use crate::lunar::types::Ownership::{Immovable, Ref, Shared, Unique};
-use crate::lunar::types::{Kind, Layout, Scalar, Type};
+use crate::runtime::containers;
+use crate::tree::{Expr, Node, Place, VariableId};
+use crate::types::Ownership::{Immovable, Ref, Shared, Unique};
+use crate::types::{Kind, Layout, Scalar, Type};
 
 /// What is known at one point of a function.
 #[derive(Clone)]
@@ -102,7 +102,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// A scalar as a plain value, whoever owns it.
+    /// Reads a `unique`, `shared` or `ref` scalar as a plain value.
     pub fn unboxed(&self, expr: Expr) -> Expr {
         let (ty, position) = (expr.ty(), expr.position);
         if ty.scalar().is_none() || !ty.is_object() {
@@ -123,14 +123,14 @@ impl Checker<'_> {
         Expr { lenders: vec![id], ..self.expr(Node::BoxOf(id), [ty]) }
     }
 
-    /// A value for a new holder of this type.
+    /// Converts a value for a holder of this type, by the copy, move, share or borrow that the type calls for.
     pub fn convert(&mut self, expr: Expr, ty: Type) -> Result<Expr> {
         if expr.kind() != ty.kind {
             return self.convert_kind(expr, ty);
         }
         let variable = if let Node::Read(Place::Variable(id)) = expr.node { Some(id) } else { None };
         let (source, name) = (expr.ty(), self.variable_name(&expr).unwrap_or("this value"));
-        // An owner of its own no longer depends on the last one.
+        // The new owner keeps the value alive, so it no longer borrows from the old one.
         let lenders = match variable {
             _ if ty.ownership == Ref => expr.lenders.clone(),
             _ if !ty.holds_refs() => Vec::new(),
@@ -177,13 +177,13 @@ impl Checker<'_> {
         })
     }
 
-    /// A value that can no longer be taken for the place that it was read from.
+    /// Detaches a value from the place that it was read from, so that it cannot be used as that place.
     pub fn detached(&self, expr: Expr) -> Expr {
         let ty = expr.ty();
         self.derived(vec![expr], &[ty], Node::Values)
     }
 
-    /// A value becomes the member of its type in a `data`, and an object its address.
+    /// Implicit conversions: a value to the `data` that has a member of its type, and an object to its address.
     fn convert_kind(&mut self, expr: Expr, ty: Type) -> Result<Expr> {
         match ty.kind {
             Kind::Record(record)
@@ -228,7 +228,7 @@ impl Checker<'_> {
         self.convert(expr, ty.with(ownership))
     }
 
-    /// What two threads may both reach is scalars, which are read and written atomically, and streams.
+    /// Two threads may share only streams, and scalars, which are read and written atomically.
     pub fn require_sendable(&self, expr: &Expr, name: Option<&str>) -> Result<()> {
         let is_racy = |ty: Type| match (ty.ownership, ty.kind) {
             (Ref, _) | (_, Kind::Function(_)) => true,

@@ -4,10 +4,10 @@ use shino_runtime::Result;
 
 use super::operators::INTEGER;
 use super::{Checker, Want};
-use crate::lunar::reader::Syntax;
-use crate::lunar::runtime::{Operation, containers};
-use crate::lunar::tree::{Comparison, Expr, Node, Place, VariableId};
-use crate::lunar::types::{Kind, Layout, Ownership, Record, Scalar, Type};
+use crate::reader::Syntax;
+use crate::runtime::{Operation, containers};
+use crate::tree::{Comparison, Expr, Node, Place, VariableId};
+use crate::types::{Kind, Layout, Ownership, Record, Scalar, Type};
 
 pub fn form(checker: &mut Checker<'_>, operator: &str, operands: &[Syntax], _: Want<'_>) -> Result<Option<Expr>> {
     match (operator, operands) {
@@ -68,7 +68,7 @@ impl Checker<'_> {
             && written.last().and_then(Syntax::word).and_then(Scalar::named).is_some()
             && (written.len() == 1 || matches!(ty.operator(), Some("unique" | "shared")))
         {
-            let list = Syntax { datum: crate::lunar::reader::Datum::List(written.to_vec()), position: ty.position };
+            let list = Syntax { datum: crate::reader::Datum::List(written.to_vec()), position: ty.position };
             return self.make(if let [scalar] = written { scalar } else { &list }, std::slice::from_ref(first));
         }
         let ty = self.ty(ty)?;
@@ -106,7 +106,7 @@ impl Checker<'_> {
         self.convert(value, ty.with(Ownership::Unique))
     }
 
-    /// An object, or a pointer to the like of one.
+    /// An object, or a pointer to memory with an object's layout.
     fn container(&mut self, syntax: &Syntax) -> Result<(Expr, &'static Kind)> {
         let container = self.inspected(syntax)?;
         let kind = container.kind();
@@ -116,7 +116,7 @@ impl Checker<'_> {
         Ok((self.expr(Node::Address(Box::new(pointer)), [ty]), target.kind))
     }
 
-    /// A pointer to anything but a scalar stands for its target already.
+    /// Only a scalar needs a load: any other value is already represented by its address.
     fn deref(&mut self, syntax: &Syntax) -> Result<Expr> {
         let (pointer, target) = self.container(syntax)?;
         match (pointer.kind(), Type::of(target)) {
@@ -160,7 +160,7 @@ impl Checker<'_> {
         })
     }
 
-    /// The type is a member's, or its name.
+    /// `(type T X)`, where `T` is a member's type or a member's name.
     fn type_test(&mut self, ty: &Syntax, value: &Syntax) -> Result<Expr> {
         let value = self.inspected(value)?;
         let record = match value.kind() {
@@ -195,7 +195,7 @@ impl Checker<'_> {
         Ok((index, scalar))
     }
 
-    /// A key is looked at, and the tree keeps a copy.
+    /// A key is only read, since the tree stores a copy of it.
     fn key(&mut self, syntax: &Syntax, ty: Type) -> Result<Expr> {
         self.typed(syntax, ty.with(if ty.scalar().is_some() { Ownership::Immovable } else { Ownership::Ref }))
     }

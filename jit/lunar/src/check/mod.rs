@@ -20,11 +20,11 @@ use super::runtime::{self, Operation};
 use super::tree::{Expr, Function, FunctionId, Node, Program};
 use super::types::{Kind, Scalar, Signature, Type, listed};
 
-/// What the place of an expression asks of it.
+/// What an expression's context expects of it.
 #[derive(Clone, Copy)]
 enum Want<'a> {
     Nothing,
-    /// Whatever it gives. The type is what a literal should be, if it can.
+    /// Any values. The type is a hint for literals.
     Any(Option<Type>),
     Exactly(&'a [Type]),
 }
@@ -47,7 +47,7 @@ struct Checker<'a> {
     records: HashMap<&'static str, &'static Kind>,
     signatures: HashMap<&'static str, (FunctionId, Signature)>,
     functions: Vec<Option<Function>>,
-    /// The function being checked, and those that it is a lambda in.
+    /// The function being checked, and the functions that enclose it.
     frame: Frame,
     enclosing: Vec<Frame>,
     position: Option<Position>,
@@ -167,7 +167,7 @@ impl Checker<'_> {
         Ok(expr)
     }
 
-    /// An operand that is only looked at.
+    /// An operand that is read, and neither moved nor kept.
     fn inspected(&mut self, syntax: &Syntax) -> Result<Expr> {
         self.operand(syntax, Want::Any(None))
     }

@@ -3,10 +3,10 @@
 use shino_runtime::Result;
 
 use super::{Checker, Want};
-use crate::lunar::reader::Syntax;
-use crate::lunar::runtime::{containers, printing};
-use crate::lunar::tree::{Arithmetic, Comparison, Expr, Node, Unary};
-use crate::lunar::types::{Kind, Scalar, Type};
+use crate::reader::Syntax;
+use crate::runtime::{containers, printing};
+use crate::tree::{Arithmetic, Comparison, Expr, Node, Unary};
+use crate::types::{Kind, Scalar, Type};
 
 const OPERANDS: usize = 2 * shino_runtime::limits::NESTING;
 
@@ -33,7 +33,7 @@ const COMPARISONS: [(&str, Comparison); 7] = [
     (">=", Comparison::GreaterEqual),
 ];
 
-/// What an operand must be, in words and as a test.
+/// A constraint on an operand's type: its description for messages, and its test.
 type Class = (&'static str, fn(Scalar) -> bool);
 
 pub const INTEGER: Class = ("an integer", |scalar| scalar.as_integer().is_some());
@@ -98,7 +98,7 @@ impl Checker<'_> {
         }
     }
 
-    /// An atom as it is written. It has the type of that atom alone where its place, or a `data` there, has that type.
+    /// An atom literal. It gets that atom's own type if the context expects it, or a `data` with such a member.
     pub fn atom(&self, name: &'static str, hint: Option<Type>) -> Expr {
         let members = hint.filter(|ty| matches!(ty.kind, Kind::Record(_))).map_or(Vec::new(), |ty| ty.kind.parts());
         match members.into_iter().chain(hint).find(|ty| ty.scalar() == Some(Scalar::OneAtom(name))) {
@@ -119,7 +119,8 @@ impl Checker<'_> {
         self.expr(Node::Arithmetic(Arithmetic::BitXor, Box::new([operand, self.constant(ones, ty)])), [ty])
     }
 
-    /// Operands of one type. A literal takes the type of the first that is none, and has no effect to keep in order.
+    /// Checks operands that must share one type. Literals take the type of the first other operand. They can be checked
+    /// out of order, as they have no side effects.
     fn alike(&mut self, operands: &[Syntax], hint: Option<Type>) -> Result<Vec<Expr>> {
         let is_fraction =
             |operand: &Syntax| operand.word().is_none_or(|word| word.contains(['.', 'e', 'E']) && !word.contains("0x"));
@@ -172,7 +173,7 @@ impl Checker<'_> {
         Ok(self.expr(Node::Compare(comparison, Box::new([left, right])), [Type::BOOL]))
     }
 
-    /// It also tells a `ccall` the type of its result.
+    /// Checks a `cast`. Around a `ccall`, it also gives that call's result type.
     fn cast(&mut self, ty: &Syntax, operand: &Syntax) -> Result<Expr> {
         let ty = self.ty(ty)?;
         if operand.operator() == Some("ccall") {

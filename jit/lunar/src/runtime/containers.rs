@@ -4,7 +4,7 @@ use shino_runtime::ErrorKind;
 
 use super::object::{self, Key, List, Object, Owned, Text, Tree};
 use super::{Done, Fault, Operation, printing};
-use crate::lunar::types::{Kind, Layout, Member, Record, Scalar, Type};
+use crate::types::{Kind, Layout, Member, Record, Scalar, Type};
 
 /// An operation whose body reads its words as the types that it was made for.
 macro_rules! typed {
@@ -33,7 +33,9 @@ unsafe fn another(word: u64, ty: Type) -> u64 {
 /// # Safety
 /// The parts have the types that the kind has for them, and the others can be zero.
 pub unsafe fn build(kind: &'static Kind, parts: Vec<Owned>) -> Done {
-    let ((object, owned), given) = (Object::blank(kind)?, parts.len());
+    // SAFETY: `owned` keeps the object alive, and its parts are filled in below.
+    let (object, owned) = unsafe { Object::blank(kind) }?;
+    let given = parts.len();
     let mut parts = parts.into_iter().map(Owned::into_word);
     // SAFETY: each part goes where its type belongs, in an object that holds nothing yet.
     unsafe {
@@ -89,7 +91,7 @@ pub fn copy(ty: Type) -> Operation {
     typed!(|words| Object::at(words[0]).retained().isolated(ty).map(Owned::into_word))
 }
 
-/// The first gets the content of the second.
+/// Gives the first argument's object the content of the second's, as `store!` does.
 pub fn overwrite(ty: Type) -> Operation {
     typed!(|words| {
         let new = Owned::new(words[1], ty).isolated(ty)?;
@@ -198,7 +200,7 @@ pub fn take_item(item: Type, index: Scalar) -> Operation {
     })
 }
 
-/// Gives -1, 0 or 1.
+/// Compares two strings, and gives -1, 0 or 1.
 pub fn compare_strings() -> Operation {
     typed!(|words| Ok((*(words[0] as *const Text)).cmp(&*(words[1] as *const Text)) as i64 as u64))
 }

@@ -156,3 +156,24 @@ fn quoted(cursor: &mut Cursor<'_>, what: &str) -> Read<String> {
     cursor.take();
     as_text(start, bytes)
 }
+
+#[cfg(test)]
+mod tests {
+    use shino_runtime::source::Source;
+
+    fn reread(text: &str) -> Result<String, String> {
+        let forms = super::read(&Source::unplaced(text.into())).map_err(|errors| errors[0].message.clone())?;
+        Ok(crate::written(&forms[0]))
+    }
+
+    #[test]
+    fn a_form_is_written_as_it_was_read() {
+        let text = r#"(f 007 -1.50 `k * () 'a' '\'' "x\n\"")"#;
+        assert_eq!(reread(text).as_deref(), Ok(text));
+    }
+
+    #[test]
+    fn a_character_literal_has_one_character() {
+        assert_eq!(reread("'ab'"), Err("there must be one character between single quotes".into()));
+    }
+}

@@ -1,4 +1,4 @@
-//! Types. They last as long as the code that uses them, which is for ever, and also describe objects at run time.
+//! Types. They also describe objects at run time, so they are never freed, like the compiled code that refers to them.
 
 use std::fmt;
 use std::sync::OnceLock;
@@ -58,7 +58,7 @@ pub struct Signature {
 pub enum Layout {
     /// As in C.
     Struct,
-    /// The index of the member that it holds, then that member, a word each.
+    /// A tagged union of two words: the index of the current member, then its value.
     Data,
     Union,
 }
@@ -266,7 +266,7 @@ impl Type {
         self.plain().map_or(8, Scalar::bytes)
     }
 
-    /// The first type that `is_wanted`, of this one and those within the types that may be entered.
+    /// Searches this type and the types nested in it for the first that `is_wanted` accepts.
     pub fn find(self, may_enter: impl Fn(Self) -> bool, is_wanted: impl Fn(Self) -> bool) -> Option<Self> {
         let (mut pending, mut entered) = (vec![self], std::collections::HashSet::new());
         while let Some(ty) = pending.pop() {
@@ -283,7 +283,7 @@ impl Type {
         self.find(|_| true, |ty| ty.ownership == Ownership::Ref).is_some()
     }
 
-    /// Whether a copy of what holds it has a copy of it too.
+    /// Whether it has a single owner, so that copying its container must copy it too.
     pub fn is_exclusive(self) -> bool {
         matches!(self.ownership, Ownership::Immovable | Ownership::Unique) && !matches!(self.kind, Kind::Function(_))
     }

@@ -11,7 +11,7 @@ use shino_runtime::ErrorKind;
 
 use super::streams::End;
 use super::{Done, Fault};
-use crate::lunar::types::{Kind, Layout, Scalar, Type};
+use crate::types::{Kind, Layout, Scalar, Type};
 
 #[repr(C, align(16))]
 struct Header {
@@ -38,7 +38,8 @@ pub fn alive() -> usize {
     ALIVE.load(Ordering::Relaxed)
 }
 
-/// A live object. Making one from a word is the unsafe step; the word must stay live while this is used.
+/// A pointer to a live object, which it does not keep alive. Its methods are safe because its only sources, `at` and
+/// `blank`, are unsafe: their callers promise that the object outlives every copy.
 #[derive(Clone, Copy)]
 pub struct Object(*mut u8);
 
@@ -137,13 +138,17 @@ pub unsafe fn store(address: *mut u8, ty: Type, word: u64) {
 
 impl Object {
     /// # Safety
-    /// `word` is a live object.
+    /// `word` is an object that stays alive while the result, or a copy of it, is in use.
     pub unsafe fn at(word: u64) -> Self {
         Self(word as *mut u8)
     }
 
-    /// Its scalars are zero, its containers empty, and it holds no objects yet. A stream's end must be written next.
-    pub fn blank(kind: &'static Kind) -> Done<(Self, Owned)> {
+    /// A new object and its owner. Its scalars are zero, its containers are empty, and it holds no objects yet.
+    ///
+    /// # Safety
+    /// The `Object` must not be used once the owner has released it. Its object members, or its end of a stream, must
+    /// be filled in before anything but `release` gets it.
+    pub unsafe fn blank(kind: &'static Kind) -> Done<(Self, Owned)> {
         // SAFETY: the allocation has room for a header and the content of this kind.
         unsafe {
             // The global allocator would end the shell, and a vector that is too large should only raise.
@@ -165,10 +170,12 @@ impl Object {
     }
 
     pub fn string(text: impl IntoIterator<Item = u32>) -> Done {
-        let (object, owned) = Self::blank(Type::STRING.kind)?;
-        // SAFETY: it is a string that nothing else holds.
-        unsafe { object.content::<Text>().extend(text) };
-        Ok(owned.into_word())
+        // SAFETY: it is a string that `owned` keeps alive, and that nothing else holds.
+        unsafe {
+            let (object, owned) = Self::blank(Type::STRING.kind)?;
+            object.content::<Text>().extend(text);
+            Ok(owned.into_word())
+        }
     }
 
     fn header<'a>(self) -> &'a Header {
@@ -197,7 +204,10 @@ impl Object {
     }
 
     /// Two objects of one type exchange their contents.
-    pub fn swap(self, other: Self) {
+    ///
+    /// # Safety
+    /// No other thread is using either, and no reference to either's content is in use.
+    pub unsafe fn swap(self, other: Self) {
         assert!(self.kind() == other.kind() && self.0 != other.0);
         // SAFETY: they are distinct and of one size, and no content refers to its own address.
         unsafe { std::ptr::swap_nonoverlapping(self.0, other.0, content_bytes(self.kind())) }
@@ -219,10 +229,10 @@ impl Object {
                 }
                 Kind::Record(record) if record.layout == Layout::Data => {
                     let [index, slot] = self.content::<[u64; 2]>();
-                    Some(record.members()[*index as usize].ty)
-                        .filter(|ty| ty.is_object())
-                        .into_iter()
-                        .for_each(|ty| visit(slot, ty));
+                    let ty = record.members()[*index as usize].ty;
+                    if ty.is_object() {
+                        visit(slot, ty);
+                    }
                 }
                 Kind::Record(record) => {
                     record
@@ -241,7 +251,8 @@ impl Object {
             let why = "this reading end cannot move while a ref to it lasts, as a stream has one reader";
             return Err(Fault::new(ErrorKind::Context, why));
         }
-        let (copy, owned) = Self::blank(self.kind())?;
+        // SAFETY: `owned` keeps the copy alive, and it is filled in below.
+        let (copy, owned) = unsafe { Self::blank(self.kind()) }?;
         // SAFETY: both contents are read as their kind says, and the copy gets a count of all that it holds.
         unsafe {
             match self.kind() {

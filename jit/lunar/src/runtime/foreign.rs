@@ -10,7 +10,7 @@ use shino_runtime::ErrorKind;
 
 use super::object::Object;
 use super::{Done, Fault, Operation, printing};
-use crate::lunar::types::{Kind, Scalar, Type};
+use crate::types::{Kind, Scalar, Type};
 
 /// The most arguments of each of the two classes.
 pub const REGISTERS: usize = 8;

@@ -1,6 +1,6 @@
 //! Finds the loops that count upwards through vectors, whose checks can be made once for many rounds.
 
-use crate::lunar::tree::{Arithmetic, Comparison, Expr, Function, Node, Place, VariableId};
+use crate::tree::{Arithmetic, Comparison, Expr, Function, Node, Place, VariableId};
 
 /// Such a body is generated twice, and runs many times between two safepoints, so it must be small.
 const MOST_NODES: usize = 500;
@@ -45,7 +45,7 @@ impl<'e> Body<'e> {
         self.nodes.iter().filter(changes).count()
     }
 
-    /// Whether it has one value in all rounds, and cannot fail.
+    /// Whether the expression is loop-invariant, and cannot fail.
     fn is_invariant(&self, expr: &Expr) -> bool {
         match &expr.node {
             Node::Constant(_) => true,
@@ -67,7 +67,7 @@ impl<'e> Body<'e> {
     }
 }
 
-/// What the last thing done in `body` adds to `counter`.
+/// The step by which the last statement of `body` increments `counter`.
 fn final_step<'e>(function: &Function, body: &'e Expr, counter: VariableId) -> Option<&'e Expr> {
     match &body.node {
         Node::Block(_, steps) => final_step(function, steps.last()?, counter),

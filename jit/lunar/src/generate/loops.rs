@@ -5,7 +5,7 @@ use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::Generator;
 use super::counted::Counted;
-use crate::lunar::tree::Expr;
+use crate::tree::Expr;
 
 /// How far a counter may advance between two safepoints.
 const STRIP: i64 = 1 << 20;

@@ -7,10 +7,10 @@ use shino_runtime::source::Position;
 
 use super::ownership::Flow;
 use super::{Checker, Want};
-use crate::lunar::reader::Syntax;
-use crate::lunar::runtime::{containers, printing};
-use crate::lunar::tree::{Expr, Function, FunctionId, Node, Place, Variable, VariableId};
-use crate::lunar::types::{Kind, Layout, Ownership, Record, Signature, Type};
+use crate::reader::Syntax;
+use crate::runtime::{containers, printing};
+use crate::tree::{Expr, Function, FunctionId, Node, Place, Variable, VariableId};
+use crate::types::{Kind, Layout, Ownership, Record, Signature, Type};
 
 pub struct Heading<'a> {
     name: &'static str,
@@ -23,7 +23,7 @@ pub struct Heading<'a> {
 pub struct Local {
     pub name: &'static str,
     pub variable: Variable,
-    /// Larger for a variable that ends sooner; 0 for a captured one.
+    /// Orders lifetimes: a variable with a larger number goes out of scope sooner. It is 0 for a captured one.
     pub rank: usize,
     /// The variables that the refs in it borrow from.
     pub lenders: Vec<VariableId>,
@@ -41,9 +41,9 @@ pub struct Frame {
     pub loops: Vec<Vec<Flow>>,
     /// The operands of the arithmetic forms around this point, each of which nests the tree one deeper.
     pub operations: usize,
-    /// What the operands that have been evaluated, and not yet used, borrow from.
+    /// The variables borrowed by operands that are evaluated but not yet consumed.
     pub in_use: Vec<VariableId>,
-    /// Each with its value in the enclosing function.
+    /// The captured variables, each with the expression that reads it in the enclosing function.
     captures: Vec<(VariableId, Expr)>,
 }
 
@@ -54,7 +54,7 @@ impl Frame {
         self.locals.len() - 1
     }
 
-    /// Each visible variable with each that it borrows from.
+    /// The pairs of a variable in scope and a variable that it borrows from.
     pub fn loans(&self) -> BTreeSet<[VariableId; 2]> {
         self.visible.iter().flat_map(|&id| self.locals[id].lenders.iter().map(move |&lender| [id, lender])).collect()
     }
@@ -103,7 +103,7 @@ impl Checker<'_> {
         self.position = *position;
         self.frame = Frame { parameters: parameters.len(), results: signature.results.clone(), ..Frame::default() };
         for (id, (name, &ty)) in parameters.iter().zip(&signature.parameters).enumerate() {
-            // What the caller lends is known here by the parameter's own name.
+            // The caller's variable is unknown here, so a `ref` parameter counts as its own lender.
             self.frame.declare(name, ty, Vec::from_iter(ty.holds_refs().then_some(id)));
         }
         let want = if signature.results.is_empty() { Want::Nothing } else { Want::Exactly(&signature.results) };
@@ -225,7 +225,7 @@ impl Checker<'_> {
 
     pub fn arguments(&mut self, callee: &Syntax, parameters: &[Type], operands: &[Syntax]) -> Result<Vec<Expr>> {
         if operands.len() != parameters.len() {
-            let (name, wanted) = (callee.word().unwrap_or("this function"), crate::lunar::types::listed(parameters));
+            let (name, wanted) = (callee.word().unwrap_or("this function"), crate::types::listed(parameters));
             return Err(self
                 .mistyped(None, format_args!("{name} takes the arguments {wanted}, but is given {}", operands.len())));
         }

@@ -14,14 +14,15 @@ use shino_runtime::source::Position;
 
 pub use self::tasks::Task;
 
-/// Takes a closure, or 0, and the arguments, which it replaces with the results. Gives whether it has failed.
+/// How Rust calls a compiled function: with the task, the closure or 0, and an array of arguments that the function
+/// overwrites with its results. It returns true if it has failed.
 pub type Entry = unsafe extern "C" fn(&Task<'_>, u64, *mut u64) -> bool;
 
 /// An error at run time. It ends the program, after every frame has freed what it owns.
 pub struct Fault {
     pub kind: ErrorKind,
     pub message: String,
-    /// The calls that it has left, innermost first.
+    /// The functions that it has unwound so far, innermost first.
     pub trace: Vec<(&'static str, Position)>,
 }
 
@@ -39,7 +40,10 @@ pub type Done<T = u64> = Result<T, Fault>;
 
 type Body = Box<dyn Fn(&Task<'_>, &mut [u64]) -> Done + Sync>;
 
-/// Gives its first result. It stores a second in the second word, of which there are always two.
+/// A function of the runtime that compiled code calls through `perform`.
+///
+/// It gets its arguments as a slice of at least two words. It returns its first result, and writes a second one, if it
+/// has one, to index 1 of that slice.
 #[derive(Clone, Copy)]
 pub struct Operation(&'static Body);
 
@@ -53,7 +57,7 @@ impl Operation {
     }
 }
 
-/// Gives whether the operation has failed.
+/// Runs an operation, and stores its first result in the first word. Returns true if it has failed.
 ///
 /// # Safety
 /// `words` has room for `count` words, which are the operation's arguments.

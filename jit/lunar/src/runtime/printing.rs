@@ -9,7 +9,7 @@ use shino_runtime::{ErrorKind, limits};
 use super::object::{self, Key, List, Object, Owned, Text, Tree};
 use super::tasks::locked;
 use super::{Done, Fault, Operation};
-use crate::lunar::types::{Kind, Layout, Scalar, Type};
+use crate::types::{Kind, Layout, Scalar, Type};
 
 /// Deeper data, which may be a cycle, prints as `...`.
 const DEPTH: usize = 64;

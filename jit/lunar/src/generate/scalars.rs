@@ -6,9 +6,9 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use shino_runtime::ErrorKind;
 
 use super::{Generator, machine_type};
-use crate::lunar::runtime::Fault;
-use crate::lunar::tree::{Arithmetic, Comparison, Expr, Node, Unary};
-use crate::lunar::types::{Scalar, Type};
+use crate::runtime::Fault;
+use crate::tree::{Arithmetic, Comparison, Expr, Node, Unary};
+use crate::types::{Scalar, Type};
 
 fn is_signed(ty: Type) -> bool {
     ty.scalar().is_some_and(Scalar::is_signed)

@@ -86,7 +86,7 @@ pub enum Unary {
     Absolute,
     SquareRoot,
     Floor,
-    /// To the type of the expression.
+    /// A conversion to the type of the expression.
     Cast,
 }
 
@@ -97,7 +97,7 @@ pub enum Node {
     Move(VariableId),
     /// The object that a boxed variable lives in.
     BoxOf(VariableId),
-    /// The same object, now with an owner of its own.
+    /// The same object, with its count raised.
     Keep(Box<Expr>),
     /// The address of an object, or a pointer that is checked not to be null.
     Address(Box<Expr>),
@@ -113,7 +113,7 @@ pub enum Node {
     Arithmetic(Arithmetic, Box<[Expr; 2]>),
     Compare(Comparison, Box<[Expr; 2]>),
     Call(FunctionId, Vec<Expr>),
-    /// The first is the closure.
+    /// A call of a closure, which is the first operand.
     Invoke(Vec<Expr>),
     /// The address of a function's entry, for a closure.
     Code(FunctionId),

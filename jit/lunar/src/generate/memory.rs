@@ -1,4 +1,4 @@
-//! Counts, variables and places.
+//! Reference counts, variables and places.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32, F64, I32, I64};
@@ -6,15 +6,15 @@ use cranelift_codegen::ir::{self, AtomicRmwOp, InstBuilder, MemFlagsData};
 use shino_runtime::ErrorKind;
 
 use super::{Generator, TRUSTED, machine_type};
-use crate::lunar::runtime::{Fault, containers, object};
-use crate::lunar::tree::{Expr, Place, VariableId};
-use crate::lunar::types::{Ownership, Scalar, Type};
+use crate::runtime::{Fault, containers, object};
+use crate::tree::{Expr, Place, VariableId};
+use crate::types::{Ownership, Scalar, Type};
 
-/// A word of the frame that has an object which the frame owns, or 0.
+/// A frame slot that holds an owned object, or 0. A failure releases all of a frame's holders.
 #[derive(Clone, Copy)]
 pub struct Holder(pub usize);
 
-/// A value that must be given away or finished with.
+/// An evaluated value. It must end in `give`, which transfers it, or in `finish`, which releases it.
 #[must_use]
 pub struct Operand {
     pub value: ir::Value,
@@ -58,7 +58,7 @@ impl Generator<'_, '_> {
         Operand { value, ty, holder }
     }
 
-    /// Gives a value to a new owner. Nothing may fail until that has it.
+    /// Transfers a value to a new owner. No code that can fail may run before it is stored, or it would leak.
     pub fn give(&mut self, Operand { value, ty, holder }: Operand) -> ir::Value {
         if let Some(holder) = holder {
             self.clear(holder);

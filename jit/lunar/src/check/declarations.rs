@@ -5,15 +5,15 @@ use std::collections::{HashMap, HashSet};
 use shino_runtime::Result;
 
 use super::Checker;
-use crate::lunar::reader::Syntax;
-use crate::lunar::types::{Kind, Layout, Ownership, Record, Scalar, Signature, Type};
+use crate::reader::Syntax;
+use crate::types::{Kind, Layout, Ownership, Record, Scalar, Signature, Type};
 
 const VECTOR_BYTES: u64 = 1 << 34;
-/// As many as both machines give in registers, beside the failure flag.
+/// The most results that both x86-64 and aarch64 return in registers, beside the failure flag.
 const RESULTS: usize = 6;
 /// How deep the objects of a new value may be within each other.
 const ZERO_DEPTH: usize = 64;
-/// Each with its operands.
+/// The type constructors, each with the operands that it takes.
 const CONSTRUCTORS: [(&str, &str); 15] = [
     ("unique", "TYPE"),
     ("shared", "TYPE"),
@@ -41,7 +41,7 @@ fn layout(form: &Syntax) -> Option<Layout> {
     }
 }
 
-/// A part of this type that has no zero value, if there is one. `seen` keeps a type that many hold from being walked for each.
+/// A part of this type that has no zero value, if there is one. `seen` keeps a type from being searched twice.
 fn lacks_zero(ty: Type, depth: usize, seen: &mut HashSet<(*const Kind, usize)>) -> Option<Type> {
     let is_new = seen.insert((ty.kind, depth));
     let mut within = |part| lacks_zero(part, depth + 1, seen);
@@ -56,7 +56,8 @@ fn lacks_zero(ty: Type, depth: usize, seen: &mut HashSet<(*const Kind, usize)>) 
 }
 
 impl Checker<'_> {
-    /// A record may be defined wherever a type stands, and again in the same words. It is known in the whole program.
+    /// A record may be defined wherever a type stands, and may be repeated if the text is the same.
+    /// It is visible in the whole program.
     pub fn declare_records(&mut self, forms: &[Syntax]) -> Result<()> {
         let (mut pending, mut found): (Vec<_>, Vec<_>) = (forms.iter().rev().collect(), Vec::new());
         let mut definitions = HashMap::new();

@@ -5,9 +5,9 @@ use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::memory::{Holder, Operand};
 use super::{Generator, TRUSTED, call_address, machine_type};
-use crate::lunar::runtime::Operation;
-use crate::lunar::tree::{Arithmetic, Expr, Node};
-use crate::lunar::types::Type;
+use crate::runtime::Operation;
+use crate::tree::{Arithmetic, Expr, Node};
+use crate::types::Type;
 
 impl Generator<'_, '_> {
     /// One value, which stays alive while `later` is evaluated. The checker keeps variables alive that long.
@@ -21,7 +21,7 @@ impl Generator<'_, '_> {
         self.operand(expr, []).value
     }
 
-    /// Each is owned or is a variable's, since a call may free anything else.
+    /// Evaluates a call's arguments. Each is retained unless a variable keeps it alive, since the call might free it.
     fn operands(&mut self, exprs: &[Expr]) -> Vec<Operand> {
         let lasting = |expr: &Expr| match self.operand(expr, []) {
             operand if expr.is_lasting_variable() => operand,
@@ -34,7 +34,8 @@ impl Generator<'_, '_> {
         operands.into_iter().map(|operand| self.give(operand)).collect()
     }
 
-    /// Values of these types: the expression's, or none, or stand-ins where it jumps away.
+    /// Evaluates an expression to values of these types. Unwanted values are released, and an expression that jumps
+    /// away, such as `break`, gives placeholders.
     pub fn values(&mut self, expr: &Expr, types: &[Type]) -> Vec<Operand> {
         let outer = std::mem::replace(&mut self.position, expr.position);
         let is_leaf = matches!(expr.node, Node::Constant(_) | Node::Read(_));
@@ -200,7 +201,7 @@ impl Generator<'_, '_> {
         self.adopt_all(&results[1..], types)
     }
 
-    /// Takes the results from the scratch words, unless the call has failed, and finishes with what it borrowed.
+    /// Takes the results from the scratch words, unless the call has failed, and releases the borrowed arguments.
     fn collect(
         &mut self,
         (has_failed, words): (ir::Value, ir::Value),

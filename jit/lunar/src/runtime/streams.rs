@@ -9,7 +9,7 @@ use shino_runtime::ErrorKind;
 use super::object::{Object, Owned};
 use super::tasks::{World, locked};
 use super::{Done, Fault, Operation, Task, containers};
-use crate::lunar::types::{Kind, Type};
+use crate::types::{Kind, Type};
 
 struct Stream {
     world: Arc<World>,
@@ -29,7 +29,7 @@ struct Queue {
 pub struct End(Option<Box<(Arc<Stream>, bool)>>);
 
 impl End {
-    /// Gives the objects that will now never be read.
+    /// Closes this end. Returns the queued objects that can no longer be read, for the caller to release.
     pub fn close(self) -> Vec<u64> {
         let Some((stream, is_reader)) = self.0.map(|end| *end) else { return Vec::new() };
         let unread = {
@@ -54,7 +54,8 @@ pub fn open(task: &Task<'_>, [reader, writer]: [&'static Kind; 2], capacity: usi
     let stream =
         Arc::new(Stream { world: task.world.clone(), item: reader.parts()[0], capacity, queue: Mutex::default() });
     let end = |kind, is_reader| {
-        let (object, owned) = Object::blank(kind)?;
+        // SAFETY: `owned` keeps the object alive, and its end is written next.
+        let (object, owned) = unsafe { Object::blank(kind) }?;
         // SAFETY: the kind holds an `End`, for which zeros are `None`.
         *unsafe { object.content() } = End(Some(Box::new((stream.clone(), is_reader))));
         Ok(owned)
