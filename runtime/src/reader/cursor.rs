@@ -226,3 +226,36 @@ impl<'a> Cursor<'a> {
         Value::cons(self.symbol("glob"), self.symbol(wildcard)).at(self.position(offset))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Cursor;
+    use crate::value::Symbol;
+
+    fn cursor(text: &str) -> Cursor<'_> {
+        Cursor::new(text.as_bytes(), None, &Symbol::intern)
+    }
+
+    #[test]
+    fn an_octal_escape_has_three_digits_and_fits_a_byte() {
+        for (text, byte) in
+            [(r"\000", Some(0)), (r"\1011", Some(b'A')), (r"\377", Some(255)), (r"\400", None), (r"\18", None)]
+        {
+            assert_eq!(cursor(text).octal_escape(), byte, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_bracket_is_a_wildcard_only_if_it_closes_within_the_word() {
+        let wildcard = |text| cursor(text).wildcard(|byte| byte == b' ').map(|found| str::from_utf8(found).unwrap());
+        assert_eq!(wildcard("***"), Some("**"));
+        assert_eq!(wildcard(r"[a\ ]b]"), Some(r"[a\ ]"));
+        assert_eq!(wildcard("[a b]"), None);
+        assert_eq!(wildcard("[a\\"), None);
+    }
+
+    #[test]
+    fn a_name_has_letters_of_any_script() {
+        assert_eq!(cursor("név-1_?.txt").name(), "név-1_?".as_bytes());
+    }
+}

@@ -1,9 +1,13 @@
 //! Text to trees. Every list that a reader makes carries its source position in its first cell.
 
+#![forbid(unsafe_code)]
+
 pub(crate) mod bracket;
 mod core;
 mod cursor;
 mod shell;
+#[cfg(test)]
+mod tests;
 
 pub use self::core::CoreReader;
 pub use self::cursor::Cursor;

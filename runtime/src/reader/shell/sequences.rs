@@ -42,3 +42,21 @@ impl ShellReader<'_> {
         Some(form("list", vec![form("@", vec![words])]))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{has_leading_zero, integer, letters};
+
+    #[test]
+    fn letters_run_either_way_within_one_case() {
+        assert_eq!(letters("a", "c"), Some(b"abc".to_vec()));
+        assert_eq!(letters("C", "A"), Some(b"CBA".to_vec()));
+        assert_eq!(letters("a", "Z"), None);
+    }
+
+    #[test]
+    fn an_end_is_a_plain_integer_that_may_be_padded() {
+        assert_eq!(["-07", "+7", "9223372036854775807"].map(integer), [Some(-7), None, None]);
+        assert_eq!(["0", "-07", "10"].map(has_leading_zero), [false, true, false]);
+    }
+}
