@@ -1,4 +1,4 @@
-//! What `show` prints reads back equal, and the readers take any bytes.
+//! What `show`, `to-csv` and `to-json` write reads back equal, and the readers take any bytes.
 
 mod support;
 
@@ -71,11 +71,100 @@ fn datum() -> impl Strategy<Value = Datum> {
     })
 }
 
+fn call(vm: &Vm, function: &str, args: impl IntoIterator<Item = Value>) -> Option<Value> {
+    vm.call(&Symbol::named(function).function(), args).ok().map(|outcome| outcome.value)
+}
+
+fn cell() -> impl Strategy<Value = Vec<u8>> {
+    prop_oneof![
+        8 => r#"[,;\t"a1 \r\n]{0,4}"#.prop_map(String::into_bytes),
+        4 => "[a1][,;\t][a1]|a|".prop_map(String::into_bytes),
+        1 => "sep=[,;]?|\u{feff}a|null".prop_map(String::into_bytes),
+        1 => vec(1..=u8::MAX, 0..4),
+    ]
+}
+
+/// Rows of one length.
+fn table() -> impl Strategy<Value = Vec<Vec<Vec<u8>>>> {
+    (1..4usize).prop_flat_map(|width| vec(vec(cell(), width), 1..5))
+}
+
+fn separator() -> impl Strategy<Value = &'static str> {
+    prop::sample::select(&[",", ";", "\t"][..])
+}
+
+fn check_csv(vm: &Vm, config: &ProptestConfig) {
+    let lists = |rows: &[Vec<Vec<u8>>]| {
+        Value::list(rows.iter().map(|row| Value::list(row.iter().map(|cell| Value::string(cell)))))
+    };
+    let round_trip = |rows: Value, separator: &str, option: Option<&str>| {
+        let text = call(vm, "to-csv", [rows.clone(), separator.into()]).unwrap();
+        let read = call(vm, "from-csv", [text.clone()].into_iter().chain(option.map(Value::from)));
+        let shown = |value: Value| {
+            let mut out = Vec::new();
+            value.show(Style::Readable, usize::MAX, &mut out);
+            String::from_utf8(out).unwrap()
+        };
+        prop_assert_eq!(read.map(shown), Some(shown(rows)), "{:?}", text);
+        Ok(())
+    };
+    proptest!(config.clone(), |(rows in table(), separator in separator())| {
+        round_trip(lists(&rows), separator, None)?;
+        let entries = |row: &[Vec<u8>]| -> Vec<_> {
+            ["a", "b;c", "d,e"].into_iter().zip(row).flat_map(|(key, cell)| [key.into(), Value::string(cell)]).collect()
+        };
+        let dictionaries = Value::list(rows.iter().map(|row| call(vm, "dict", entries(row)).unwrap()));
+        round_trip(dictionaries, separator, Some("header"))?;
+    });
+    proptest!(config.clone(), |(rows in vec(vec(cell(), 1..4), 0..5), separator in separator())| {
+        round_trip(lists(&rows), separator, Some("ragged"))?;
+    });
+    proptest!(config.clone(), |(text in r#"[,;\t"ab \r\n]{0,24}"#)| {
+        let letters = |text: &[u8]| text.iter().copied().filter(u8::is_ascii_alphabetic).collect::<Vec<_>>();
+        if let Some(rows) = call(vm, "from-csv", [text.as_str().into(), "ragged".into()]) {
+            let cells = rows.items().flat_map(|row| row.items());
+            let read: Vec<_> = cells.flat_map(|cell| letters(cell.as_string().unwrap())).collect();
+            prop_assert_eq!(read, letters(text.as_bytes()));
+        }
+    });
+}
+
+/// JSON as `to-json` spells it.
+fn json() -> impl Strategy<Value = String> {
+    let string = r#""([a é😀/]|\\["\\nt]|\\u001f|\\ud83da|\\udc00){0,12}""#;
+    let atom = prop_oneof![
+        "true|false|null|0|-?[1-9][0-9]{0,50}",
+        r"-?[1-9][0-9]{0,8}\.[0-9]{0,30}[1-9]",
+        r"[1-9]e-?[4-9][0-9]{2}",
+        string,
+    ];
+    atom.prop_recursive(4, 32, 5, move |inner| {
+        let object = prop::collection::btree_map(string, inner.clone(), 0..4).prop_map(|members| {
+            let members: Vec<_> = members.iter().map(|(key, value)| format!("{key}:{value}")).collect();
+            format!("{{{}}}", members.join(","))
+        });
+        prop_oneof![vec(inner, 0..4).prop_map(|items| format!("[{}]", items.join(","))), object]
+    })
+}
+
+fn check_json(vm: &Vm, config: &ProptestConfig) {
+    proptest!(config.clone(), |(text in json(), cut in any::<prop::sample::Index>())| {
+        let read = call(vm, "from-json", [text.as_str().into()]).unwrap();
+        let indented = call(vm, "to-json", [read, Value::int(2)]).unwrap();
+        let written = call(vm, "to-json", call(vm, "from-json", [indented])).unwrap();
+        prop_assert_eq!(written.as_string(), Some(text.as_bytes()));
+        let start = Value::string(&text.as_bytes()[..cut.index(text.len())]);
+        prop_assert!(!text.starts_with(['[', '{', '"']) || call(vm, "from-json", [start]).is_none(), "{}", text);
+    });
+}
+
 /// A process has one shell, so the properties share a test.
 #[test]
 fn the_readers_keep_their_properties() {
     let config = ProptestConfig { cases: 20_000, failure_persistence: None, ..ProptestConfig::default() };
     let check = |vm: &Vm| {
+        check_csv(vm, &ProptestConfig { cases: 5_000, ..config.clone() });
+        check_json(vm, &ProptestConfig { cases: 2_000, ..config.clone() });
         proptest!(config.clone(), |(datum in datum())| {
             let mut text = Vec::new();
             datum.to_value().show(Style::Readable, usize::MAX, &mut text);

@@ -1,6 +1,6 @@
 //! The environment of programs: the current values of the variables that are exported.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::CString;
 use std::os::unix::ffi::OsStrExt;
 
@@ -12,6 +12,8 @@ pub(crate) struct Environment {
     exported: RefCell<Vec<Symbol>>,
     /// Inherited entries whose names mean something else to the shell. Programs get them unchanged.
     reserved: Vec<(Symbol, Box<[u8]>)>,
+    /// Programs get no entries at all for now.
+    is_withheld: Cell<bool>,
 }
 
 impl Environment {
@@ -27,7 +29,7 @@ impl Environment {
                 exported.push(name);
             }
         }
-        Self { exported: RefCell::new(exported), reserved }
+        Self { exported: RefCell::new(exported), reserved, is_withheld: Cell::new(false) }
     }
 
     pub fn get(&self, name: Symbol) -> Option<Value> {
@@ -67,8 +69,19 @@ impl Environment {
         name.set(Value::NIL);
     }
 
+    /// Gives an empty environment to the programs that `run` starts.
+    pub fn while_empty<T>(&self, run: impl FnOnce() -> T) -> T {
+        let was_withheld = self.is_withheld.replace(true);
+        let result = run();
+        self.is_withheld.set(was_withheld);
+        result
+    }
+
     /// `NAME=value` for each. A variable that holds `()`, or anything else that is no text, is left out.
     pub fn entries(&self) -> Vec<CString> {
+        if self.is_withheld.get() {
+            return Vec::new();
+        }
         let entry = |name: Symbol, text: &[u8]| {
             let mut entry = Vec::with_capacity(name.name().len() + text.len() + 2);
             [name.name(), b"=", text].into_iter().for_each(|part| entry.extend(part));

@@ -1,6 +1,7 @@
 //! The working folder, by the path that was taken to it.
 
 use std::cell::RefCell;
+use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
@@ -9,7 +10,7 @@ use std::path::{Component, Path, PathBuf};
 use nix::fcntl::OFlag;
 use nix::sys::stat::Mode;
 
-use super::{cause, io_error, path_of};
+use super::{io_error, path_of};
 use crate::error::Result;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
@@ -30,16 +31,25 @@ fn text_of(path: &Path) -> Value {
     Value::string(path.as_os_str().as_bytes())
 }
 
-/// Resolves `..` by the text of the path, so that it leads back out of a link.
-fn normalised(path: &Path) -> PathBuf {
-    path.components().fold(PathBuf::new(), |mut so_far, component| {
-        if component == Component::ParentDir {
-            _ = so_far.pop()
-        } else {
-            so_far.push(component)
+/// Where a path leads if `..` goes by its text, and so back out of a link. What `..` cancels must be a folder.
+fn logical_path(from: &Path, path: &Path) -> Option<PathBuf> {
+    let mut reached = from.to_path_buf();
+    for component in path.components() {
+        match component {
+            Component::CurDir => {}
+            // The working folder itself may have been removed, and can still be left.
+            Component::ParentDir if from.starts_with(&reached) || reached.is_dir() => _ = reached.pop(),
+            Component::ParentDir => return None,
+            _ => reached.push(component),
         }
-        so_far
-    })
+    }
+    Some(reached)
+}
+
+/// Whether a path is fit for `PWD`: absolute, and without `.` or `..`.
+fn is_direct(path: &Path) -> bool {
+    path.is_absolute()
+        && !path.as_os_str().as_bytes().split(|&byte| byte == b'/').any(|part| matches!(part, b"." | b".."))
 }
 
 /// Fills the bookmark of the `$(…)` in progress, if that is still empty.
@@ -57,7 +67,7 @@ impl Vm {
     /// `PWD` if that still names the working folder and links may stay in it, else what the system says.
     pub fn working_folder(&self, is_physical: bool) -> Result<PathBuf> {
         let identity = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()));
-        let claimed = path_of(&variables()[0].get()).ok().filter(|path| !is_physical && path.is_absolute());
+        let claimed = path_of(&variables()[0].get()).ok().filter(|path| !is_physical && is_direct(path));
         match claimed.filter(|path| identity(path).is_some_and(|there| Some(there) == identity(Path::new(".")))) {
             Some(path) => Ok(path),
             None => std::env::current_dir().map_err(|error| io_error("the working folder", &error)),
@@ -72,37 +82,22 @@ impl Vm {
         );
     }
 
-    pub(crate) fn change_folder(&self, args: &[Value]) -> Result {
-        let option = args.first().and_then(Value::as_bytes).filter(|option| matches!(*option, b"-P" | b"-L" | b"--"));
-        let (variable, is_announced) = match &args[usize::from(option.is_some())..] {
-            [] => ("HOME", false),
-            [dash] if dash.as_bytes() == Some(b"-") => ("OLDPWD", true),
-            [path] => return self.enter_folder(&path_of(path)?, option == Some(b"-P")),
-            _ => return self.complain("cd", "too many arguments", 2),
-        };
-        let Ok(path) = path_of(&Symbol::named(variable).get()) else {
-            return self.complain("cd", format_args!("{variable} is not set"), 1);
-        };
-        let outcome = self.enter_folder(&path, false)?;
-        if is_announced && outcome.succeeded() {
-            self.write_bytes(&[path.as_os_str().as_bytes(), b"\n"].concat())?;
-        }
-        Ok(outcome)
-    }
-
-    fn enter_folder(&self, path: &Path, is_physical: bool) -> Result {
+    /// Gives the folder reached, or why the system refused.
+    pub(crate) fn change_folder(&self, path: &Path, is_physical: bool) -> Result<io::Result<PathBuf>> {
         let [current, previous] = variables();
         keep_way_back().map_err(|error| io_error("the working folder", &error.into()))?;
         let from = self.working_folder(false).or_else(|_| path_of(&current.get())).unwrap_or_default();
-        let logical = normalised(&from.join(path));
-        let is_logical = !is_physical && !path.as_os_str().is_empty() && std::env::set_current_dir(&logical).is_ok();
-        if !is_logical && let Err(error) = std::env::set_current_dir(path) {
-            return self.complain("cd", format_args!("{}: {}", path.display(), cause(&error)), 1);
-        }
-        let reached = if is_logical { logical } else { std::env::current_dir().unwrap_or(logical) };
+        let logical = logical_path(&from, path).filter(|_| !is_physical && !path.as_os_str().is_empty());
+        let reached = match logical {
+            Some(logical) if std::env::set_current_dir(&logical).is_ok() => logical,
+            _ => match std::env::set_current_dir(path) {
+                Ok(()) => std::env::current_dir().unwrap_or_else(|_| from.join(path)),
+                Err(error) => return Ok(Err(error)),
+            },
+        };
         self.environment.export(previous, Some(&text_of(&from)))?;
         self.environment.export(current, Some(&text_of(&reached)))?;
-        Ok(self.command_outcome("cd", 0))
+        Ok(Ok(reached))
     }
 
     /// Undoes any `cd` in `run`, as scripts expect of `$(cd "$folder" && pwd)`.

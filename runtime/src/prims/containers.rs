@@ -100,7 +100,10 @@ primitives! {
 
     /// Removes keys from a dictionary, and gives the dictionary.
     /// > (del (dict a 1 b 2) a) => (dict "b" 2)
-    DEL "del" "DICT [KEY...]" [inline(Inline::Succeeds)] |_, args| {
+    DEL "del" "DICT [KEY...]" [inline(Inline::Succeeds)] |vm, args| {
+        if args.len() == 1 && vm.options().compat {
+            return Err(ErrorKind::Argument.error("del needs a key after the dictionary"));
+        }
         let dict = expect_dict(&args[0])?;
         for key in &args[1..] {
             let removed = dict.borrow_mut().remove(key);

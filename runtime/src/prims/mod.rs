@@ -46,9 +46,12 @@ macro_rules! primitives {
 }
 
 mod arithmetic;
+mod builtins;
 mod chance;
 mod containers;
 mod control;
+mod csv;
+mod encoding;
 mod files;
 mod formats;
 pub(crate) mod internal;
@@ -60,17 +63,17 @@ mod ordering;
 mod patterns;
 mod printf;
 mod processes;
+mod regexes;
 mod sequences;
 mod shell;
 mod strings;
-mod tables;
 mod test_command;
 mod tests;
 mod text;
 mod words;
 
-pub(crate) use patterns::Regexes;
 pub use printf::shell_quoted;
+pub(crate) use regexes::Regexes;
 pub(crate) use words::wildcard;
 
 pub struct Topic {
@@ -96,7 +99,7 @@ pub static TOPICS: &[&Topic] = &[
     &files::FILES,
     &formats::FORMATS,
     &processes::PROCESSES,
-    &shell::BUILT_INS,
+    &builtins::BUILT_INS,
 ];
 
 /// Every primitive that has a name in the library.

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::sequences::items_of;
 use crate::error::{Result, expected};
-use crate::value::{Number, Types, Value};
+use crate::value::{NotNumber, Number, Types, Value};
 
 /// Sequences within sequences that a key may have.
 const DEPTH: usize = 100;
@@ -13,7 +13,7 @@ const SEQUENCES: usize = 1_000_000;
 
 /// What a value is compared by. It is worked out once, and comparing two cannot fail.
 enum Key {
-    /// The integer settles ties between those that are too large for a float to tell apart.
+    /// The nearest float, and what an integer has over it.
     Number(f64, i64),
     Text(Value),
     Sequence(Vec<Key>),
@@ -22,8 +22,9 @@ enum Key {
 impl Key {
     fn of(value: &Value, depth: usize, sequences: &mut usize) -> Result<Self> {
         Ok(match value.to_number() {
-            Ok(Number::Int(n)) => Self::Number(n as f64, n),
-            Ok(Number::Float(x)) => Self::Number(x + 0.0, x as i64),
+            Ok(Number::Int(n)) => Self::Number(n as f64, n - n as f64 as i64),
+            Ok(Number::Float(x)) => Self::Number(x + 0.0, 0),
+            Err(NotNumber::TooLarge) if let Some(key) = value.as_bytes().and_then(Self::of_long_integer) => key,
             Err(_) if value.as_bytes().is_some() => Self::Text(value.clone()),
             Err(_) if value.types().meets(Types::LIST | Types::VECTOR) && depth < DEPTH && *sequences < SEQUENCES => {
                 *sequences += 1;
@@ -33,6 +34,14 @@ impl Key {
             }
             Err(_) => return Err(expected("a number, a text or a shallow sequence of them to sort by", value)),
         })
+    }
+
+    /// For an integer that is kept as its digits.
+    fn of_long_integer(digits: &[u8]) -> Option<Self> {
+        let digits = str::from_utf8(digits).ok()?.trim();
+        let nearest: f64 = digits.parse().ok()?;
+        let excess = digits.parse().map_or(0, |n: i128| n - nearest as i128);
+        Some(Self::Number(nearest, excess.clamp(i64::MIN.into(), i64::MAX.into()) as i64))
     }
 
     fn compare(&self, other: &Self) -> Ordering {

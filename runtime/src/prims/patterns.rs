@@ -1,63 +1,30 @@
 //! Regular expressions, and splitting.
 
-use std::cell::RefCell;
-use std::fmt::Write;
 use std::ops::Range;
-use std::rc::Rc;
 
 use bstr::ByteSlice;
-use foldhash::HashMap;
-use regex::bytes::{Regex, RegexBuilder};
+use regex::bytes::Captures;
 
 use super::Inline;
+use super::regexes::Search;
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::limits;
 use crate::value::{ListBuilder, Value};
-
-/// Compiled patterns, by their text.
-#[derive(Default)]
-pub(crate) struct Regexes(RefCell<HashMap<Box<[u8]>, Rc<Regex>>>);
-
-impl Regexes {
-    const CAPACITY: usize = 256;
-
-    pub(super) fn get(&self, pattern: &[u8]) -> Result<Rc<Regex>> {
-        let mut cache = self.0.borrow_mut();
-        if let Some(regex) = cache.get(pattern) {
-            return Ok(regex.clone());
-        }
-        let mut text = String::new();
-        for chunk in pattern.utf8_chunks() {
-            text.push_str(chunk.valid());
-            chunk.invalid().iter().for_each(|byte| _ = write!(text, "(?-u:\\x{byte:02x})"));
-        }
-        let regex = RegexBuilder::new(&text).size_limit(limits::REGEX_BYTES).build().map_err(|error| {
-            // The crate's message draws the pattern over several lines, and ends with the cause.
-            let message = error.to_string();
-            let cause = message.lines().last().unwrap_or_default().trim_start_matches("error: ");
-            ErrorKind::Regex.error(format_args!("{cause}, in {:?}", Value::string(pattern)))
-        })?;
-        if cache.len() == Self::CAPACITY {
-            cache.clear();
-        }
-        Ok(cache.entry(pattern.into()).or_insert(Rc::new(regex)).clone())
-    }
-}
 
 #[inline(always)]
 fn is_regex_syntax(byte: u8) -> bool {
     matches!(byte, b'\\' | b'.' | b'+' | b'*' | b'?' | b'(' | b')' | b'|' | b'[' | b']' | b'{' | b'}' | b'^' | b'$')
 }
 
-/// The list of the pieces of `text` between the first `most` separators.
+/// The list of the pieces of `text` between the separators, each made a value by `string`.
 #[inline(always)]
-fn pieces(text: &[u8], separators: impl Iterator<Item = Range<usize>>, most: usize) -> Value {
+fn pieces(text: &[u8], separators: impl Iterator<Item = Range<usize>>, string: impl Fn(&[u8]) -> Value) -> Value {
     let (mut list, mut start) = (ListBuilder::default(), 0);
-    for separator in separators.take(most) {
-        list.push(Value::string(&text[start..separator.start]));
+    for separator in separators {
+        list.push(string(&text[start..separator.start]));
         start = separator.end;
     }
-    list.push(Value::string(&text[start..]));
+    list.push(string(&text[start..]));
     list.finish()
 }
 
@@ -100,8 +67,8 @@ impl Iterator for Occurrences<'_> {
     }
 }
 
-fn groups(found: regex::bytes::Captures<'_>) -> Value {
-    Value::list(found.iter().map(|group| group.map_or(Value::NIL, |group| Value::string(group.as_bytes()))))
+fn groups(search: &Search<'_>, found: &Captures<'_>) -> Value {
+    Value::list(found.iter().map(|group| group.map_or(Value::NIL, |group| search.restored(group.as_bytes()))))
 }
 
 pub(super) fn character_code(c: Option<char>) -> Result<Value> {
@@ -140,16 +107,20 @@ primitives! {
     /// there is no match.
     /// > (captures 'width=80' '(\w+)=(\d+)') => ("width=80" "width" "80")
     CAPTURES "captures" "TEXT REGEX" [] |vm, args| {
-        Ok(vm.regexes.get(&args[1].expect_text()?)?.captures(&args[0].expect_text()?).map(groups))
+        let (regex, text) = (vm.regexes.get(&args[1].expect_text()?)?, args[0].expect_text()?);
+        let search = regex.search(&text);
+        Ok(search.first_captures().map(|found| groups(&search, &found)))
     };
 
     /// The list of all matches of REGEX: their texts, or what `captures` would give if it has groups.
     /// > (matches 'a1 b22' '\d+') => ("1" "22")
     ALL_MATCHES "matches" "TEXT REGEX" [inline(Inline::Succeeds)] |vm, args| {
         let (text, regex) = (args[0].expect_text()?, vm.regexes.get(&args[1].expect_text()?)?);
-        Ok(match regex.captures_len() {
-            1 => Value::list(regex.find_iter(&text).map(|found| Value::string(found.as_bytes()))),
-            _ => Value::list(regex.captures_iter(&text).map(groups)),
+        let search = regex.search(&text);
+        Ok(if regex.has_groups() {
+            Value::list(search.captures().map(|found| groups(&search, &found)))
+        } else {
+            Value::list(search.ranges().map(|range| search.restored(&search.text[range])))
         })
     };
 
@@ -158,14 +129,17 @@ primitives! {
     REPLACE_REGEX "replace-regex" "TEXT REGEX NEW [COUNT]" [inline(Inline::Succeeds)] |vm, args| {
         let (text, regex, new) =
             (args[0].expect_text()?, vm.regexes.get(&args[1].expect_text()?)?, args[2].expect_text()?);
-        let (new, mut out, mut copied) = (with_numbers_braced(&new), Vec::new(), 0);
-        for found in regex.captures_iter(&text).take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?) {
-            out.extend(&text[copied..found.get_match().start()]);
+        let search = regex.search(&text);
+        let new = search.adapted(with_numbers_braced(&new));
+        let (mut out, mut copied) = (Vec::new(), 0);
+        for found in search.captures().take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?) {
+            out.extend(&search.text[copied..found.get_match().start()]);
             found.expand(&new, &mut out);
             copied = found.get_match().end();
             super::check_size(out.len(), limits::STRING_BYTES, "bytes")?;
         }
-        Ok(Value::string(&[&out, &text[copied..]].concat()))
+        out.extend(&search.text[copied..]);
+        Ok(search.restored(&out))
     };
 
     /// The pieces of TEXT between the matches of REGEX, of which at most COUNT are used. Without REGEX, the codes of
@@ -179,12 +153,16 @@ primitives! {
         };
         let most = args.get(2).map_or(Ok(usize::MAX), Value::expect_count)?;
         Ok(match &*pattern.expect_text()? {
-            [] => pieces(text, text.char_indices().skip(1).map(|(start, ..)| start..start), most),
-            &[byte] if !is_regex_syntax(byte) => pieces(text, Occurrences::of(byte, text), most),
+            [] => pieces(text, text.char_indices().skip(1).map(|(start, ..)| start..start).take(most), Value::string),
+            &[byte] if !is_regex_syntax(byte) => pieces(text, Occurrences::of(byte, text).take(most), Value::string),
             literal if !literal.iter().copied().any(is_regex_syntax) => {
-                pieces(text, text.find_iter(literal).map(|at| at..at + literal.len()), most)
+                pieces(text, text.find_iter(literal).map(|at| at..at + literal.len()).take(most), Value::string)
             }
-            pattern => pieces(text, vm.regexes.get(pattern)?.find_iter(text).map(|found| found.range()), most),
+            pattern => {
+                let regex = vm.regexes.get(pattern)?;
+                let search = regex.search(text);
+                pieces(&search.text, search.ranges().take(most), |piece| search.restored(piece))
+            }
         })
     };
 }

@@ -1,11 +1,12 @@
-//! `printf`, as the coreutils program behaves. The C library lays out the numbers.
+//! `printf`, as the coreutils program behaves, and `format`. The C library lays out the numbers.
 
 use std::ffi::{CString, c_char, c_int};
 
 use bstr::ByteSlice;
+use nix::errno::Errno;
 
-use crate::error::Result;
-use crate::value::Value;
+use crate::error::{ErrorKind, Result};
+use crate::value::{Number, Text, Value};
 use crate::vm::Vm;
 
 /// The widest field, and the most decimals.
@@ -14,10 +15,25 @@ const WIDEST: i64 = 1 << 24;
 /// Formatting stops, after `\c` or a directive that makes no sense.
 struct Stop;
 
-pub(super) struct Formatter<'a> {
-    args: &'a [&'a [u8]],
-    pub out: Vec<u8>,
-    pub complaints: Vec<String>,
+/// Whose rules hold where those of C and of the language differ.
+#[derive(Clone, Copy, PartialEq)]
+enum Rules {
+    /// Widths count bytes, and `010` is eight.
+    Posix,
+    /// Widths count characters, and numbers are read as arithmetic reads them.
+    Language,
+}
+
+struct Argument<'a> {
+    text: Text<'a>,
+    is_float: bool,
+}
+
+struct Formatter<'a> {
+    rules: Rules,
+    args: &'a [Argument<'a>],
+    out: Vec<u8>,
+    complaints: Vec<String>,
 }
 
 /// A word that a shell would read back as this text.
@@ -59,10 +75,24 @@ fn escape(text: &mut &[u8], is_argument: bool, out: &mut Vec<u8>) -> std::result
     Ok(())
 }
 
+/// The sign and the digits of a decimal number that is whole: `010`, `12.0` or `1e3`.
+fn whole_digits(word: &[u8]) -> Option<Vec<u8>> {
+    let word = word.trim_ascii();
+    let (whole, fraction) = word.split_once_str(".").unwrap_or((word, b""));
+    let unsigned = whole.strip_prefix(b"-").or_else(|| whole.strip_prefix(b"+")).unwrap_or(whole);
+    if !unsigned.is_empty() && unsigned.iter().all(u8::is_ascii_digit) && fraction.iter().all(|&digit| digit == b'0') {
+        return Some(whole.to_vec());
+    }
+    match Number::parse(word) {
+        Ok(Number::Float(x)) if x.fract() == 0.0 && word.find_byteset("eE").is_some() => Some(format!("{x:.0}").into()),
+        _ => None,
+    }
+}
+
 impl<'a> Formatter<'a> {
     /// Goes through the format as often as it takes to use the arguments.
-    pub fn run(format: &[u8], args: &'a [&'a [u8]]) -> Self {
-        let mut this = Self { args, out: Vec::new(), complaints: Vec::new() };
+    fn run(rules: Rules, format: &[u8], args: &'a [Argument<'a>]) -> Self {
+        let mut this = Self { rules, args, out: Vec::new(), complaints: Vec::new() };
         loop {
             let left = this.args.len();
             if this.pass(format).is_err() || this.args.is_empty() || this.args.len() == left {
@@ -83,7 +113,7 @@ impl<'a> Formatter<'a> {
     }
 
     fn argument(&mut self) -> &'a [u8] {
-        self.args.split_off_first().copied().unwrap_or_default()
+        self.args.split_off_first().map_or(b"", |argument| &argument.text)
     }
 
     fn refuse<T>(&mut self, complaint: String) -> std::result::Result<T, Stop> {
@@ -91,32 +121,70 @@ impl<'a> Formatter<'a> {
         Err(Stop)
     }
 
-    /// Reads the next argument as C does, or as the code of the character after a quote.
-    fn number<T: From<u32>>(&mut self, parse: impl FnOnce(*const c_char, &mut *mut c_char) -> T) -> T {
-        let word = self.argument();
+    /// Reads a word with a function of C, or as the code of the character after a quote.
+    fn number<T: From<u32>>(&mut self, word: &[u8], parse: impl FnOnce(*const c_char, &mut *mut c_char) -> T) -> T {
         if let [b'\'' | b'"', quoted @ ..] = word {
             return bstr::decode_utf8(quoted).0.map_or(quoted.first().copied().unwrap_or(0).into(), u32::from).into();
         }
         let (text, mut end) = (CString::new(word).unwrap_or_default(), std::ptr::null_mut());
+        Errno::clear();
         let number = parse(text.as_ptr(), &mut end);
-        match end as usize - text.as_ptr() as usize {
-            used if used == word.len() => {}
-            0 => self.complaints.push(format!("'{}': expected a numeric value", word.as_bstr())),
-            _ => self.complaints.push(format!("'{}': value not completely converted", word.as_bstr())),
-        }
+        let fault = match end as usize - text.as_ptr() as usize {
+            _ if Errno::last() == Errno::ERANGE => "Numerical result out of range",
+            used if used == word.len() => return number,
+            0 => "expected a numeric value",
+            _ => "value not completely converted",
+        };
+        self.complaints.push(format!("'{}': {fault}", word.as_bstr()));
         number
     }
 
-    fn integer(&mut self) -> i64 {
+    /// The next argument as an integer. An unsigned one is given by its bits.
+    fn integer(&mut self, is_signed: bool) -> i64 {
+        let is_decimal = self.rules == Rules::Language || self.args.first().is_some_and(|next| next.is_float);
+        let word = self.argument();
+        let digits = if is_decimal { whole_digits(word) } else { None };
+        let (word, radix) = digits.as_deref().map_or((word, 0), |digits| (digits, 10));
         // SAFETY: the text is a C string, and `end` is a place for a pointer into it.
-        self.number(|text, end| unsafe { libc::strtoll(text, end, 0) })
+        self.number(word, |text, end| unsafe {
+            if is_signed { libc::strtoll(text, end, radix) } else { libc::strtoull(text, end, radix) as i64 }
+        })
+    }
+
+    fn float(&mut self) -> f64 {
+        let word = self.argument();
+        let word = if self.rules == Rules::Language { word.trim_ascii() } else { word };
+        self.number(word, |text, end| {
+            // SAFETY: as in `integer`.
+            let float = unsafe { libc::strtod(text, end) };
+            // A number that is too small is only rounded, as any other is.
+            if float.is_finite() {
+                Errno::clear();
+            }
+            float
+        })
+    }
+
+    /// How many of the units that widths count a text has.
+    fn length(&self, text: &[u8]) -> usize {
+        if self.rules == Rules::Posix { text.len() } else { text.chars().count() }
+    }
+
+    /// The first `count` of those units.
+    fn prefix<'t>(&self, text: &'t [u8], count: usize) -> &'t [u8] {
+        let end = match self.rules {
+            _ if count >= text.len() => text.len(),
+            Rules::Posix => count,
+            Rules::Language => text.char_indices().nth(count).map_or(text.len(), |(start, ..)| start),
+        };
+        &text[..end]
     }
 
     /// A width or a precision: digits, or `*` for the next argument.
     fn size(&mut self, format: &mut &[u8]) -> std::result::Result<Option<i64>, Stop> {
         let size = if let Some(rest) = format.strip_prefix(b"*") {
             *format = rest;
-            Some(self.integer())
+            Some(self.integer(true))
         } else {
             digits(format, 10, usize::MAX).map(i64::from)
         };
@@ -164,13 +232,9 @@ impl<'a> Formatter<'a> {
                 self.out.push(b'%');
                 return Ok(());
             }
-            b'd' | b'i' => Ok(self.integer()),
-            // SAFETY: as in `integer`.
-            b'o' | b'u' | b'x' | b'X' => Ok(self.number(|text, end| unsafe { libc::strtoull(text, end, 0) }) as i64),
-            b'a' | b'A' | b'e' | b'E' | b'f' | b'F' | b'g' | b'G' => {
-                // SAFETY: as in `integer`.
-                Err(self.number(|text, end| unsafe { libc::strtod(text, end) }))
-            }
+            b'd' | b'i' => Ok(self.integer(true)),
+            b'o' | b'u' | b'x' | b'X' => Ok(self.integer(false)),
+            b'a' | b'A' | b'e' | b'E' | b'f' | b'F' | b'g' | b'G' => Err(self.float()),
             b's' | b'b' | b'c' | b'q' => {
                 return self.text(conversion, if flags.contains(&b'-') { -width.abs() } else { width }, precision);
             }
@@ -189,7 +253,8 @@ impl<'a> Formatter<'a> {
     fn text(&mut self, conversion: u8, width: i64, precision: i64) -> std::result::Result<(), Stop> {
         let (mut word, mut text, mut flow) = (self.argument(), Vec::new(), Ok(()));
         match conversion {
-            b'c' => text.push(word.first().copied().unwrap_or(0)),
+            b'c' if word.is_empty() => text.push(0),
+            b'c' => text.extend(self.prefix(word, 1)),
             b'q' => text = shell_quoted(word),
             b's' => text.extend(word),
             _ => {
@@ -198,20 +263,32 @@ impl<'a> Formatter<'a> {
                 }
             }
         }
-        text.truncate(usize::try_from(precision).unwrap_or(usize::MAX));
-        let padding = vec![b' '; (width.unsigned_abs() as usize).saturating_sub(text.len())];
+        text.truncate(self.prefix(&text, usize::try_from(precision).unwrap_or(usize::MAX)).len());
+        let padding = vec![b' '; (width.unsigned_abs() as usize).saturating_sub(self.length(&text))];
         self.out.extend(if width < 0 { [text, padding] } else { [padding, text] }.concat());
         flow
     }
 }
 
+fn arguments<'a>(values: &'a [Value], text: fn(&'a Value) -> Result<Text<'a>>) -> Result<Vec<Argument<'a>>> {
+    values.iter().map(|value| Ok(Argument { text: text(value)?, is_float: value.as_float().is_some() })).collect()
+}
+
+pub(super) fn format(args: &[Value]) -> Result<Value> {
+    let args = arguments(args, Value::expect_text)?;
+    let Formatter { out, complaints, .. } = Formatter::run(Rules::Language, &args[0].text, &args[1..]);
+    match complaints.first() {
+        Some(complaint) => Err(ErrorKind::Argument.error(format_args!("format: {complaint}"))),
+        None => Ok(Value::string(&out)),
+    }
+}
+
 pub(super) fn run(vm: &Vm, args: &[Value]) -> Result {
-    let texts = args.iter().map(Value::expect_word).collect::<Result<Vec<_>>>()?;
-    let words: Vec<_> = texts.iter().map(|text| &**text).collect();
-    let [format, args @ ..] = words.strip_prefix(&[&b"--"[..]]).unwrap_or(&words) else {
+    let args = if args.first().and_then(Value::as_bytes) == Some(b"--") { &args[1..] } else { args };
+    let [format, args @ ..] = &arguments(args, Value::expect_word)?[..] else {
         return vm.complain("printf", "missing operand", 1);
     };
-    let Formatter { out, complaints, .. } = Formatter::run(format, args);
+    let Formatter { out, complaints, .. } = Formatter::run(Rules::Posix, &format.text, args);
     vm.write_bytes(&out)?;
     complaints.iter().try_fold(vm.command_outcome("printf", 0), |_, complaint| vm.complain("printf", complaint, 1))
 }

@@ -2,10 +2,9 @@
 
 use bstr::ByteSlice;
 
-use super::printf::Formatter;
 use super::sequences::items_of;
 use super::text::concatenate;
-use super::{Inline, check_size};
+use super::{Inline, check_size, encoding, printf};
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::limits::STRING_BYTES;
 use crate::value::Value;
@@ -45,6 +44,14 @@ fn padded(args: &[Value], is_left: bool) -> Result<Value> {
     }
     let padding = repeated(fill, args[1].expect_count()?.saturating_sub(text.chars().count()))?;
     Ok(Value::string(&if is_left { [&padding, &*text] } else { [&*text, &padding] }.concat()))
+}
+
+fn lines(text: &[u8]) -> Value {
+    if text.is_empty() || text.find_byte(b'\n').is_some() {
+        Value::list(text.lines().map(Value::string))
+    } else {
+        Value::list(text.strip_suffix(b"\r").unwrap_or(text).split_str("\r").map(Value::string))
+    }
 }
 
 primitives! {
@@ -129,21 +136,14 @@ primitives! {
         ))
     };
 
-    /// The lines of TEXT, without their ends.
+    /// The lines of TEXT, without their ends: LF or CRLF, or CR if it has no LF. A byte-order mark is dropped, and
+    /// UTF-16 that has one is decoded.
     /// > (lines "a\r\nb\n") => ("a" "b")
     LINES "lines" "TEXT" [inline(Inline::Succeeds)] |_, args| {
-        Ok(Value::list(args[0].expect_text()?.lines().map(Value::string)))
+        Ok(lines(&encoding::decoded(&args[0].expect_text()?)))
     };
 
-    /// What `printf` would print, as a string.
+    /// What `printf` would print, as a string, except that widths count characters and `010` is ten.
     /// > (format '%-4s%6.2f' pi 3.14159) => "pi    3.14"
-    FORMAT "format" "FORMAT [ARG...]" [inline(Inline::Succeeds)] |_, args| {
-        let texts = args.iter().map(Value::expect_text).collect::<Result<Vec<_>>>()?;
-        let words: Vec<_> = texts.iter().map(|text| &**text).collect();
-        let Formatter { out, complaints, .. } = Formatter::run(words[0], &words[1..]);
-        complaints.first().map_or_else(
-            || Ok(Value::string(&out)),
-            |complaint| Err(ErrorKind::Argument.error(format_args!("format: {complaint}"))),
-        )
-    };
+    FORMAT "format" "FORMAT [ARG...]" [inline(Inline::Succeeds)] |_, args| printf::format(args);
 }

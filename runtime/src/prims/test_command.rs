@@ -27,7 +27,7 @@ fn is_binary(word: &[u8]) -> bool {
 }
 
 fn is_unary(word: &[u8]) -> bool {
-    matches!(word, [b'-', letter] if b"bcdefgGhkLnOprsStuwxz".contains(letter))
+    matches!(word, [b'-', letter] if b"bcdefgGhkLnNOprsStuwxz".contains(letter))
 }
 
 fn integer(word: &[u8]) -> std::result::Result<i128, String> {
@@ -88,6 +88,7 @@ impl Test<'_> {
             b'S' => is_kind(libc::S_IFSOCK),
             b'h' | b'L' => path(word).is_symlink(),
             b's' => file(&|metadata| metadata.len() > 0),
+            b'N' => file(&|it| (it.mtime(), it.mtime_nsec()) > (it.atime(), it.atime_nsec())),
             b'u' => has_bit(libc::S_ISUID),
             b'g' => has_bit(libc::S_ISGID),
             b'k' => has_bit(libc::S_ISVTX),
@@ -113,6 +114,12 @@ impl Test<'_> {
             [left, b"-o", right] => Ok(!left.is_empty() || !right.is_empty()),
             [b"!", ref words @ ..] if words.len() < 4 => Self { words, ..*self }.by_count().map(|holds| !holds),
             [b"(", ref words @ .., b")"] if matches!(words.len(), 1 | 2) => Self { words, ..*self }.by_count(),
+            [operator @ [b'-', _], _] if !is_unary(operator) => {
+                Err(format!("'{}': unary operator expected", operator.as_bstr()))
+            }
+            [_, operator] if is_binary(operator) && !is_unary(self.words[0]) => {
+                Err(format!("missing argument after '{}'", operator.as_bstr()))
+            }
             _ => {
                 let holds = self.any()?;
                 self.words.first().map_or(Ok(holds), |extra| Err(format!("extra argument '{}'", extra.as_bstr())))
@@ -170,7 +177,8 @@ impl Test<'_> {
 pub(super) fn run(vm: &Vm, args: &[Value]) -> Result {
     let texts = args.iter().map(Value::expect_word).collect::<Result<Vec<_>>>()?;
     let words: Vec<_> = texts.iter().map(|text| &**text).collect();
-    if words.contains(&&b"-s"[..]) {
+    // Output that is still buffered would change a file's size and time.
+    if words.iter().any(|word| matches!(*word, b"-s" | b"-N" | b"-nt" | b"-ot")) {
         vm.flush_output()?;
     }
     match (Test { vm, words: &words, depth: 0 }).by_count() {
