@@ -65,6 +65,21 @@ fn refusal(error: ModuleError) -> Refusal {
     }
 }
 
+/// Makes the `membarrier` calls that the arena makes on aarch64 whenever it publishes code.
+fn probe_membarrier() -> std::io::Result<()> {
+    let membarrier = |command: libc::c_int| {
+        // SAFETY: the call takes no pointers.
+        let result = unsafe { libc::syscall(libc::SYS_membarrier, command, 0) };
+        if result == 0 { Ok(()) } else { Err(std::io::Error::last_os_error()) }
+    };
+    match membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED_SYNC_CORE) {
+        Ok(()) => membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED_SYNC_CORE),
+        // Kernels before 4.16 have only the slow kind.
+        Err(error) if error.raw_os_error() == Some(libc::EINVAL) => membarrier(libc::MEMBARRIER_CMD_GLOBAL),
+        refused => refused,
+    }
+}
+
 fn parameters(machine: &[Machine]) -> Vec<AbiParam> {
     machine
         .iter()
@@ -87,10 +102,13 @@ impl Backend {
             Some(triple) => isa::lookup(triple).map_err(unavailable)?.finish(flags).map_err(unavailable)?,
             None => host.clone(),
         };
-        // The arena panics if the system refuses executable memory, so ask first.
+        // The arena panics if the system refuses executable memory or a barrier, so ask first.
         memmap2::MmapMut::map_anon(1)
             .and_then(memmap2::MmapMut::make_exec)
             .map_err(|error| unavailable(format!("no executable memory: {error}")))?;
+        if cfg!(target_arch = "aarch64") {
+            probe_membarrier().map_err(|error| unavailable(format!("no membarrier: {error}")))?;
+        }
         let mut builder = JITBuilder::with_isa(host, cranelift_module::default_libcall_names());
         builder.symbols(Helper::ALL.iter().map(|helper| (helper.name(), helper.address())));
         builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(code_bytes).map_err(unavailable)?));
