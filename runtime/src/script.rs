@@ -1,10 +1,12 @@
 //! Running a whole source text.
 
+use std::io;
 use std::path::Path;
 use std::rc::Rc;
 
 use crate::error::{ErrorKind, Outcome, Result, Status, Unwind};
 use crate::lambda::LambdaKind;
+use crate::os::{self, OpenOptions};
 use crate::profile::Site;
 use crate::reader::{CoreReader, Form, ShellReader, Syntax, SyntaxError};
 use crate::source::{self, Source};
@@ -35,23 +37,13 @@ impl StreamedScript<'_> {
         self.input.as_port().map_or(Ok(None), |port| port.read_line(self.vm))
     }
 
-    fn all_the_rest(&self) -> Result<Option<Vec<u8>>> {
-        let all = |text: &[u8], is_last: bool| is_last.then(|| (text.len(), text.to_vec()));
-        self.input.as_port().map_or(Ok(None), |port| port.read(self.vm, all))
-    }
-
     pub fn next_piece(&mut self) -> Result<Option<Piece>> {
         let (first_line, mut text, mut open_brackets) = (self.line(), Vec::new(), 0);
         let mut open_quote = None;
         while let Some(line) = self.next_line()? {
             let line = line.as_string().unwrap_or_default();
-            // A script whose lines end in a lone CR arrives as one line, which `decode` must get as it is.
-            text.extend(line.iter().chain((!line.ends_with(b"\r")).then_some(&b'\n')));
-            if first_line == 1 && source::is_utf16(&text) {
-                // Its lines do not end at a newline byte, and it cannot share the stream with a program's input.
-                text.extend(self.all_the_rest()?.unwrap_or_default());
-                break;
-            }
+            text.extend(line);
+            text.push(b'\n');
             // Reading a long form again after each line would take quadratic time, so brackets and quotes rule most
             // lines out.
             open_brackets += line
@@ -124,9 +116,16 @@ impl Vm {
         forms.into_iter().try_fold(Outcome::NOTHING, |previous, form| self.run_form(&form, previous.value))
     }
 
+    /// The bytes of a script file. It may be a FIFO, so signals are handled while this waits.
+    pub fn read_script(&self, path: &Path) -> Result<io::Result<Vec<u8>>> {
+        match self.try_open(path, OpenOptions::new().read(true))? {
+            Ok(stream) => stream.read_to_end(self),
+            Err(error) => Ok(Err(error)),
+        }
+    }
+
     pub fn load(&self, path: &Path) -> Result {
-        self.flush_output()?;
-        let text = std::fs::read(path).map_err(|error| crate::os::io_error(path.display(), &error))?;
+        let text = self.read_script(path)?.map_err(|error| os::io_error(path.display(), &error))?;
         let source = self.sources.add(&path.to_string_lossy(), source::decode(text), 1);
         self.host
             .load(self, &source)

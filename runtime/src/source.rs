@@ -108,16 +108,18 @@ pub fn is_utf16(bytes: &[u8]) -> bool {
     matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
 }
 
+/// Converts UTF-16 in the byte order that `mark` gives to UTF-8.
+pub(crate) fn from_utf16(mark: [u8; 2], bytes: &[u8]) -> Vec<u8> {
+    let unit = if mark[0] == 0xff { u16::from_le_bytes } else { u16::from_be_bytes };
+    let units: Vec<_> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
+    String::from_utf16_lossy(&units).into_bytes()
+}
+
 /// Undoes what editors add to a text file: a byte-order mark, UTF-16, and CRLF or CR line ends.
 pub fn decode(bytes: Vec<u8>) -> Vec<u8> {
-    let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {
-        let units: Vec<_> = units.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
-        String::from_utf16_lossy(&units).into_bytes()
-    };
     let bytes = match bytes.as_slice() {
         [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec(),
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [first, second, rest @ ..] if is_utf16(&bytes) => from_utf16([*first, *second], rest),
         _ => bytes,
     };
     let line_end = if bytes.ends_with(b"\r") && !bytes.contains(&b'\n') { "\r" } else { "\r\n" };

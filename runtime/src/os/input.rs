@@ -1,11 +1,11 @@
 //! Reading in blocks without taking what a later program should get.
 //!
-//! What was read ahead can always be given back: a file by seeking, and a pipe because `tee` only copied the bytes,
-//! which are removed from the pipe when they have been used. Anything else is read no further than needed.
+//! What was read ahead can always be given back: a file by seeking, and a pipe or a socket because the bytes were only
+//! copied, and are removed when they have been used. Anything else is read no further than needed.
 
 use std::cell::RefCell;
 use std::io::{self, IsTerminal, PipeReader, PipeWriter, Read};
-use std::os::fd::BorrowedFd;
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::rc::{Rc, Weak};
 
 use nix::errno::Errno;
@@ -13,6 +13,7 @@ use nix::fcntl::{FcntlArg, SpliceFFlags, fcntl, tee};
 use nix::poll::PollFlags;
 use nix::unistd::{Whence, lseek, read};
 
+use super::lines::{LineFormat, plain_line};
 use super::output::await_ready;
 use super::{Port, Stream, io_error};
 use crate::error::{ErrorKind, Result};
@@ -33,6 +34,7 @@ enum Method {
     Text,
     Seek,
     Tee,
+    Peek,
     /// A terminal gives a line at a time by itself.
     Line,
     Byte,
@@ -46,7 +48,7 @@ pub(super) struct Input {
     end: usize,
     method: Method,
     block: usize,
-    /// How many of the bytes before `end` are still in the pipe.
+    /// How many of the bytes before `end` are still in the pipe or the socket.
     copied: usize,
     is_listed: bool,
 }
@@ -93,9 +95,7 @@ impl Input {
         while self.copied > kept {
             let mut available: libc::c_int = 0;
             // SAFETY: FIONREAD writes one int. Another reader may have taken the bytes, and then `read` would block.
-            Errno::result(unsafe {
-                libc::ioctl(std::os::fd::AsRawFd::as_raw_fd(&pipe), libc::FIONREAD, &mut available)
-            })?;
+            Errno::result(unsafe { libc::ioctl(pipe.as_raw_fd(), libc::FIONREAD, &mut available) })?;
             let wanted = (self.copied - kept).min(discarded.len()).min(available as usize);
             self.copied = if wanted == 0 { kept } else { self.copied - read(pipe, &mut discarded[..wanted])?.max(1) };
         }
@@ -112,6 +112,14 @@ impl Input {
             reader.read_exact(&mut self.buffer[self.end..][..self.copied])?;
             Ok(self.copied)
         })
+    }
+
+    fn copy_from_socket(&mut self, socket: BorrowedFd<'_>, wanted: usize) -> io::Result<usize> {
+        let room = &mut self.buffer[self.end..][..wanted];
+        // SAFETY: the call writes no more than `room` holds.
+        let count = unsafe { libc::recv(socket.as_raw_fd(), room.as_mut_ptr().cast(), room.len(), libc::MSG_PEEK) };
+        self.copied = Errno::result(count)? as usize;
+        Ok(self.copied)
     }
 
     /// Reads more, on the understanding that all unused input so far is about to be used. Gives 0 at the end.
@@ -136,6 +144,7 @@ impl Input {
                     Errno::EINTR.into()
                 }
             }),
+            Method::Peek => self.copy_from_socket(descriptor, wanted),
             _ => Ok(read(descriptor, &mut self.buffer[self.end..][..wanted])?),
         })?;
         self.end += count;
@@ -151,7 +160,7 @@ impl Stream {
             Method::Seek if unused == 0 || lseek(descriptor, -(unused as libc::off_t), Whence::SeekCur).is_ok() => {
                 (input.start, input.end) = (0, 0);
             }
-            Method::Tee => {
+            Method::Tee | Method::Peek => {
                 let _ = input.remove_copied(descriptor, unused);
                 input.end -= std::mem::take(&mut input.copied);
             }
@@ -169,6 +178,7 @@ impl Stream {
         if input.method == Method::Undecided {
             input.method = match self.file().kind {
                 libc::S_IFIFO => Method::Tee,
+                libc::S_IFSOCK => Method::Peek,
                 _ if descriptor.is_terminal() => Method::Line,
                 _ if lseek(descriptor, 0, Whence::SeekCur).is_ok() => Method::Seek,
                 _ => Method::Byte,
@@ -178,6 +188,34 @@ impl Stream {
             AHEAD.with_borrow_mut(|streams| streams.push(Rc::downgrade(self)));
         }
         input.fill(descriptor)
+    }
+
+    /// Adds to the unused input, and gives how much.
+    #[cold]
+    fn read_more(self: &Rc<Self>, vm: &Vm) -> Result<io::Result<usize>> {
+        if self.input.borrow().buffer.len() > limits::STRING_BYTES {
+            return Err(ErrorKind::Overflow.error(format_args!(
+                "{}: a line has more than {} bytes",
+                self.name,
+                limits::STRING_BYTES
+            )));
+        }
+        // What is waited for may be an answer to output that is still in a buffer.
+        vm.flush_output()?;
+        vm.retrying(|| self.fill())
+    }
+
+    /// All of a stream that is about to close.
+    pub fn read_to_end(self: Rc<Self>, vm: &Vm) -> Result<io::Result<Vec<u8>>> {
+        loop {
+            match self.read_more(vm)? {
+                Ok(0) => break,
+                Ok(_) => {}
+                Err(error) => return Ok(Err(error)),
+            }
+        }
+        let input = self.input.take();
+        Ok(Ok(input.buffer[input.start..input.end].to_vec()))
     }
 }
 
@@ -201,23 +239,8 @@ impl Port {
                 return Ok(None);
             }
             drop(input);
-            is_last = self.read_more(vm)? == 0;
+            is_last = self.stream.read_more(vm)?.map_err(|error| io_error(&self.stream.name, &error))? == 0;
         }
-    }
-
-    #[cold]
-    fn read_more(&self, vm: &Vm) -> Result<usize> {
-        let stream = &self.stream;
-        if stream.input.borrow().buffer.len() > limits::STRING_BYTES {
-            return Err(ErrorKind::Overflow.error(format_args!(
-                "{}: a line has more than {} bytes",
-                stream.name,
-                limits::STRING_BYTES
-            )));
-        }
-        // What is waited for may be an answer to output that is still in a buffer.
-        vm.flush_output()?;
-        vm.retrying(|| stream.fill())?.map_err(|error| io_error(&stream.name, &error))
     }
 
     #[inline]
@@ -227,13 +250,18 @@ impl Port {
         self.read(vm, |text, is_last| {
             // A signal handler may have read from the stream in between.
             let from = std::mem::replace(&mut searched, text.len()).min(text.len());
-            match memchr::memchr(b'\n', &text[from..]) {
-                Some(found) => {
-                    let line = &text[..from + found];
-                    Some((line.len() + 1, Value::string(line.strip_suffix(b"\r").unwrap_or(line))))
-                }
-                None => (is_last && !text.is_empty()).then(|| (text.len(), Value::string(text))),
+            if self.stream.line_format.get() != LineFormat::Plain {
+                return self.decode_line(text, from, is_last);
             }
+            plain_line(text, from, is_last).map(|(used, line)| (used, Value::string(line)))
         })
+    }
+
+    #[cold]
+    fn decode_line(&self, text: &[u8], from: usize, is_last: bool) -> Option<(usize, Value)> {
+        let mut format = self.stream.line_format.get();
+        let (used, line) = format.line(text, from, is_last)?;
+        self.stream.line_format.set(format);
+        Some((used, Value::string(&line)))
     }
 }

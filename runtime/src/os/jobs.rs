@@ -4,14 +4,14 @@ use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
-use nix::sys::signal::{Signal, kill, killpg};
+use nix::sys::signal::Signal;
 use nix::sys::termios::Termios;
 use nix::unistd::{Pid, getpgrp};
 
-use super::process::{Fate, await_change, poll_change};
+use super::process::{Fate, FinalCall, await_change, await_stage, poll_change};
 use super::signals::{self, Event};
-use super::system_error;
 use super::terminal::{Group, Terminal};
+use super::{SignalNumber, output, system_error};
 use crate::error::{ErrorKind, Result, Unwind};
 use crate::value::Value;
 use crate::vm::Vm;
@@ -30,6 +30,8 @@ struct Job {
     modes: Option<Termios>,
     /// The user has interrupted it, and needs no word of its end.
     is_abandoned: bool,
+    /// It outlives the terminal.
+    is_disowned: bool,
 }
 
 #[derive(Default)]
@@ -45,11 +47,32 @@ pub(crate) struct Jobs {
     last_spawned: Cell<Option<Pid>>,
 }
 
+/// The options of `jobs`.
+#[derive(Default)]
+pub(crate) struct JobListing {
+    pub adds_pid: bool,
+    pub is_only_pid: bool,
+    pub wants_running: bool,
+    pub wants_stopped: bool,
+}
+
+/// The form in a thunk, as a job is listed by it.
+pub(super) fn form_text(thunk: &Value) -> String {
+    thunk.items().nth(2).unwrap_or_default().brief()
+}
+
+/// How a pipeline whose stages have all ended so did. Only a stage before the last can have just lost its reader.
+fn overall(fates: &[Fate]) -> Fate {
+    match fates.split_last() {
+        Some((&last, _)) if last != Fate::Exited(0) => last,
+        _ => fates.iter().copied().rfind(|fate| fate.is_failure()).unwrap_or(Fate::Exited(0)),
+    }
+}
+
 impl Job {
     fn fate(&self) -> Fate {
-        let fates = || self.processes.iter().map(|&(_, fate)| fate);
-        let unfinished = fates().find(|&fate| fate == Fate::Stopped).or(fates().find(|&fate| fate == Fate::Running));
-        unfinished.or(fates().rfind(|fate| fate.is_failure())).unwrap_or(Fate::Exited(0))
+        let fates: Vec<_> = self.processes.iter().map(|&(_, fate)| fate).collect();
+        [Fate::Stopped, Fate::Running].into_iter().find(|fate| fates.contains(fate)).unwrap_or_else(|| overall(&fates))
     }
 
     fn refresh(&mut self) {
@@ -58,9 +81,39 @@ impl Job {
         }
     }
 
-    fn signal(&self, signal: Option<Signal>) -> nix::Result<()> {
-        let mut alive = self.processes.iter().filter(|(_, fate)| fate.code().is_none());
-        self.group.map_or_else(|| alive.try_for_each(|&(pid, _)| kill(pid, signal)), |group| killpg(group, signal))
+    fn signal(&self, signal: impl Into<SignalNumber>) -> nix::Result<()> {
+        let signal = signal.into();
+        if let Some(group) = self.group {
+            return signal.send_to(Pid::from_raw(-group.as_raw()));
+        }
+        if signal == SignalNumber::PROBE && self.fate().code().is_some() {
+            return Err(Errno::ESRCH);
+        }
+        self.processes.iter().filter(|(_, fate)| fate.code().is_none()).try_for_each(|&(pid, _)| signal.send_to(pid))
+    }
+
+    /// A stopped job is woken to act on a signal that asks it to end.
+    fn deliver(&self, signal: SignalNumber) -> nix::Result<()> {
+        self.signal(signal)?;
+        let asks_to_end = matches!(signal.standard(), Some(Signal::SIGTERM | Signal::SIGHUP | Signal::SIGINT));
+        if asks_to_end && self.fate() == Fate::Stopped { self.signal(Signal::SIGCONT) } else { Ok(()) }
+    }
+
+    fn listed(&self, listing: &JobListing) -> Option<String> {
+        let is_wanted = match self.fate() {
+            _ if !listing.wants_running && !listing.wants_stopped => true,
+            Fate::Running => listing.wants_running,
+            Fate::Stopped => listing.wants_stopped,
+            Fate::Exited(_) | Fate::Killed(_) => false,
+        };
+        let (pid, _) = self.processes.first().filter(|_| is_wanted)?;
+        Some(if listing.is_only_pid {
+            pid.to_string()
+        } else if listing.adds_pid {
+            format!("[{}]  {pid} {:<11} {}", self.number, self.fate().to_string(), self.text)
+        } else {
+            self.line()
+        })
     }
 
     fn line(&self) -> String {
@@ -71,6 +124,25 @@ impl Job {
 impl Jobs {
     pub fn last_spawned(&self) -> Option<Pid> {
         self.last_spawned.get()
+    }
+
+    pub(super) fn has_terminal(&self) -> bool {
+        self.terminal.borrow().is_some()
+    }
+
+    /// Collects the processes that have ended.
+    pub fn refresh(&self) {
+        self.table.borrow_mut().iter_mut().for_each(Job::refresh);
+    }
+
+    /// For a prompt's shell that is ending: if its terminal is gone, or it was told so, its jobs are told too.
+    pub(super) fn pass_on_hang_up(&self, was_told: bool) {
+        if self.terminal.borrow().as_ref().is_some_and(|terminal| was_told || terminal.has_hung_up()) {
+            self.refresh();
+            for job in self.table.borrow().iter().filter(|job| !job.is_disowned && job.fate().code().is_none()) {
+                let _ = job.deliver(Signal::SIGHUP.into());
+            }
+        }
     }
 
     pub(super) fn leave_to_parent(&self, has_own_group: bool) {
@@ -85,10 +157,15 @@ impl Jobs {
         Some(terminal.as_ref().filter(|_| !self.shares_group.get())?.foreground_group(self.foreground.borrow().group))
     }
 
-    pub(super) fn add_to_foreground(&self, pid: Pid, group: Option<Group>) {
+    /// The job is listed by its own commands, since the rest of the command line is dropped if it stops.
+    pub(super) fn add_to_foreground(&self, pid: Pid, group: Option<Group>, text: impl FnOnce() -> String) {
         if let Some(group) = group {
             let mut job = self.foreground.borrow_mut();
             job.group = Some(group.admit(pid));
+            if !job.processes.is_empty() {
+                job.text += " | ";
+            }
+            job.text += &text();
             job.processes.push((pid, Fate::Running));
         }
     }
@@ -138,28 +215,69 @@ impl Jobs {
         self.terminal.borrow().iter().for_each(|terminal| terminal.give_to(getpgrp()));
     }
 
-    /// The index of `%N`, `%PREFIX` or a process's job; with nothing given, of the current job.
-    fn find(&self, name: Option<&Value>) -> Result<usize> {
-        let text = name
-            .map(Value::expect_word)
-            .transpose()?
-            .map_or("%".into(), |text| String::from_utf8_lossy(&text).into_owned());
+    /// Blocks until a foreground process ends or stops, or a signal comes.
+    fn await_foreground(&self, pid: Pid) -> std::io::Result<Fate> {
+        let job = self.foreground.borrow();
+        let others: Vec<_> = job.processes.iter().map(|&(other, _)| other).filter(|&other| other != pid).collect();
+        if let Some(group) = job.group.filter(|_| !others.is_empty() && !output::is_capturing_processes()) {
+            await_stage(pid, &others, group)?;
+        }
+        await_change(pid, true)
+    }
+
+    /// The index of `%N`, `%PREFIX`, `%?PART`, `%+`, `%-` or a process's job.
+    fn index_named(&self, name: &str) -> Option<usize> {
         let table = self.table.borrow();
-        let found = match text.strip_prefix('%') {
+        match name.strip_prefix('%') {
             Some("" | "%" | "+") => table.len().checked_sub(1),
             Some("-") => table.len().checked_sub(2),
-            Some(prefix) => table.iter().rposition(|job| {
-                prefix.parse().map_or(job.text.starts_with(prefix), |number: usize| job.number == number)
+            Some(key) => table.iter().rposition(|job| match (key.parse::<usize>(), key.strip_prefix('?')) {
+                (Ok(number), _) => job.number == number,
+                (_, Some(part)) => job.text.contains(part),
+                (_, None) => job.text.starts_with(key),
             }),
-            None => text.parse().ok().and_then(|pid| self.index_of(Pid::from_raw(pid))),
+            None => self.index_of(Pid::from_raw(name.trim().parse().ok()?)),
+        }
+    }
+
+    /// The index of a job; with no name given, of the current job.
+    fn find(&self, name: Option<&Value>) -> Result<usize> {
+        let Some(name) = name else {
+            return self.index_named("%").ok_or_else(|| ErrorKind::SystemCall.error("there is no job"));
         };
-        found.ok_or_else(|| {
-            ErrorKind::SystemCall.error(if name.is_some() {
-                format!("{text} is no job or child of this shell")
-            } else {
-                "there is no job".into()
-            })
-        })
+        let name = String::from_utf8_lossy(&name.expect_word()?).into_owned();
+        self.index_named(&name)
+            .ok_or_else(|| ErrorKind::SystemCall.error(format_args!("{name} is no job or child of this shell")))
+    }
+
+    pub fn number_of(&self, name: &str) -> Option<usize> {
+        self.index_named(name).map(|index| self.table.borrow()[index].number)
+    }
+
+    /// Gives `None` if there is no such job.
+    pub fn signal(&self, name: &str, signal: SignalNumber) -> Option<nix::Result<()>> {
+        self.index_named(name).map(|index| self.table.borrow()[index].deliver(signal))
+    }
+
+    /// Lets a job, or the current one, outlive the terminal.
+    pub fn disown(&self, name: Option<&Value>) -> Result<()> {
+        let index = self.find(name)?;
+        self.table.borrow_mut()[index].is_disowned = true;
+        Ok(())
+    }
+
+    /// A line for each job whose number is chosen.
+    pub fn list(&self, listing: &JobListing, is_chosen: impl Fn(usize) -> bool) -> Vec<String> {
+        self.refresh();
+        let mut lines = Vec::new();
+        self.table.borrow_mut().retain(|job| {
+            let Some(line) = job.listed(listing).filter(|_| is_chosen(job.number)) else { return true };
+            lines.push((job.number, line));
+            // At a prompt, a job's end is told once.
+            job.group.is_none() || job.fate().code().is_none() || listing.is_only_pid
+        });
+        lines.sort();
+        lines.into_iter().map(|(_, line)| line).collect()
     }
 }
 
@@ -201,8 +319,8 @@ impl Vm {
         let (has_group, mut interrupted) =
             (jobs.foreground.borrow().processes.iter().any(|&(known, _)| known == pid), None);
         let fate = self.retrying(|| {
-            let fate = await_change(pid, has_group);
-            if self.traps.get(Event::Signal(Signal::SIGINT)).is_none() && signals::take_pending(Signal::SIGINT) {
+            let fate = if has_group { jobs.await_foreground(pid) } else { await_change(pid, false) };
+            if self.traps.get(Event::Signal(Signal::SIGINT.into())).is_none() && signals::take_pending(Signal::SIGINT) {
                 interrupted = Some(Instant::now());
             }
             fate
@@ -221,7 +339,7 @@ impl Vm {
                 jobs.take_back_terminal();
             }
         }
-        let died_of_it = fate == Fate::Killed(Signal::SIGINT) && (has_group || interrupted.is_some());
+        let died_of_it = fate == Fate::Killed(Signal::SIGINT.into()) && (has_group || interrupted.is_some());
         if died_of_it || interrupted.is_some_and(|when| when.elapsed() < INTERRUPT_PATIENCE) {
             signals::mark_pending(Signal::SIGINT);
         }
@@ -231,10 +349,14 @@ impl Vm {
     pub(crate) fn spawn(&self, thunk: &Value) -> Result<Value> {
         let jobs = &self.jobs;
         // Collecting the ended ones now leaves no zombies behind a script that never waits.
-        jobs.table.borrow_mut().iter_mut().for_each(Job::refresh);
+        jobs.refresh();
         let group = jobs.terminal.borrow().as_ref().map(|_| Group { leader: Pid::from_raw(0), terminal: None });
-        let pid = self.fork(group, || self.call_with_final(thunk, super::process::FinalCall::Replace))?;
-        let text = if group.is_some() { String::new() } else { thunk.items().nth(2).unwrap_or_default().brief() };
+        let pid = self.fork(group, || {
+            self.processes.is_job.set(true);
+            let result = self.call_with_final(thunk, FinalCall::Replace);
+            if self.options().compat { result.map_err(|unwinding| unwinding.with_exit_code(1)) } else { result }
+        })?;
+        let text = if group.is_some() { String::new() } else { form_text(thunk) };
         jobs.add(Job {
             group: group.map(|group| group.admit(pid)),
             processes: vec![(pid, Fate::Running)],
@@ -266,7 +388,10 @@ impl Vm {
                 for (pid, fate) in table[index].processes.iter_mut().filter(|(_, fate)| fate.code().is_none()) {
                     *fate = await_change(*pid, false)?;
                 }
-                Ok(table.remove(index).fate().code().unwrap_or_default())
+                let fate = table.remove(index).fate();
+                // A job that only lost its reader is no failure, unless it is asked for by name.
+                let is_excused = names.is_empty() && fate == Fate::Killed(Signal::SIGPIPE.into());
+                Ok(if is_excused { 0 } else { fate.code().unwrap_or_default() })
             };
             let code = self
                 .retrying(finish)?
@@ -275,16 +400,6 @@ impl Vm {
                 Some(self.command_outcome(format!("process {first}"), code)).filter(|it| !it.succeeded()).or(failure);
         }
         Ok(failure.unwrap_or_else(|| self.command_outcome("wait", 0)))
-    }
-
-    pub(crate) fn list_jobs(&self) -> Vec<String> {
-        let mut table = self.jobs.table.borrow_mut();
-        table.iter_mut().for_each(Job::refresh);
-        let mut lines: Vec<_> = table.iter().map(|job| (job.number, job.line())).collect();
-        lines.sort();
-        // At a prompt, a job's end is told once.
-        table.retain(|job| job.group.is_none() || job.fate().code().is_none());
-        lines.into_iter().map(|(_, line)| line).collect()
     }
 
     /// Lets a job run on, in the foreground or not.
@@ -298,7 +413,7 @@ impl Vm {
             job.modes.iter().for_each(|modes| terminal.set_modes(modes));
             terminal.give_to(group);
         }
-        let _ = job.signal(Some(Signal::SIGCONT));
+        let _ = job.signal(Signal::SIGCONT);
         job.processes.iter_mut().filter(|(_, fate)| *fate == Fate::Stopped).for_each(|(_, fate)| *fate = Fate::Running);
         if !in_foreground {
             jobs.add(job);
@@ -308,26 +423,11 @@ impl Vm {
         if job.group.is_some() && job.fate() == Fate::Running {
             jobs.foreground.replace(job);
         }
-        let mut failure = 0;
+        let mut fates = Vec::new();
         for (pid, fate) in processes.into_iter().rev() {
-            let code = fate.code().map_or_else(|| self.wait_in_foreground(pid), Ok)?;
-            failure = if failure == 0 && Fate::Exited(code).is_failure() { code } else { failure };
+            fates.insert(0, Fate::Exited(fate.code().map_or_else(|| self.wait_in_foreground(pid), Ok)?));
         }
         jobs.take_back_terminal();
-        Ok(self.command_outcome(text, failure))
-    }
-
-    /// Sends a signal to a process or a job. A stopped job is woken to act on it.
-    pub(crate) fn send_signal(&self, target: &Value, signal: Option<Signal>) -> Result<nix::Result<()>> {
-        if !target.expect_word()?.starts_with(b"%") {
-            let pid = i32::try_from(target.expect_int()?).map_err(|_| Errno::ESRCH);
-            return Ok(pid.and_then(|pid| kill(Pid::from_raw(pid), signal)));
-        }
-        let (index, table) = (self.jobs.find(Some(target))?, self.jobs.table.borrow());
-        let wakes = table[index].fate() == Fate::Stopped
-            && matches!(signal, Some(Signal::SIGTERM | Signal::SIGHUP | Signal::SIGINT));
-        Ok(table[index]
-            .signal(signal)
-            .and_then(|()| if wakes { table[index].signal(Some(Signal::SIGCONT)) } else { Ok(()) }))
+        Ok(self.command_outcome(text, overall(&fates).code().unwrap_or_default()))
     }
 }

@@ -8,6 +8,8 @@ use std::io::{self, IsTerminal, PipeReader, Read};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::rc::{Rc, Weak};
 
+use libc::PIPE_BUF;
+use memchr::{memchr, memrchr};
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -68,6 +70,19 @@ impl Output {
     }
 }
 
+/// As many whole lines as a pipe takes in one piece, so that no other writer's come in between. A line that is too
+/// long for that goes by itself.
+fn next_piece(text: &[u8]) -> &[u8] {
+    let Some((fitting, rest)) = text.split_at_checked(PIPE_BUF) else { return text };
+    let newline = memrchr(b'\n', fitting).or_else(|| Some(PIPE_BUF + memchr(b'\n', rest)?));
+    newline.map_or(text, |newline| &text[..=newline])
+}
+
+/// The length of the unfinished line that `text` ends in, or 0 if that is too long to stay in one piece anyway.
+fn unfinished_line(text: &[u8]) -> usize {
+    text.iter().rev().take(PIPE_BUF).position(|&byte| byte == b'\n').unwrap_or(0)
+}
+
 pub(super) fn defer_error(name: &str, error: io::Error) {
     let _ = DEFERRED.try_with(|deferred| _ = deferred.borrow_mut().get_or_insert((name.into(), error)));
     signals::request_safepoint();
@@ -119,13 +134,23 @@ pub(super) fn await_ready<T>(
     }
 }
 
+fn write_when_ready(descriptor: BorrowedFd<'_>, bytes: &[u8]) -> io::Result<usize> {
+    // A pipe that polls as writable only promises room for this much.
+    let most = if is_capturing_processes() { PIPE_BUF } else { usize::MAX };
+    let bytes = &bytes[..bytes.len().min(most)];
+    await_ready(descriptor, PollFlags::POLLOUT, || Ok(nix::unistd::write(descriptor, bytes)?))
+}
+
 /// Writes what it can of all waiting output, without waiting long and without allocating.
 pub(super) fn flush_before_dying() {
     let flush = |stream: Rc<Stream>| {
         let (mut output, descriptor) = (stream.output.try_borrow_mut().ok()?, stream.writer().ok()?);
-        for chunk in std::mem::take(&mut output.buffer).chunks(libc::PIPE_BUF) {
+        let buffer = std::mem::take(&mut output.buffer);
+        let mut rest = buffer.as_slice();
+        while !rest.is_empty() {
+            let piece = next_piece(rest);
             poll(&mut [PollFd::new(descriptor, PollFlags::POLLOUT)], LAST_WAIT_MS).ok().filter(|&ready| ready > 0)?;
-            nix::unistd::write(descriptor, chunk).ok()?;
+            rest = &rest[nix::unistd::write(descriptor, &piece[..piece.len().min(PIPE_BUF)]).ok()?..];
         }
         Some(())
     };
@@ -155,36 +180,38 @@ impl Stream {
         Ok(())
     }
 
-    /// Writes out the buffer. After an interruption the rest is kept; after any other error it is dropped.
-    fn write_buffer(&self) -> io::Result<()> {
+    /// Writes out the buffer, less an unfinished last line if that is to be kept. After an interruption the rest is
+    /// kept too; after any other error it is dropped.
+    fn write_buffer(&self, keeps_unfinished: bool) -> io::Result<()> {
         let mut output = self.output.borrow_mut();
-        while !output.buffer.is_empty() && !matches!(output.policy, Policy::Capture(_)) {
-            // A pipe that polls as writable only promises room for this much.
-            let most = if is_capturing_processes() { libc::PIPE_BUF } else { usize::MAX };
-            let chunk = &output.buffer[..output.buffer.len().min(most)];
-            match self
-                .writer()
-                .and_then(|it| await_ready(it, PollFlags::POLLOUT, || Ok(nix::unistd::write(it, chunk)?)))
-            {
-                Ok(written) => drop(output.buffer.drain(..written)),
-                Err(error) => {
-                    if error.kind() != io::ErrorKind::Interrupted {
-                        output.buffer.clear();
-                    }
-                    return Err(error);
-                }
+        if matches!(output.policy, Policy::Capture(_)) {
+            return Ok(());
+        }
+        let end = output.buffer.len() - if keeps_unfinished { unfinished_line(&output.buffer) } else { 0 };
+        let (mut start, mut piece_end) = (0, 0);
+        let mut result = Ok(());
+        while start < end && result.is_ok() {
+            if start == piece_end {
+                let is_pipe = end - start > PIPE_BUF && self.file().kind == libc::S_IFIFO;
+                piece_end = if is_pipe { start + next_piece(&output.buffer[start..end]).len() } else { end };
             }
-            if signals::is_pending() && !output.buffer.is_empty() {
-                return Err(Errno::EINTR.into());
+            let written = self.writer().and_then(|it| write_when_ready(it, &output.buffer[start..piece_end]));
+            result = written.map(|written| start += written);
+            if result.is_ok() && start < end && signals::is_pending() {
+                result = Err(Errno::EINTR.into());
             }
         }
-        Ok(())
+        match &result {
+            Err(error) if error.kind() != io::ErrorKind::Interrupted => output.buffer.clear(),
+            _ => drop(output.buffer.drain(..start)),
+        }
+        result
     }
 
     /// Flushes where no signal handler can run.
     pub(super) fn flush_patiently(&self) -> io::Result<()> {
         loop {
-            match self.write_buffer() {
+            match self.write_buffer(false) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 result => return result,
             }
@@ -203,7 +230,11 @@ impl Vm {
         if stream.output.borrow().buffer.is_empty() {
             return Ok(());
         }
-        self.retrying(|| stream.write_buffer())?.map_err(|error| io_error(&stream.name, &error))
+        self.write_out(stream, false)
+    }
+
+    fn write_out(&self, stream: &Stream, keeps_unfinished: bool) -> Result<()> {
+        self.retrying(|| stream.write_buffer(keeps_unfinished))?.map_err(|error| io_error(&stream.name, &error))
     }
 
     pub fn flush_output(&self) -> Result<()> {
@@ -273,8 +304,9 @@ impl Vm {
             Policy::Capture(_) => false,
             Policy::Through | Policy::Undecided => true,
         };
+        let keeps_unfinished = matches!(output.policy, Policy::Block);
         drop(output);
-        if is_due { self.flush(stream) } else { Ok(()) }
+        if is_due { self.write_out(stream, keeps_unfinished) } else { Ok(()) }
     }
 
     #[inline]
@@ -298,11 +330,17 @@ impl Vm {
     }
 
     /// Writes to the process's own standard error, after all output so far. It runs no script code, and cannot fail.
-    pub(crate) fn write_trace(&self, line: &[u8]) {
+    pub(crate) fn write_trace(&self, mut line: &[u8]) {
         for stream in WAITING.with_borrow(Vec::clone).iter().filter_map(Weak::upgrade) {
             stream.flush_patiently().unwrap_or_else(|error| defer_error(&stream.name, error));
         }
-        let _ = io::Write::write_all(&mut io::stderr(), line);
+        while !line.is_empty() {
+            match write_when_ready(io::stderr().as_fd(), line) {
+                Ok(written) => line = &line[written..],
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(_) => return,
+            }
+        }
     }
 
     /// Gives `run` a file, and gathers what it and the processes that it starts write there.
@@ -310,7 +348,10 @@ impl Vm {
         let stream = Stream::in_memory();
         stream.output.borrow_mut().policy = Policy::Capture(None);
         CAPTURES.with_borrow_mut(|captures| captures.push(stream.clone()));
-        let result = run(Port::value(Kind::File, stream.clone())).and_then(|result| {
+        // No reference is kept here meanwhile, since a forked child could never drop it.
+        let result = run(Port::value(Kind::File, stream));
+        let stream = CAPTURES.with_borrow(|captures| captures.last().cloned()).expect("captures end in turn");
+        let result = result.and_then(|result| {
             let _ = stream.close_descriptors();
             while stream.output.borrow_mut().drain_capture() {
                 self.retrying(|| pump(Vec::new(), PollTimeout::NONE))?
@@ -325,5 +366,27 @@ impl Vm {
                 .error(format_args!("the captured output has more than {} bytes", limits::STRING_BYTES)));
         }
         Ok((result?, bytes))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_piece_ends_with_a_line() {
+        let lines = "123456789\n".repeat(PIPE_BUF);
+        assert_eq!(next_piece(lines.as_bytes()).len(), PIPE_BUF / 10 * 10);
+        let long = "x".repeat(2 * PIPE_BUF);
+        assert_eq!(next_piece(format!("{long}\nshort\n").as_bytes()).len(), long.len() + 1);
+        assert_eq!(next_piece(long.as_bytes()).len(), long.len());
+        assert_eq!(next_piece(b"a\nb"), b"a\nb");
+    }
+
+    #[test]
+    fn only_a_short_unfinished_line_is_kept() {
+        assert_eq!(unfinished_line(b"a\nbc"), 2);
+        assert_eq!(unfinished_line(b"a\n"), 0);
+        assert_eq!(unfinished_line(format!("\n{}", "x".repeat(PIPE_BUF)).as_bytes()), 0);
     }
 }

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use nix::unistd::Pid;
 
+use super::jobs::form_text;
 use super::process::{Fate, FinalCall};
 use super::{Port, Stream, pipe};
 use crate::error::{Outcome, Result, Unwind};
@@ -47,7 +48,7 @@ fn program_of(form: &Expr) -> Option<Value> {
 }
 
 /// Whether a form only runs a program, be it with redirections or through an alias.
-fn ends_in_program(form: &Expr) -> bool {
+pub(super) fn ends_in_program(form: &Expr) -> bool {
     match &form.node {
         Node::Let { body, .. } => ends_in_program(body),
         Node::Lambda(thunk) => ends_in_program(&thunk.definition.body),
@@ -70,34 +71,20 @@ fn program_in(stage: &Value) -> Option<Value> {
 }
 
 impl Vm {
-    /// Runs something with `STDIN` and `STDOUT` bound to these streams, where they are given.
-    pub(crate) fn with_streams<T>(&self, streams: [Option<Value>; 2], run: impl FnOnce() -> T) -> T {
-        let hidden: Vec<_> = self
-            .names
-            .streams
-            .iter()
-            .zip(streams)
-            .filter_map(|(&name, stream)| Some((name, name.replace_raw(stream?))))
-            .collect();
-        let result = run();
-        hidden.into_iter().for_each(|(name, value)| drop(name.replace_raw(value)));
-        result
-    }
-
     fn start_stage(
         &self,
         thunk: &Value,
         input: Option<Rc<Stream>>,
-        [next_input, output]: &[Rc<Stream>; 2],
+        [next_input, output]: [Rc<Stream>; 2],
     ) -> Result<Stage> {
-        let streams = [input, Some(output.clone())].map(|stream| stream.map(|stream| Port::value(Kind::File, stream)));
+        let streams = [input, Some(output)].map(|stream| stream.map(|stream| Port::value(Kind::File, stream)));
         self.with_streams(streams, || {
             if program_in(thunk).is_none() {
                 let group = self.jobs.foreground_group();
                 let pid = self.fork(group, || {
-                    self.close(next_input).and_then(|()| self.call_with_final(thunk, FinalCall::Replace))
+                    self.close(&next_input).and_then(|()| self.call_with_final(thunk, FinalCall::Replace))
                 })?;
-                self.jobs.add_to_foreground(pid, group);
+                self.jobs.add_to_foreground(pid, group, || form_text(thunk));
                 return Ok(Stage::Running(pid));
             }
             match self.call_with_final(thunk, FinalCall::Start).map_err(|unwinding| *unwinding) {
@@ -122,8 +109,9 @@ impl Vm {
         let (mut stages, mut input) = (Vec::new(), None);
         let started = earlier.iter().try_for_each(|thunk| {
             let ends = pipe()?;
-            stages.push(self.start_stage(thunk, input.take(), &ends)?);
-            input = Some(ends[0].clone());
+            let next_input = ends[0].clone();
+            stages.push(self.start_stage(thunk, input.take(), ends)?);
+            input = Some(next_input);
             Ok(())
         });
         let port = input.clone().map(|stream| Port::value(Kind::File, stream));

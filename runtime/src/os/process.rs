@@ -6,16 +6,22 @@ use std::os::fd::{AsFd, FromRawFd, OwnedFd};
 
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout};
-use nix::sys::signal::Signal;
+use nix::sys::signal::{SigSet, SigmaskHow, Signal, killpg};
+use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
 use nix::unistd::{ForkResult, Pid, fork};
 
+use super::pipeline::ends_in_program;
+use super::rebinding::Rebindings;
 use super::signals::{self, Event};
 use super::terminal::Group;
-use super::{input, output, system_error};
+use super::{SignalNumber, input, output, system_error};
 use crate::bytecode::Op;
 use crate::error::{ErrorKind, Outcome, Result, Unwind, expected};
 use crate::value::Value;
 use crate::vm::Vm;
+
+/// How long a program may take to tidy the screen and stop, before it is taken to have missed a Ctrl-Z.
+const STOP_PATIENCE: libc::timespec = libc::timespec { tv_sec: 0, tv_nsec: 200_000_000 };
 
 /// What to do with a program that is the last thing a thunk calls.
 #[derive(Clone, Copy, PartialEq)]
@@ -33,12 +39,21 @@ pub(crate) struct Processes {
     final_call: Cell<Option<(usize, FinalCall)>>,
     /// The last command that failed, and its code.
     last_failure: RefCell<(String, i32)>,
+    /// Whether this process was forked by `spawn`.
+    pub(super) is_job: Cell<bool>,
+    pub(super) rebindings: Rebindings,
 }
 
 impl Processes {
     pub fn new() -> Self {
-        let (commands_run, final_call, last_failure) = Default::default();
-        Self { shell: Pid::this(), commands_run, final_call, last_failure }
+        Self {
+            shell: Pid::this(),
+            commands_run: Cell::new(0),
+            final_call: Cell::new(None),
+            last_failure: RefCell::default(),
+            is_job: Cell::new(false),
+            rebindings: Rebindings::default(),
+        }
     }
 
     pub fn shell(&self) -> Pid {
@@ -57,7 +72,7 @@ pub(super) enum Fate {
     Running,
     Stopped,
     Exited(i32),
-    Killed(Signal),
+    Killed(SignalNumber),
 }
 
 impl Fate {
@@ -65,7 +80,7 @@ impl Fate {
         match self {
             Self::Running | Self::Stopped => None,
             Self::Exited(code) => Some(code),
-            Self::Killed(signal) => Some(128 + signal as i32),
+            Self::Killed(signal) => Some(128 + signal.0),
         }
     }
 
@@ -82,7 +97,7 @@ impl std::fmt::Display for Fate {
             Self::Stopped => f.write_str("Stopped"),
             Self::Exited(0) => f.write_str("Done"),
             Self::Exited(code) => write!(f, "Exit {code}"),
-            Self::Killed(Signal::SIGTERM) => f.write_str("Terminated"),
+            Self::Killed(signal) if *signal == Signal::SIGTERM => f.write_str("Terminated"),
             Self::Killed(signal) => write!(f, "Killed by {signal}"),
         }
     }
@@ -98,7 +113,7 @@ fn wait(pid: Pid, flags: libc::c_int) -> io::Result<Option<Fate>> {
         _ if libc::WIFEXITED(status) => Fate::Exited(libc::WEXITSTATUS(status)),
         _ if libc::WIFSTOPPED(status) => Fate::Stopped,
         _ if libc::WIFCONTINUED(status) => Fate::Running,
-        _ => Signal::try_from(libc::WTERMSIG(status)).map_or(Fate::Exited(128 + libc::WTERMSIG(status)), Fate::Killed),
+        _ => Fate::Killed(SignalNumber(libc::WTERMSIG(status))),
     }))
 }
 
@@ -130,6 +145,32 @@ pub(super) fn await_change(pid: Pid, wants_stops: bool) -> io::Result<Fate> {
     }
 }
 
+/// Blocks until a stage of a pipeline has ended or stopped, and leaves it to be collected. A Ctrl-Z that came before
+/// all stages had started has stopped only some of the `others`; the whole group then gets it again.
+pub(super) fn await_stage(stage: Pid, others: &[Pid], group: Pid) -> io::Result<()> {
+    let peek = |pid, flags| waitid(Id::Pid(pid), flags | WaitPidFlag::WNOHANG | WaitPidFlag::WNOWAIT);
+    let is_suspended = |&pid: &Pid| peek(pid, WaitPidFlag::WSTOPPED) == Ok(WaitStatus::Stopped(pid, Signal::SIGTSTP));
+    let children = SigSet::from(Signal::SIGCHLD);
+    let mask = children.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+    let mut waited = Ok(0);
+    let mut has_taken_signal = false;
+    while waited.is_ok() && peek(stage, WaitPidFlag::WEXITED | WaitPidFlag::WSTOPPED) == Ok(WaitStatus::StillAlive) {
+        let timeout: *const _ = if others.iter().any(is_suspended) { &STOP_PATIENCE } else { std::ptr::null() };
+        // SAFETY: the set and the timeout outlive the call, which is given nowhere to write.
+        waited = Errno::result(unsafe { libc::sigtimedwait(children.as_ref(), std::ptr::null_mut(), timeout) });
+        has_taken_signal |= waited.is_ok();
+    }
+    mask.thread_set_mask()?;
+    if has_taken_signal {
+        // There may be a trap for it.
+        signals::mark_pending(Signal::SIGCHLD);
+    }
+    match waited {
+        Err(Errno::EAGAIN) => Ok(killpg(group, Signal::SIGTSTP)?),
+        _ => Ok(waited.map(drop)?),
+    }
+}
+
 impl Vm {
     /// Programs and built-in commands that have ended so far.
     pub fn commands_run(&self) -> u64 {
@@ -153,6 +194,13 @@ impl Vm {
     /// Calls a thunk in the interpreter, where it can be seen which of its calls is the last.
     pub(super) fn call_with_final(&self, thunk: &Value, final_call: FinalCall) -> Result {
         let list = thunk.as_pair().ok_or_else(|| expected("a function", thunk))?;
+        if final_call == FinalCall::Replace && self.processes.is_job.get() {
+            let body = &self.link(list)?.definition.body;
+            // A program gets only its own three descriptors anyway.
+            if !ends_in_program(body) {
+                self.release_hidden_streams(thunk, body)?;
+            }
+        }
         let outer = self.processes.final_call.replace(Some((self.depth.get() + 1, final_call)));
         let result = self.call_interpreted(list);
         self.processes.final_call.set(outer);
@@ -192,6 +240,7 @@ impl Vm {
                 self.jobs.leave_to_parent(group.is_some());
                 fastrand::seed(seed);
                 self.processes.final_call.take();
+                self.processes.is_job.set(false);
                 exit_now(self.conclude(child()))
             }
         }
@@ -210,6 +259,7 @@ impl Vm {
         {
             ending = self.settle(Err(unwinding));
         }
+        self.jobs.pass_on_hang_up(ending == Err(Signal::SIGHUP));
         ending.unwrap_or_else(|signal| signals::die_of(signal))
     }
 

@@ -11,8 +11,9 @@ use nix::unistd::{AccessFlags, Pid, access};
 
 use super::process::{self, FinalCall};
 use super::terminal::Group;
-use super::{Jobs, io_error, system_error};
+use super::{Jobs, io_error, signals, system_error};
 use crate::error::{ErrorKind, Result, Unwind, expected};
+use crate::prims::shell_quoted;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 
@@ -27,7 +28,8 @@ pub(super) struct Launch {
     /// `sh`, then the program's own arguments: a script with no `#!` takes them all.
     arguments: Vec<*const c_char>,
     environment: Vec<*const c_char>,
-    _strings: [Vec<CString>; 2],
+    words: Vec<CString>,
+    _entries: Vec<CString>,
     streams: [RawFd; 3],
     group: Option<Group>,
     /// Where a child that shares our memory says why it could not start.
@@ -71,14 +73,15 @@ impl Launch {
         self.group = jobs.foreground_group();
         let mut stack = [const { std::mem::MaybeUninit::<u128>::uninit() }; 2048];
         let flags = libc::CLONE_VM | libc::CLONE_VFORK | libc::SIGCHLD;
-        // SAFETY: the child runs on `stack` while this thread is suspended, and touches only `self` and `errno`.
-        let pid = unsafe { libc::clone(child, stack.as_mut_ptr_range().end.cast(), flags, (&raw mut self).cast()) };
-        let pid = Pid::from_raw(
-            Errno::result(pid).map_err(|error| system_error(format_args!("cannot start {}", self.name), error))?,
-        );
+        let pid = signals::launching(|| {
+            // SAFETY: the child runs on `stack` while this thread is suspended, and touches only `self` and `errno`.
+            let pid = unsafe { libc::clone(child, stack.as_mut_ptr_range().end.cast(), flags, (&raw mut self).cast()) };
+            Errno::result(pid).map(Pid::from_raw)
+        });
+        let pid = pid.map_err(|error| system_error(format_args!("cannot start {}", self.name), error))?;
         match self.error {
             None => {
-                jobs.add_to_foreground(pid, self.group);
+                jobs.add_to_foreground(pid, self.group, || self.command_text());
                 Ok(pid)
             }
             Some(error) => {
@@ -89,9 +92,14 @@ impl Launch {
         }
     }
 
+    fn command_text(&self) -> String {
+        let words = self.words[1..].iter().map(|word| shell_quoted(word.as_bytes()));
+        bstr::join(" ", words).to_str_lossy().into_owned()
+    }
+
     /// Replaces the shell with the program, or gives the error.
     pub fn replace_shell(mut self) -> Box<Unwind> {
-        let error = super::signals::unguarded(|| self.exec());
+        let error = signals::unguarded(|| self.exec());
         self.failure(error)
     }
 
@@ -203,7 +211,8 @@ impl Vm {
             path: CString::new(path.as_os_str().as_bytes()).unwrap_or_default(),
             arguments: pointers(&words),
             environment: pointers(&entries),
-            _strings: [words, entries],
+            words,
+            _entries: entries,
             streams,
             group: None,
             error: None,

@@ -5,7 +5,7 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt;
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io::{self, IsTerminal, Seek, Write};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd, OwnedFd, RawFd};
 use std::path::Path;
@@ -18,8 +18,9 @@ use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::stat::{Mode, fstat};
 
 use super::input::{self, Input};
+use super::lines::LineFormat;
 use super::output::{self, Output};
-use super::{io_error, system_error};
+use super::{OpenOptions, io_error, system_error};
 use crate::error::Result;
 use crate::value::Value;
 use crate::value::layout::Kind;
@@ -36,6 +37,7 @@ pub(crate) struct Stream {
     was_redirected_to: Cell<bool>,
     file: OnceCell<FileInfo>,
     pub(super) input: RefCell<Input>,
+    pub(super) line_format: Cell<LineFormat>,
     pub(super) output: RefCell<Output>,
 }
 
@@ -56,6 +58,7 @@ impl Stream {
             was_redirected_to,
             file,
             input,
+            line_format: Cell::default(),
             output,
         }
     }
@@ -95,6 +98,15 @@ impl Stream {
 
     pub(super) fn writer(&self) -> io::Result<BorrowedFd<'_>> {
         self.descriptor(1)
+    }
+
+    pub(super) fn raw_descriptor(&self) -> Option<RawFd> {
+        self.writer().ok().map(|descriptor| descriptor.as_raw_fd())
+    }
+
+    /// Which of the process's own streams it is, if any.
+    pub(super) fn standard_number(&self) -> Option<RawFd> {
+        self.raw_descriptor().filter(|_| self.is_standard)
     }
 
     pub fn is_terminal(&self) -> bool {
@@ -169,15 +181,21 @@ fn feed(text: &[u8]) -> io::Result<OwnedFd> {
 }
 
 /// Keeps a closed standard descriptor from being reused for some file, by one that fails in the same way.
-fn plug(number: RawFd) -> io::Result<()> {
+pub(super) fn plug(number: RawFd) -> io::Result<()> {
     let mode = if number == 0 { OFlag::O_WRONLY } else { OFlag::O_RDONLY };
     let null = nix::fcntl::open("/dev/null", mode, Mode::empty())?;
     if null.as_raw_fd() == number {
         std::mem::forget(null);
         return Ok(());
     }
-    // SAFETY: both descriptors are open, and the one replaced belongs to the caller.
-    Ok(Errno::result(unsafe { libc::dup2(null.as_raw_fd(), number) }).map(drop)?)
+    point_at(number, null.as_raw_fd())
+}
+
+/// Makes `descriptor` let go of its file, and stand for that of `other`.
+pub(super) fn point_at(descriptor: RawFd, other: RawFd) -> io::Result<()> {
+    let flags = if descriptor > libc::STDERR_FILENO { libc::O_CLOEXEC } else { 0 };
+    // SAFETY: both descriptors are open, and stay so for their owners.
+    Ok(Errno::result(unsafe { libc::dup3(other, descriptor, flags) }).map(drop)?)
 }
 
 pub(crate) fn standard_streams() -> [Value; 3] {
@@ -238,7 +256,7 @@ impl Port {
 
     /// The number that a file converts to.
     pub fn descriptor(&self) -> Option<RawFd> {
-        self.stream.writer().ok().filter(|_| self.kind == Kind::File).map(|descriptor| descriptor.as_raw_fd())
+        self.stream.raw_descriptor().filter(|_| self.kind == Kind::File)
     }
 }
 
@@ -255,10 +273,14 @@ impl fmt::Display for Port {
 
 impl Vm {
     pub(crate) fn open(&self, path: &Path, options: &OpenOptions) -> Result<Rc<Stream>> {
+        self.try_open(path, options)?.map_err(|error| io_error(path.display(), &error))
+    }
+
+    /// As `open`, for callers that tell the system's refusal in their own way.
+    pub(crate) fn try_open(&self, path: &Path, options: &OpenOptions) -> Result<io::Result<Rc<Stream>>> {
         // The path may be `/dev/stdin`, or a file that has output waiting.
         self.hand_over_streams()?;
-        let file = options.open(path).map_err(|error| io_error(path.display(), &error))?;
-        Ok(Stream::owning(&path.to_string_lossy(), file))
+        Ok(self.retrying(|| options.open(path))?.map(|file| Stream::owning(&path.to_string_lossy(), file)))
     }
 
     pub(crate) fn close(&self, stream: &Stream) -> Result<()> {

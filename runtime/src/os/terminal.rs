@@ -6,7 +6,8 @@
 use std::cell::{Cell, RefCell};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 
-use nix::sys::signal::{SigHandler, SigSet, SigmaskHow, Signal, kill, killpg};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::signal::{SigSet, SigmaskHow, Signal, kill, killpg};
 use nix::sys::termios::{LocalFlags, OutputFlags, SetArg, Termios, tcgetattr, tcsetattr};
 use nix::unistd::{ForkResult, Pid, fork, getpgrp, getppid, setpgid, tcgetpgrp, tcsetpgrp};
 
@@ -39,6 +40,12 @@ fn hand_over(terminal: BorrowedFd<'_>, group: Pid) {
     let mask = SigSet::from(Signal::SIGTTOU).thread_swap_mask(SigmaskHow::SIG_BLOCK);
     let _ = tcsetpgrp(terminal, group);
     let _ = mask.and_then(|mask| mask.thread_set_mask());
+}
+
+/// Whether a terminal's other end is gone, as when its window has been closed.
+pub fn has_hung_up(terminal: BorrowedFd<'_>) -> bool {
+    let mut polled = [PollFd::new(terminal, PollFlags::empty())];
+    poll(&mut polled, PollTimeout::ZERO) == Ok(1)
 }
 
 pub(super) struct Terminal {
@@ -75,7 +82,11 @@ impl Terminal {
 
     /// In a forked child, which has no job control of its own.
     pub fn leave_to_parent(self) {
-        KEYBOARD_SIGNALS.into_iter().for_each(|signal| _ = signals::install(signal, SigHandler::SigDfl));
+        KEYBOARD_SIGNALS.into_iter().for_each(signals::stop_catching);
+    }
+
+    pub fn has_hung_up(&self) -> bool {
+        has_hung_up(self.descriptor.as_fd())
     }
 
     pub fn give_back(self) {

@@ -1,21 +1,26 @@
 //! Whole files, what a path is, and its parts.
 
 use std::ffi::OsStr;
-use std::fs::{Metadata, OpenOptions};
+use std::fs::Metadata;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::{Effects, Inline};
 use crate::error::{Outcome, Result, expected};
-use crate::os::{Port, io_error, path_of};
+use crate::os::{OpenOptions, Port, io_error, path_of};
 use crate::value::Value;
 use crate::value::layout::Kind;
 use crate::vm::Vm;
 
 /// These paths mean the streams as they are bound, which are not always the process's own.
 pub(super) fn standard_stream(vm: &Vm, path: &Value) -> Option<Value> {
-    let paths = [&b"/dev/stdin"[..], b"/dev/stdout", b"/dev/stderr"];
-    paths.iter().position(|&known| path.as_bytes() == Some(known)).map(|number| vm.names.streams[number].get())
+    let number = match path.as_bytes()? {
+        b"/dev/stdin" | b"/dev/fd/0" | b"/proc/self/fd/0" => 0,
+        b"/dev/stdout" | b"/dev/fd/1" | b"/proc/self/fd/1" => 1,
+        b"/dev/stderr" | b"/dev/fd/2" | b"/proc/self/fd/2" => 2,
+        _ => return None,
+    };
+    Some(vm.names.streams[number].get())
 }
 
 /// A stream as it is, or the one that a path stands for.

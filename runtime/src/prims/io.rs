@@ -1,13 +1,12 @@
 //! Reading and writing the streams that `STDIN` and `STDOUT` hold.
 
-use std::fs::OpenOptions;
 use std::rc::Rc;
 
 use super::patterns::character_code;
 use super::{Effects, check_size};
 use crate::error::{ErrorKind, Outcome, Result, expected};
 use crate::limits;
-use crate::os::{self, Port, Stream, io_error, path_of};
+use crate::os::{self, OpenOptions, Port, Stream, io_error, path_of, system_error};
 use crate::reader::CoreReader;
 use crate::value::layout::Kind;
 use crate::value::{Style, Symbol, Value};
@@ -80,9 +79,14 @@ fn open(vm: &Vm, path: &Value, modes: &[Value]) -> Result<Value> {
     let mut options = OpenOptions::new();
     options.read(read || !(write || append)).write(write || create).append(append);
     options.create(write || append || create).truncate(write && !read && !append);
-    match super::files::standard_stream(vm, path) {
-        Some(standard) => Ok(Port::alias(stream_of(&standard)?)),
-        None => Ok(Port::value(Kind::File, vm.open(&path_of(path)?, &options)?)),
+    if let Some(standard) = super::files::standard_stream(vm, path) {
+        return Ok(Port::alias(stream_of(&standard)?));
+    }
+    let path = path_of(path)?;
+    match vm.try_open(&path, &options)? {
+        Ok(stream) => Ok(Port::value(Kind::File, stream)),
+        Err(error) if vm.options().compat => Err(system_error(path.display(), error)),
+        Err(error) => Err(io_error(path.display(), &error)),
     }
 }
 
@@ -118,7 +122,8 @@ primitives! {
         vm.write_bytes(&line)
     };
 
-    /// The next line of `STDIN`, without its `\n` or `\r\n`. Fails with `()` at the end.
+    /// The next line of `STDIN`, without its `\n` or `\r\n`. Fails with `()` at the end. A byte-order mark at the
+    /// start is dropped, UTF-16 that has one is decoded, and `\r` ends the lines of a text that has no `\n`.
     /// > (let (STDIN (buf "a\nb")) (while (read-line) (collect $?))) => ("a" "b")
     READ_LINE "read-line" "" [effects(Effects::Streams)] |vm, _| {
         if vm.options().compat && vm.names.streams[0].get().as_port().is_none() {
@@ -168,6 +173,15 @@ primitives! {
     /// > (let (f (open)) (close $f) (catch (let (STDOUT $f) (echo)) (fn (kind) $kind))) => io-error
     CLOSE "close" "FILE..." [effects(Effects::Streams)] |vm, args| {
         args.iter().try_for_each(|file| file.as_port().ok_or_else(|| expected("a file", file))?.close(vm))
+    };
+
+    /// Sets `STDIN`, `STDOUT` and `STDERR` from a list, and closes what they held if nothing else refers to it. It is
+    /// what `exec` with only redirections does.
+    /// > (do (set-streams (list (buf text) $STDOUT $STDERR)) (read-line)) => "text"
+    SET_STREAMS "set-streams" "STREAMS" [effects(Effects::Anything)] |vm, args| {
+        let streams = args[0].proper_list().or_else(|| Some(args[0].as_vector()?.iter().collect()));
+        let streams = streams.filter(|streams| streams.len() >= vm.names.streams.len());
+        vm.set_streams(&streams.ok_or_else(|| expected("a list of three streams", &args[0]))?)
     };
 
     /// A new pipe, as the list of its reading end and its writing end.

@@ -56,6 +56,7 @@ mod files;
 mod formats;
 pub(crate) mod internal;
 mod io;
+mod jobs;
 mod json;
 mod lists;
 mod math;

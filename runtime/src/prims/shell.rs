@@ -1,10 +1,9 @@
 //! What the shell's operators are made of.
 
-use std::fs::OpenOptions;
-
 use super::Effects;
 use super::files::target;
 use crate::error::{ErrorKind, Outcome, Result};
+use crate::os::OpenOptions;
 use crate::value::Value;
 use crate::vm::Vm;
 

@@ -7,6 +7,7 @@ mod dict;
 pub mod layout;
 mod number;
 pub(crate) mod pool;
+mod reach;
 mod show;
 mod symbol;
 mod text;
