@@ -1,29 +1,27 @@
 //! Getting a command from the terminal: with reedline, or plainly where that cannot work.
 
 use std::borrow::Cow;
-use std::fs::{DirBuilder, OpenOptions, Permissions};
 use std::io::{self, IsTerminal, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use nu_ansi_term::{Color, Style};
 use reedline::{
-    ColumnarMenu, DefaultHinter, Emacs, FileBackedHistory, KeyCode, KeyModifiers, MenuBuilder, PromptEditMode,
-    PromptHistorySearch, PromptHistorySearchStatus, Reedline, ReedlineEvent, ReedlineMenu, Signal, ValidationResult,
-    Validator,
+    ColumnarMenu, DefaultHinter, Emacs, KeyCode, KeyModifiers, MenuBuilder, PromptEditMode, PromptHistorySearch,
+    PromptHistorySearchStatus, Reedline, ReedlineEvent, ReedlineMenu, Signal, ValidationResult, Validator,
 };
-use shino_runtime::{Result, Vm, os};
+use shino_runtime::{Result, Unwind, Vm, os};
 
 use super::completion::Completer;
 use super::highlighting::Highlighter;
-use super::is_unfinished;
+use super::history::History;
+use super::{hang_up, is_unfinished};
 use crate::diagnostics::{say, wants_colour};
 use crate::folders;
 use crate::language::Language;
 
-const HISTORY_ENTRIES: usize = 100_000;
 const CONTINUATION: &str = "... ";
 const MENU: &str = "completion";
 /// How soon a signal is noticed while the editor waits for a key.
@@ -38,6 +36,7 @@ pub enum Line {
 pub struct Editor {
     reedline: Option<Reedline>,
     language: Language,
+    has_hung_up: Arc<AtomicBool>,
 }
 
 struct Checker(Language);
@@ -77,29 +76,28 @@ impl reedline::Prompt for Text<'_> {
     }
 }
 
-/// Commands may hold secrets, so only their owner may read the file. reedline locks it while it adds to it.
-fn open_history(language: Language) -> std::result::Result<FileBackedHistory, String> {
+fn open_history(language: Language) -> std::result::Result<History, String> {
     let folder = folders::state().ok_or("HOME is not set")?;
     let path = folder.join(match language {
         Language::Shino(_) => "history".into(),
         Language::Lisp(dialect) => format!("history.{}", dialect.name),
         Language::Lunar => "history.lunar".into(),
     });
-    let private = DirBuilder::new().recursive(true).mode(0o700).create(&folder).and_then(|()| {
-        let file = OpenOptions::new().append(true).create(true).mode(0o600).open(&path)?;
-        if file.metadata()?.is_file() { file.set_permissions(Permissions::from_mode(0o600)) } else { Ok(()) }
-    });
-    private.map_err(|error| format!("{}: {}", path.display(), os::cause(&error)))?;
-    FileBackedHistory::with_file(HISTORY_ENTRIES, path.clone()).map_err(|error| format!("{}: {error}", path.display()))
+    History::open(&path).map_err(|error| format!("{}: {}", path.display(), os::cause(&error)))
 }
 
-fn line_editor(language: Language) -> Reedline {
+/// The editor gives up its line when `has_hung_up` is set.
+fn line_editor(language: Language, has_hung_up: Arc<AtomicBool>) -> Reedline {
+    let history = open_history(language).unwrap_or_else(|why| {
+        say(format_args!("shino: history will not be saved: {why}"));
+        History::default()
+    });
     let mut keys = reedline::default_emacs_keybindings();
     let complete = ReedlineEvent::UntilFound(vec![ReedlineEvent::Menu(MENU.into()), ReedlineEvent::MenuNext]);
     keys.add_binding(KeyModifiers::NONE, KeyCode::Tab, complete);
     keys.add_binding(KeyModifiers::SHIFT, KeyCode::BackTab, ReedlineEvent::MenuPrevious);
-    let has_signal = Arc::new(AtomicBool::new(false));
-    let mut editor = Reedline::create()
+    let must_break = Arc::new(AtomicBool::new(false));
+    Reedline::create()
         .with_edit_mode(Box::new(Emacs::new(keys)))
         .with_validator(Box::new(Checker(language)))
         .with_highlighter(Box::new(Highlighter(language)))
@@ -108,36 +106,42 @@ fn line_editor(language: Language) -> Reedline {
         .with_menu(ReedlineMenu::EngineCompleter(Box::new(ColumnarMenu::default().with_name(MENU).with_marker(""))))
         .with_quick_completions(true)
         .with_partial_completions(true)
-        .with_history_exclusion_prefix(Some(" ".into()))
+        .with_history(Box::new(history))
         .with_ansi_colors(wants_colour())
         .use_bracketed_paste(true)
-        .with_break_signal(has_signal.clone())
+        .with_break_signal(must_break.clone())
         .with_poll_interval(SIGNAL_DELAY)
         .with_idle_callback(Box::new(move || {
-            has_signal.store(Vm::current().has_signal_to_handle(), Ordering::Relaxed)
-        }));
-    match open_history(language) {
-        Ok(history) => editor = editor.with_history(Box::new(history)),
-        Err(why) => say(format_args!("shino: history will not be saved: {why}")),
-    }
-    editor
+            let is_due = has_hung_up.load(Ordering::Relaxed) || Vm::current().has_signal_to_handle();
+            must_break.store(is_due, Ordering::Relaxed);
+        }))
 }
 
 impl Editor {
     pub fn new(language: Language) -> Self {
         let is_capable = io::stdin().is_terminal() && io::stdout().is_terminal() && io::stderr().is_terminal();
         let is_dumb = std::env::var_os("TERM").is_none_or(|term| term == "dumb");
-        Self { reedline: (is_capable && !is_dumb).then(|| line_editor(language)), language }
+        let has_hung_up = Arc::new(AtomicBool::new(false));
+        let reedline = (is_capable && !is_dumb).then(|| line_editor(language, has_hung_up.clone()));
+        Self { reedline, language, has_hung_up }
     }
 
     pub fn read(&mut self, vm: &Vm, prompt: &str) -> Result<Line> {
         let Some(editor) = &mut self.reedline else { return self.read_plainly(vm, prompt) };
-        let line = match editor.read_line(&Text(prompt)) {
+        let Ok(edited) = hang_up::watching(&self.has_hung_up, || editor.read_line(&Text(prompt))) else {
+            return self.read_plainly(vm, prompt);
+        };
+        if self.has_hung_up.load(Ordering::Relaxed) || os::has_hung_up(io::stdin().as_fd()) {
+            // The signal itself goes only to the leader of the session, and a trap may have dealt with it.
+            vm.run_signal_handlers()?;
+            return Err(Box::new(Unwind::Signal(nix::sys::signal::Signal::SIGHUP)));
+        }
+        let line = match edited {
             Ok(Signal::Success(line)) => Line::Text(line),
             Ok(Signal::CtrlD) => Line::End,
             Ok(_) => Line::Nothing,
             Err(_) => {
-                // The terminal is gone, or does not answer the editor's questions.
+                // The terminal does not answer the editor's questions.
                 self.reedline = None;
                 return Ok(Line::Nothing);
             }

@@ -2,7 +2,9 @@
 
 mod completion;
 mod editor;
+mod hang_up;
 mod highlighting;
+mod history;
 
 use nix::sys::signal::Signal;
 use shino_runtime::reader::{Form, Syntax};

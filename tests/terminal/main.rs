@@ -6,10 +6,11 @@ mod support;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::ExitStatusExt;
 
 use nix::sys::termios::LocalFlags;
 use screen::Terminal;
-use support::Sandbox;
+use support::{Sandbox, project_file};
 use vt100::Color;
 
 const CTRL_C: &str = "\x03";
@@ -24,10 +25,14 @@ fn start(sandbox: &Sandbox) -> Terminal {
     Terminal::start(sandbox, "", "")
 }
 
-fn write(sandbox: &Sandbox, path: &str, text: &str) {
+fn write(sandbox: &Sandbox, path: &str, text: impl AsRef<[u8]>) {
     let path = sandbox.folder().join(path);
     fs::create_dir_all(path.parent().unwrap()).unwrap();
     fs::write(path, text).unwrap();
+}
+
+fn is_alive(pid: &str) -> bool {
+    fs::read_to_string(format!("/proc/{pid}/stat")).is_ok_and(|state| !state.contains(") Z "))
 }
 
 #[test]
@@ -104,16 +109,44 @@ fn history_is_private_and_shared_by_shells() {
     assert_eq!(third.run(RIGHT), "first-one");
 }
 
-/// Later releases must go on reading this.
+/// The files are as the first release read and wrote them. Later releases must go on opening them whole.
 #[test]
-fn a_stored_history_opens_whole() {
+fn saved_files_of_format_1_open_whole() {
     let sandbox = Sandbox::new();
-    write(&sandbox, HISTORY, "echo old\nif true {<\\n>echo two lines }\n");
+    let saved = |name| fs::read_to_string(project_file("tests/terminal/saved/format-1").join(name)).unwrap();
+    write(&sandbox, HISTORY, saved("history"));
+    write(&sandbox, ".config/shino/login.sn", saved("login.sn"));
+    write(&sandbox, ".config/shino/init.sn", saved("init.sn"));
+    let mut terminal = Terminal::start(&sandbox, "", "-l");
+    assert_eq!(terminal.screen().contents().trim(), "home>");
+    for entry in saved("history").lines().rev() {
+        terminal.press(UP);
+        terminal.await_text(&entry.replace("<\\n>", "\n... "));
+    }
+    assert_eq!(terminal.run(""), "oldest");
+    let line = "echo $loaded; printenv EDITOR; umask; say it; twice; greet ada";
+    assert_eq!(terminal.run(line), "login init\nvi\n0027\nsaid it\nagain\nhello ada");
+    let history = fs::read_to_string(sandbox.folder().join(HISTORY)).unwrap();
+    assert_eq!(history, format!("{}echo oldest\n{line}\n", saved("history")));
+}
+
+#[test]
+fn a_damaged_history_is_kept_and_added_to() {
+    let sandbox = Sandbox::new();
+    write(&sandbox, HISTORY, b"echo caf\xe9 | wc -c\necho unended");
     let mut terminal = start(&sandbox);
-    terminal.press(UP);
-    terminal.await_text("echo two lines }");
-    assert!(terminal.run("").ends_with("\ntwo lines"));
-    assert!(fs::read_to_string(sandbox.folder().join(HISTORY)).unwrap().starts_with("echo old\nif true {<\\n>echo"));
+    terminal.run("echo new");
+    assert_eq!(fs::read(sandbox.folder().join(HISTORY)).unwrap(), b"echo caf\xe9 | wc -c\necho unended\necho new\n");
+    assert_eq!(terminal.run(&UP.repeat(3)), "caf\u{fffd}\n".len().to_string());
+}
+
+#[test]
+fn up_recalls_no_hidden_command() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    terminal.run("echo alpha");
+    terminal.run(" echo secret");
+    assert_eq!(terminal.run(&format!("echo al{UP}")), "alpha");
 }
 
 #[test]
@@ -173,12 +206,10 @@ fn jobs_stop_go_on_and_are_killed() {
     let sandbox = Sandbox::new();
     let mut terminal = start(&sandbox);
     terminal.start_program("sleep 100 | cat", "sleep");
-    terminal.await_program("cat");
     assert!(terminal.finish_with(CTRL_Z).contains("[1]  Stopped     sleep 100 | cat"));
     terminal.run("bg");
     assert_eq!(terminal.run("jobs"), "[1]  Running     sleep 100 | cat");
     terminal.start_program("fg %1", "sleep");
-    terminal.await_program("cat");
     assert!(terminal.finish_with(CTRL_Z).contains("Stopped"));
     assert!(terminal.run("exit").contains("stopped jobs"));
     assert!(terminal.run("kill %1; sleep 0.3").contains("Terminated"));
@@ -191,6 +222,65 @@ fn jobs_stop_go_on_and_are_killed() {
     assert!(terminal.run("/bin/true & sleep 0.3").contains("[1]  Done"));
     terminal.press("exit 4\r");
     assert_eq!(terminal.exit_code(), Some(4));
+}
+
+#[test]
+fn a_stopped_job_is_named_without_the_rest_of_its_line() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    terminal.start_program("true; sleep 100 && echo second", "sleep");
+    assert!(terminal.finish_with(CTRL_Z).ends_with("Stopped     sleep 100"));
+    terminal.start_program("fg", "sleep");
+    terminal.await_that("its name", |it| it.screen().contents().trim_end().ends_with("> fg\nsleep 100"));
+    terminal.finish_with(CTRL_Z);
+    terminal.run("sleep 101 &");
+    assert_eq!(terminal.run("jobs -s"), "[1]  Stopped     sleep 100");
+    assert_eq!(terminal.run("jobs -r"), "[2]  Running     sleep 101 &");
+    terminal.hang_up();
+}
+
+/// The first stage stops itself, as a Ctrl-Z does that comes before the second has started.
+#[test]
+fn a_pipeline_stops_whole_when_one_stage_got_the_ctrl_z() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    assert!(terminal.run("sh -c 'kill -TSTP $$; echo resumed' | cat").contains("Stopped"));
+    assert!(terminal.run("fg").ends_with("\nresumed"));
+}
+
+#[test]
+fn the_shell_ends_with_its_terminal() {
+    // With the signal ignored, only the terminal itself tells.
+    for environment in ["", "env --ignore-signal=HUP"] {
+        for keys in ["", "half a line", "\x1b[", "true\r"] {
+            let sandbox = Sandbox::new();
+            let mut terminal = Terminal::start(&sandbox, environment, "");
+            terminal.run("trap EXIT { write-file ended yes }");
+            terminal.press(keys);
+            assert_eq!(terminal.hang_up().signal(), Some(libc::SIGHUP), "{environment} {keys:?}");
+            assert!(sandbox.folder().join("ended").exists());
+        }
+    }
+}
+
+#[test]
+fn jobs_end_with_the_terminal_unless_they_are_disowned() {
+    for (environment, foreground) in [("", Some("sleep 103")), ("", None), ("TERM=dumb", None)] {
+        let sandbox = Sandbox::new();
+        let mut terminal = Terminal::start(&sandbox, environment, "");
+        let [program, block, disowned] = ["sleep 100", "{ while true { sleep 1 } }", "sleep 102"].map(|job| {
+            terminal.run(&format!("{job} &"));
+            terminal.run("echo $!")
+        });
+        terminal.run("disown");
+        if let Some(line) = foreground {
+            terminal.start_program(line, "sleep");
+        }
+        terminal.hang_up();
+        terminal.await_that("the jobs' end", |_| !is_alive(&program) && !is_alive(&block));
+        assert!(is_alive(&disowned));
+        sandbox.run(&format!("kill {disowned}"), &[]);
+    }
 }
 
 #[test]

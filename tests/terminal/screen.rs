@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::process::CommandExt;
-use std::process::Child;
+use std::process::{Child, ExitStatus};
 use std::time::{Duration, Instant};
 
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
@@ -51,6 +51,9 @@ impl Terminal {
             return;
         }
         let count = self.master.read(&mut buffer).unwrap_or(0);
+        if count == 0 {
+            std::thread::sleep(Duration::from_millis(10));
+        }
         for &byte in &buffer[..count] {
             self.emulator.process(&[byte]);
             self.received.push(byte);
@@ -131,9 +134,9 @@ impl Terminal {
         self.await_program(name);
     }
 
-    /// Waits until a child of this name is asleep in the group that has the terminal. A key's signal may miss it before.
+    /// Waits until a child of this name is asleep in the group that has the terminal.
     #[track_caller]
-    pub fn await_program(&mut self, name: &str) {
+    fn await_program(&mut self, name: &str) {
         let shell = Pid::from_raw(self.shell.id() as i32);
         self.await_that(name, |this| {
             tcgetpgrp(&this.master).is_ok_and(|group| {
@@ -146,9 +149,21 @@ impl Terminal {
     }
 
     #[track_caller]
-    pub fn exit_code(&mut self) -> Option<i32> {
+    fn await_end(&mut self) -> ExitStatus {
         self.await_that("the shell's end", |this| this.shell.try_wait().unwrap().is_some());
-        self.shell.wait().unwrap().code()
+        self.shell.wait().unwrap()
+    }
+
+    #[track_caller]
+    pub fn exit_code(&mut self) -> Option<i32> {
+        self.await_end().code()
+    }
+
+    /// Closes the terminal, as closing its window does, and waits for the shell to end.
+    #[track_caller]
+    pub fn hang_up(&mut self) -> ExitStatus {
+        self.master = File::options().read(true).write(true).open("/dev/null").unwrap();
+        self.await_end()
     }
 }
 
