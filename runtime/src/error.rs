@@ -269,3 +269,24 @@ impl Value {
         self.as_name().or_else(|| self.as_string().map(Symbol::intern)).ok_or_else(|| expected("a name", self))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_failure_that_is_no_test_has_its_value_as_the_exit_code() {
+        assert_eq!(Outcome::from(Value::int(4)).exit_code(), 0);
+        assert_eq!(Outcome::failure(Value::int(4)).exit_code(), 4);
+        assert_eq!(Outcome::of_exit_code(4).exit_code(), 4);
+        assert_eq!(Outcome::failure(Value::int(256)).exit_code(), 1);
+        assert_eq!(Outcome::test(false, Value::int(4)).exit_code(), 1);
+    }
+
+    #[test]
+    fn each_status_has_a_code_of_two_bits() {
+        for code in 0..4 {
+            assert_eq!(Status::from_code(code) as u64, code);
+        }
+    }
+}

@@ -233,3 +233,20 @@ fn captured_names(environment: &Value) -> Option<Vec<Symbol>> {
     let name = |pair: &[Value]| pair.get(1)?.as_variable().filter(|_| pair[0].is_reference());
     environment.proper_list()?.chunks(2).map(name).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_free_variable_stays_written_once_it_is() {
+        let [read, written, absent] = ["read", "written", "absent"].map(Symbol::named);
+        let mut free = FreeVariables::default();
+        free.add(written, true);
+        free.add(read, false);
+        free.add(written, false);
+        assert_eq!([read, written, absent].map(|name| free.is_written(name)), [Some(false), Some(true), None]);
+        free.remove(&[written]);
+        assert_eq!(free.mentioned().collect::<Vec<_>>(), [read]);
+    }
+}

@@ -131,3 +131,33 @@ pub fn operate(vm: &Vm, op: Op, a: &Value, b: &Value, c: &Value) -> Result {
         _ => unreachable!("{op:?} is more than an operation on values"),
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::layout::{INT_MAX, INT_MIN};
+
+    fn on_integers(op: Op, a: i64, b: i64) -> Option<Number> {
+        arithmetic(op, Number::Int(a), Number::Int(b)).ok()
+    }
+
+    #[test]
+    fn integer_division_truncates() {
+        assert_eq!(on_integers(Op::Divide, -7, 2), Some(Number::Int(-3)));
+        assert_eq!(on_integers(Op::Remainder, -7, 2), Some(Number::Int(-1)));
+        assert_eq!(on_integers(Op::Divide, 1, 0), None);
+    }
+
+    #[test]
+    fn a_result_past_63_bits_is_an_error() {
+        assert_eq!(on_integers(Op::Add, INT_MAX - 1, 1), Some(Number::Int(INT_MAX)));
+        assert_eq!(on_integers(Op::Add, INT_MAX, 1), None);
+        assert_eq!(on_integers(Op::Divide, INT_MIN, -1), None);
+    }
+
+    #[test]
+    fn length_counts_characters() {
+        assert_eq!(length(&"été".into()).ok(), Some(3));
+        assert_eq!(length(&"a long text that ends in é".into()).ok(), Some(26));
+    }
+}

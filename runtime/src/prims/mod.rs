@@ -351,3 +351,16 @@ pub(crate) fn check_size(size: usize, limit: usize, unit: &str) -> Result<usize>
         Ok(size)
     }
 }
+
+#[cfg(test)]
+mod arity_tests {
+    use super::*;
+
+    #[test]
+    fn a_usage_tells_the_arity() {
+        assert_eq!(arity(""), (0, 0));
+        assert_eq!(arity("[START] END [STEP]"), (1, 3));
+        assert_eq!(arity("NUMBER DIVISOR..."), (2, usize::MAX));
+        assert_eq!(arity("[ITEM...]"), (0, usize::MAX));
+    }
+}

@@ -105,3 +105,31 @@ impl From<Number> for Value {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decimal_texts_are_numbers() {
+        assert_eq!(Number::parse(b"007"), Ok(Number::Int(7)));
+        assert_eq!(Number::parse(b" -12 "), Ok(Number::Int(-12)));
+        assert_eq!(Number::parse(b"1e3"), Ok(Number::Float(1000.0)));
+        for word in ["", "-", "inf", "nan", "0x10", "1 2"] {
+            assert_eq!(Number::parse(word.as_bytes()), Err(NotNumber::Malformed), "{word}");
+        }
+    }
+
+    #[test]
+    fn integers_have_63_bits() {
+        assert_eq!(Number::parse(b"4611686018427387903"), Ok(Number::Int(INT_MAX)));
+        assert_eq!(Number::parse(b"-4611686018427387904"), Ok(Number::Int(INT_MIN)));
+        assert_eq!(Number::parse(b"4611686018427387904"), Err(NotNumber::TooLarge));
+    }
+
+    #[test]
+    fn a_literal_prints_back_as_it_was_written() {
+        assert_eq!(Number::literal(b"1.5").and_then(|value| value.as_float()), Some(1.5));
+        assert!(Number::literal(b"1.50").is_none() && Number::literal(b"007").is_none());
+    }
+}

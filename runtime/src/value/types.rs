@@ -93,3 +93,16 @@ impl fmt::Debug for Types {
         f.write_str(&names.join("|"))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sets_combine_and_list_their_members() {
+        assert_eq!(format!("{:?}", (Types::NUMBER | Types::LIST) - Types::NIL), "int|float|cell");
+        assert_eq!(Types::TEXT & Types::UNCOUNTED, Types::SYMBOL);
+        assert!(Types::INT.within(Types::NUMBER) && !Types::NUMBER.within(Types::INT));
+        assert!(Types::VALUE.members().all(|member| member.is_single() && member != Types::INDIRECT));
+    }
+}
