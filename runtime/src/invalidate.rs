@@ -98,10 +98,11 @@ impl Vm {
                 self.forget_code(lambda);
             }
         }
-        if let Some(lambda) = cell.lambda() {
+        if let Some(lambda) = cell.linked::<Lambda>() {
             self.discard_units_of(&lambda);
         }
-        cell.unwatch();
+        // SAFETY: all code that was made from the cell has just been marked as stale.
+        unsafe { cell.unwatch() };
     }
 
     fn forget_code(&self, lambda: &Rc<Lambda>) {

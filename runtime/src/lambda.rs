@@ -13,7 +13,7 @@ use crate::native::{self, Tier};
 use crate::source::Position;
 use crate::syntax::{self, Expr};
 use crate::value::layout::{LINK_CAPTURE, LINK_LAMBDA, LINK_WATCHED, Word};
-use crate::value::{Pair, Symbol, Value};
+use crate::value::{LinkHeader, LinkTarget, Pair, Symbol, Value};
 use crate::vm::Vm;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -86,7 +86,9 @@ impl Definition {
     pub const ANY_ARITY: RangeInclusive<usize> = 0..=usize::MAX;
 }
 
+#[repr(C)]
 pub struct Lambda {
+    header: LinkHeader,
     pub definition: Definition,
     /// The `((params) body…)` of the list.
     pub(crate) source: Value,
@@ -102,9 +104,13 @@ pub struct Lambda {
     pub tier: Tier,
 }
 
+// SAFETY: `new` sets the header, which is the first field, and no other type is a target.
+unsafe impl LinkTarget for Lambda {}
+
 impl Lambda {
     pub(crate) fn new(definition: Definition, source: Value) -> Self {
         Self {
+            header: LinkHeader::of::<Self>(),
             definition,
             source,
             name: OnceCell::new(),
@@ -164,11 +170,15 @@ impl Lambda {
 
     /// A closure over the variables as they are bound now.
     pub(crate) fn instantiate(self: Rc<Self>, vm: &Vm) -> Value {
-        self.close_over(vm, |_, name| name.captured())
+        // SAFETY: `captured` gives a reference.
+        unsafe { self.close_over(vm, |_, name| name.captured()) }
     }
 
     /// A closure over the references that `reference` gives for each capture and its index.
-    pub(crate) fn close_over(self: Rc<Self>, vm: &Vm, reference: impl Fn(usize, Symbol) -> Value) -> Value {
+    ///
+    /// # Safety
+    /// It gives nothing but references.
+    pub(crate) unsafe fn close_over(self: Rc<Self>, vm: &Vm, reference: impl Fn(usize, Symbol) -> Value) -> Value {
         let capture = |rest, head| {
             let cell = Pair::new(head, rest);
             cell.watch(LINK_WATCHED | LINK_CAPTURE);
@@ -177,11 +187,14 @@ impl Lambda {
         let environment = match self.definition.kind {
             LambdaKind::Dynamic => vm.names.dynamic.into(),
             _ => (self.definition.captures.iter().enumerate().rev()).fold(Value::NIL, |rest, (index, &name)| {
-                capture(capture(rest, name.variable()), reference(index, name))
+                let reference = reference(index, name);
+                debug_assert!(reference.is_reference());
+                capture(capture(rest, name.variable()), reference)
             }),
         };
         let closure = Pair::new(environment, self.source.clone());
-        closure.link_to(self);
+        // SAFETY: the capture list was just made for this lambda, of watched cells.
+        unsafe { closure.link_to(self) };
         closure.into()
     }
 }
@@ -189,7 +202,7 @@ impl Lambda {
 impl Value {
     /// The up-to-date code that this list is already linked to.
     pub fn linked_lambda(&self) -> Option<Rc<Lambda>> {
-        self.as_pair()?.lambda().filter(|lambda| !lambda.is_stale())
+        self.as_pair()?.linked::<Lambda>().filter(|lambda| !lambda.is_stale())
     }
 }
 
@@ -220,10 +233,11 @@ impl Vm {
             pair.watch(LINK_WATCHED | LINK_CAPTURE);
             cell = pair.rest();
         }
-        if let Some(name) = list.lambda().and_then(|stale| stale.name()) {
+        if let Some(name) = list.linked::<Lambda>().and_then(|stale| stale.name()) {
             lambda.name.get_or_init(|| Some(name));
         }
-        list.link_to(lambda.clone());
+        // SAFETY: the captures were just compared, and their cells put under watch.
+        unsafe { list.link_to(lambda.clone()) };
         Ok(lambda)
     }
 }

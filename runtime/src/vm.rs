@@ -114,6 +114,7 @@ impl Vm {
     /// Makes this thread's shell, which lasts as long as the process, and runs `main` on the shell's own stack.
     pub fn start<T>(options: Options, host: Box<dyn Host>, main: impl FnOnce(&'static Self) -> T) -> io::Result<T> {
         assert!(CURRENT.get().is_none(), "a thread has one shell");
+        crate::value::on_out_of_memory(os::out_of_memory);
         // Under a tight `ulimit -v`, shallower recursion is better than no shell.
         let address_space = getrlimit(Resource::RLIMIT_AS).map_or(u64::MAX, |(soft, _)| soft);
         let scale = (1u64 << 30).div_ceil(address_space.max(1 << 26)).pow(2).min(16) as usize;

@@ -106,7 +106,7 @@ unsafe extern "C" fn bridge(depth: usize, closure: Word, a: Word, b: Word, c: Wo
     // SAFETY: the caller has checked that the closure is a linked cell, and passes what that lambda's entry takes.
     let (closure, lambda, mut args) = unsafe {
         let closure = Value::cloned_from(closure).as_pair().cloned().unwrap_unchecked();
-        let lambda = closure.lambda().unwrap_unchecked();
+        let lambda = closure.linked::<Lambda>().unwrap_unchecked();
         let words = [a, b, c, d].into_iter().chain(vm.tiering.spill.iter().map(std::cell::Cell::get));
         let count = lambda.definition.params.len() + usize::from(lambda.takes_surplus());
         (closure, lambda, words.take(count).map(|word| Value::from_word(word)).collect::<Arguments>())

@@ -2,6 +2,7 @@
 
 mod environment;
 mod folder;
+mod foreign;
 mod glob;
 mod input;
 mod jobs;

@@ -6,7 +6,7 @@ use crate::bytecode::Op;
 use crate::error::{ErrorKind, Result, Unwind};
 use crate::native::abi::Returned;
 use crate::syntax::Special;
-use crate::value::{Types, Value};
+use crate::value::{PrimitiveHeader, PrimitiveRecord, Types, Value};
 use crate::vm::Vm;
 
 /// Declares a topic and its primitives. The options in brackets are calls of `Primitive`'s builder methods.
@@ -127,6 +127,21 @@ pub struct Primitive {
     pub effects: Effects,
     pub intrinsic: Intrinsic,
     pub(crate) inline: Inline,
+}
+
+// SAFETY: the layout is asserted below, and no other type is a record.
+unsafe impl PrimitiveRecord for Primitive {}
+
+const _: () = {
+    assert!(std::mem::offset_of!(Primitive, function) == std::mem::offset_of!(PrimitiveHeader, function));
+    assert!(std::mem::offset_of!(Primitive, name) == std::mem::offset_of!(PrimitiveHeader, name));
+};
+
+impl Value {
+    #[inline(always)]
+    pub fn as_primitive(&self) -> Option<&'static Primitive> {
+        self.as_primitive_record()
+    }
 }
 
 /// The variables that a primitive may read or write.

@@ -1,11 +1,9 @@
 //! Cells and the lists made of them.
 
 use std::ops::Deref;
-use std::rc::Rc;
 
 use super::layout::*;
-use super::{Value, pool};
-use crate::lambda::Lambda;
+use super::{Value, foreign, pool};
 use crate::source::Position;
 
 /// A value that is known to be a cell.
@@ -54,7 +52,8 @@ impl Value {
         if let (Some(pair), Some(position)) = (self.as_pair(), position.into())
             && pair.link() == 0
         {
-            pair.set_link(Word::from(position.get()) << LINK_POSITION_SHIFT);
+            // SAFETY: neither link has a flag.
+            unsafe { pair.set_link(Word::from(position.get()) << LINK_POSITION_SHIFT) };
         }
         self
     }
@@ -90,28 +89,35 @@ impl Pair {
         unsafe { Value::cloned_from(*field(self.word(), CELL_REST)) }
     }
 
-    /// Changes the head without telling code made from this cell; see `Vm::announce_change`.
+    /// # Panics
+    /// If the cell is watched: code that was made from it must be told first.
     #[inline(always)]
     pub(crate) fn replace_head(&self, head: Value) -> Value {
+        assert!(!self.has_flag(LINK_WATCHED));
         // SAFETY: one owned value takes the place of another.
         unsafe { Value::from_word(field(self.word(), CELL_HEAD).replace(head.into_word())) }
     }
 
+    /// # Panics
+    /// As for `replace_head`.
     #[inline(always)]
     pub(crate) fn replace_rest(&self, rest: Value) -> Value {
+        assert!(!self.has_flag(LINK_WATCHED));
         // SAFETY: one owned value takes the place of another.
         unsafe { Value::from_word(field(self.word(), CELL_REST).replace(rest.into_word())) }
     }
 
     #[inline(always)]
-    fn link(&self) -> Word {
+    pub(super) fn link(&self) -> Word {
         // SAFETY: the cell is alive.
         unsafe { *field(self.word(), CELL_LINK) }
     }
 
+    /// # Safety
+    /// A link with `LINK_LAMBDA` owns a count of its target.
     #[inline(always)]
-    fn set_link(&self, link: Word) {
-        // SAFETY: the cell is alive; the callers keep the count of a linked lambda right.
+    pub(super) unsafe fn set_link(&self, link: Word) {
+        // SAFETY: the cell is alive.
         unsafe { *field(self.word(), CELL_LINK) = link }
     }
 
@@ -122,38 +128,25 @@ impl Pair {
 
     #[inline(always)]
     pub(crate) fn watch(&self, flags: Word) {
-        debug_assert!(flags & !(LINK_WATCHED | LINK_CAPTURE) == 0);
-        self.set_link(self.link() | flags);
+        assert!(flags & !(LINK_WATCHED | LINK_CAPTURE) == 0);
+        // SAFETY: only flags change that own nothing.
+        unsafe { self.set_link(self.link() | flags) };
     }
 
     /// Forgets that code was made from this cell.
-    pub(crate) fn unwatch(&self) {
+    ///
+    /// # Safety
+    /// No such code will run again.
+    pub(crate) unsafe fn unwatch(&self) {
         let link = self.link();
-        if link & LINK_LAMBDA == 0 {
-            return self.set_link(link & !LINK_FLAGS);
+        // SAFETY: a link to code is given up as it is cleared, and any other keeps its position.
+        unsafe {
+            if link & LINK_LAMBDA == 0 {
+                return self.set_link(link & !LINK_FLAGS);
+            }
+            self.set_link(0);
+            foreign::release_link(link);
         }
-        self.set_link(0);
-        // SAFETY: the link owned one count of the lambda.
-        drop(unsafe { Rc::from_raw((link & !LINK_FLAGS) as *const Lambda) });
-    }
-
-    /// The lambda that this list was last called as.
-    #[inline]
-    pub(crate) fn lambda(&self) -> Option<Rc<Lambda>> {
-        let lambda = (self.link() & !LINK_FLAGS) as *const Lambda;
-        // SAFETY: a link with this flag owns one count of the lambda, so another can be taken.
-        self.has_flag(LINK_LAMBDA).then(|| unsafe {
-            Rc::increment_strong_count(lambda);
-            Rc::from_raw(lambda)
-        })
-    }
-
-    #[inline]
-    pub(crate) fn link_to(&self, lambda: Rc<Lambda>) {
-        if self.has_flag(LINK_LAMBDA) {
-            self.unwatch();
-        }
-        self.set_link(Rc::into_raw(lambda) as Word | LINK_LAMBDA | LINK_WATCHED);
     }
 }
 

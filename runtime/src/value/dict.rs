@@ -10,7 +10,7 @@ use hashbrown::HashTable;
 
 use super::layout::*;
 use super::text::{SHORT_LENGTH, pack, same_words};
-use super::{Number, Value};
+use super::{Number, Value, pool};
 
 /// Each text has one spelling as a key, so keys of short texts and integers compare as two words.
 #[derive(Clone, Copy)]
@@ -172,7 +172,7 @@ impl Dict {
     #[inline(always)]
     fn index(&mut self, position: usize) {
         let Self { indices, entries, hasher, .. } = self;
-        let Ok(position) = u32::try_from(position) else { crate::os::out_of_memory() };
+        let Ok(position) = u32::try_from(position) else { pool::out_of_memory() };
         let hash_at = |&position: &u32| hash(hasher, entries[position as usize].words);
         indices.insert_unique(hash_at(&position), position, hash_at);
     }

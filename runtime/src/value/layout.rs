@@ -7,6 +7,7 @@
 //! | symbol, variable  | value       | 0      | function        | name            |
 //! | string            | own address | count  | length and text | text or buffer  |
 //! | cell              | link        | head   | rest            | count           |
+//! | stream            | kind        | count  | content         | its methods     |
 //! | any other         | kind        | count  | payload         | vector's length |
 
 use super::Types;
@@ -78,6 +79,13 @@ pub enum Kind {
     Chars = Types::OTHER.bits() as u64 | 3 << 16,
     /// A Rust value that the runtime parks in a register.
     Opaque = Types::OTHER.bits() as u64 | 4 << 16,
+}
+
+impl Kind {
+    #[inline(always)]
+    pub fn is_stream(self) -> bool {
+        matches!(self, Self::File | Self::Buffered | Self::Chars)
+    }
 }
 
 #[repr(C, align(32))]

@@ -4,6 +4,7 @@
 
 mod cell;
 mod dict;
+mod foreign;
 pub mod layout;
 mod number;
 pub(crate) mod pool;
@@ -21,18 +22,16 @@ use std::mem::ManuallyDrop;
 
 pub use cell::{Items, ListBuilder, Pair};
 pub use dict::Dict;
+pub use foreign::{Foreign, LinkHeader, LinkTarget, PrimitiveHeader, PrimitiveRecord};
 use layout::*;
 pub use number::{NotNumber, Number};
-pub use pool::{IS_MALLOC_POOL, free_list_address, free_to_malloc};
+pub use pool::{IS_MALLOC_POOL, free_list_address, free_to_malloc, on_out_of_memory};
 pub use show::Style;
 pub(crate) use symbol::Flag;
 pub use symbol::Symbol;
 pub use text::Text;
 pub use types::Types;
 pub use vector::Vector;
-
-use crate::os::Port;
-use crate::prims::Primitive;
 
 type DictCell = RefCell<Dict>;
 
@@ -115,17 +114,9 @@ impl Value {
         Self::boxed(Kind::Dict, Box::into_raw(Box::new(DictCell::new(dict))) as Word, 0)
     }
 
-    pub(crate) fn port(port: Port) -> Self {
-        Self::boxed(port.kind(), Box::into_raw(Box::new(port)) as Word, 0)
-    }
-
     pub fn opaque(content: impl Any) -> Self {
         let content: Box<dyn Any> = Box::new(content);
         Self::boxed(Kind::Opaque, Box::into_raw(Box::new(content)) as Word, 0)
-    }
-
-    pub fn primitive(primitive: &'static Primitive) -> Self {
-        Self::wrap(std::ptr::from_ref(primitive) as Word | PRIMITIVE_TAG)
     }
 
     #[inline(always)]
@@ -172,22 +163,9 @@ impl Value {
         self.payload(Kind::Dict).map(|payload| unsafe { &*(payload as *const DictCell) })
     }
 
-    pub(crate) fn as_port(&self) -> Option<&Port> {
-        let kind = self.kind().filter(|kind| matches!(kind, Kind::File | Kind::Buffered | Kind::Chars))?;
-        // SAFETY: the payload is the box made by `port`, which lives as long as `self`.
-        self.payload(kind).map(|payload| unsafe { &*(payload as *const Port) })
-    }
-
     pub fn as_opaque<T: Any>(&self) -> Option<&T> {
         // SAFETY: the payload is the box made by `opaque`, which lives as long as `self`.
         self.payload(Kind::Opaque).and_then(|payload| unsafe { &*(payload as *const Box<dyn Any>) }.downcast_ref())
-    }
-
-    #[inline(always)]
-    pub fn as_primitive(&self) -> Option<&'static Primitive> {
-        // SAFETY: apart from nil, a word with this tag was made from a static record by `primitive`.
-        (self.0 & IMMEDIATE_MASK == PRIMITIVE_TAG && !self.is_nil())
-            .then(|| unsafe { &*((self.0 ^ PRIMITIVE_TAG) as *const Primitive) })
     }
 
     #[inline(always)]
@@ -239,7 +217,7 @@ impl Value {
             (_, Types::SYMBOL) => "a symbol",
             (_, Types::NIL) => "the empty list",
             (_, Types::CELL) => "a list",
-            _ if self.as_primitive().is_some() => "a primitive",
+            _ if self.primitive_name().is_some() => "a primitive",
             _ => "a variable",
         }
     }

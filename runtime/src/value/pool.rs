@@ -5,13 +5,12 @@
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
+use std::sync::OnceLock;
 
 use memmap2::MmapMut;
 
 use super::layout::*;
-use super::{DictCell, text, vector};
-use crate::lambda::Lambda;
-use crate::os::Port;
+use super::{DictCell, foreign, text, vector};
 
 const OBJECT_BYTES: usize = size_of::<Object>();
 const CHUNK_BYTES: usize = 1 << 20;
@@ -42,6 +41,21 @@ thread_local! {
             dying: ManuallyDrop::new(RefCell::new(Vec::new())),
         }
     };
+}
+
+static OUT_OF_MEMORY: OnceLock<fn() -> !> = OnceLock::new();
+
+/// Sets how the process ends when a value can get no memory. Only the first call counts; without one, it aborts.
+pub fn on_out_of_memory(end_process: fn() -> !) {
+    OUT_OF_MEMORY.get_or_init(|| end_process);
+}
+
+#[cold]
+pub(super) fn out_of_memory() -> ! {
+    match OUT_OF_MEMORY.get() {
+        Some(end_process) => end_process(),
+        None => std::process::abort(),
+    }
 }
 
 /// The address of the head of this thread's free list, which compiled code pops and pushes inline.
@@ -76,7 +90,7 @@ pub(crate) extern "C" fn refill() {
         }
         let (mut start, mut end) = pool.unused.get();
         if start == end {
-            let Ok(chunk) = MmapMut::map_anon(CHUNK_BYTES) else { crate::os::out_of_memory() };
+            let Ok(chunk) = MmapMut::map_anon(CHUNK_BYTES) else { out_of_memory() };
             start = ManuallyDrop::new(chunk).as_mut_ptr() as Word;
             end = start + CHUNK_BYTES as Word;
         }
@@ -175,7 +189,7 @@ pub(crate) unsafe extern "C" fn destroy(mut word: Word) {
             if word & TAG_MASK == CELL_TAG {
                 let (link, rest) = (*field(word, CELL_LINK), *field(word, CELL_REST));
                 if link & LINK_LAMBDA != 0 {
-                    unlink(link);
+                    foreign::release_link(link);
                 }
                 if drops_last_reference(*field(word, CELL_HEAD)) {
                     *field(word, CELL_REST) = std::mem::replace(&mut waiting, word);
@@ -212,18 +226,6 @@ pub(crate) unsafe extern "C" fn destroy(mut word: Word) {
 }
 
 /// # Safety
-/// `link` is the link of a dead cell, and has `LINK_LAMBDA`.
-#[inline]
-unsafe fn unlink(link: Word) {
-    // SAFETY: such a link owns one count of its lambda.
-    let lambda = unsafe { std::rc::Rc::from_raw((link & !LINK_FLAGS) as *const Lambda) };
-    if std::rc::Rc::strong_count(&lambda) == 1 {
-        // A lambda owns constants, which may be lambdas: free it as a container, without recursion.
-        drop(super::Value::opaque(lambda));
-    }
-}
-
-/// # Safety
 /// `word` is a dead boxed object whose payload is a Rust value.
 #[inline(never)]
 unsafe fn destroy_container(word: Word) {
@@ -240,7 +242,7 @@ unsafe fn destroy_container(word: Word) {
                 match *field(word, BOXED_KIND).cast::<Kind>() {
                     Kind::Vector => vector::drop_items(word),
                     Kind::Dict => drop(Box::from_raw(payload as *mut DictCell)),
-                    Kind::File | Kind::Buffered | Kind::Chars => drop(Box::from_raw(payload as *mut Port)),
+                    Kind::File | Kind::Buffered | Kind::Chars => foreign::drop_foreign(word),
                     Kind::Opaque => drop(Box::from_raw(payload as *mut Box<dyn Any>)),
                     Kind::Float | Kind::Reference => {}
                 }

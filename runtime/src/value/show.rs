@@ -111,10 +111,10 @@ impl Printer<'_> {
         } else if let Some(symbol) = value.as_variable() {
             self.out.push(b'$');
             write_variable_name(symbol.name(), self.out);
-        } else if let Some(primitive) = value.as_primitive() {
-            let _ = write!(self.out, "#<primitive {}>", primitive.name);
-        } else if let Some(port) = value.as_port() {
-            let _ = write!(self.out, "#<{port}>");
+        } else if let Some(name) = value.primitive_name() {
+            let _ = write!(self.out, "#<primitive {name}>");
+        } else if let Some(stream) = value.as_foreign() {
+            let _ = write!(self.out, "#<{stream}>");
         } else if value.is_reference() {
             self.out.extend(b"#<reference>");
         } else {

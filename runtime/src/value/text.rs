@@ -37,7 +37,7 @@ thread_local! {
 impl Buffer {
     fn layout(capacity: usize) -> Layout {
         Layout::from_size_align(size_of::<Self>() + capacity, align_of::<Self>())
-            .unwrap_or_else(|_| crate::os::out_of_memory())
+            .unwrap_or_else(|_| pool::out_of_memory())
     }
 
     fn allocate(capacity: usize) -> *mut Self {
@@ -47,7 +47,7 @@ impl Buffer {
         unsafe {
             let buffer = spare.map_or_else(|| std::alloc::alloc(Self::layout(capacity)).cast(), NonNull::as_ptr);
             if buffer.is_null() {
-                crate::os::out_of_memory();
+                pool::out_of_memory();
             }
             buffer.write(Self { strings: 0, used: 0, capacity, ascii: 0, bytes: [] });
             buffer
@@ -293,7 +293,7 @@ impl Value {
         } else if let Some(symbol) = self.as_variable() {
             Text::Owned([b"$", symbol.name()].concat().into())
         } else {
-            Text::small(itoa::Buffer::new().format(self.as_port()?.descriptor()?))
+            Text::small(itoa::Buffer::new().format(self.as_foreign()?.descriptor()?))
         })
     }
 

@@ -13,7 +13,7 @@ pub struct Vector(Value);
 
 /// Blocks come straight from `System`, since the global allocator may end the process where `filled` only fails.
 fn layout(capacity: usize) -> Layout {
-    Layout::array::<Word>(capacity + 1).unwrap_or_else(|_| crate::os::out_of_memory())
+    Layout::array::<Word>(capacity + 1).unwrap_or_else(|_| pool::out_of_memory())
 }
 
 /// Records the capacity of a fresh block, and gives the address of its first item.
@@ -22,7 +22,7 @@ fn layout(capacity: usize) -> Layout {
 /// `block` is null or has the layout for `capacity`.
 unsafe fn adopt(block: *mut u8, capacity: usize) -> Word {
     if block.is_null() {
-        crate::os::out_of_memory();
+        pool::out_of_memory();
     }
     // SAFETY: the block has room for the capacity word.
     unsafe { block.cast::<usize>().write(capacity) };
