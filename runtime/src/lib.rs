@@ -3,6 +3,7 @@
 //! Text goes one way: `reader` → tree → `syntax` → analysed tree → `bytecode` → `interp`, or `native` code.
 
 pub mod bytecode;
+pub mod code;
 pub mod error;
 pub mod interp;
 mod invalidate;

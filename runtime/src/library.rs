@@ -7,6 +7,7 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
+use crate::code::{Internal, Primitive};
 use crate::prims::{self, internal};
 use crate::reader::CoreReader;
 use crate::value::{Symbol, Value};
@@ -14,8 +15,8 @@ use crate::vm::Vm;
 
 pub(crate) const PRELUDE: &str = include_str!("prelude.sn");
 
-#[derive(Default)]
 pub(crate) struct Library {
+    pub internal: fn(Internal) -> &'static Primitive,
     twins: RefCell<HashMap<Box<[u8]>, Symbol>>,
 }
 
@@ -44,7 +45,7 @@ impl Library {
         for (name, function) in initial_functions().filter(|(name, _)| is_public(name)) {
             Symbol::named(name).replace_function(function);
         }
-        Self::default()
+        Self { internal: internal::primitive, twins: RefCell::default() }
     }
 
     /// Whether this is one of its private names, which mean nothing to a script's author.

@@ -1,5 +1,7 @@
 //! Every limit that a script can run into.
 
+use crate::error::{ErrorKind, Result};
+
 /// Brackets within brackets, in source text and in code built as data.
 pub const NESTING: usize = 10_000;
 /// Macro calls that give macro calls, for one form.
@@ -31,3 +33,12 @@ pub const RUNTIME_STACK_BYTES: usize = 256 << 20;
 pub const UNCHECKED_FRAME_BYTES: usize = (STACK_BYTES - RUNTIME_STACK_BYTES - (8 << 20)) / CALL_DEPTH;
 /// Registers of all interpreted calls in progress, and also their bindings.
 pub const REGISTERS: usize = 1 << 23;
+
+/// Refuses a count of items or bytes that is over its limit, before any memory is asked for.
+pub fn check_size(size: usize, limit: usize, unit: &str) -> Result<usize> {
+    if size > limit {
+        Err(ErrorKind::Overflow.error(format_args!("the result would have more than {limit} {unit}")))
+    } else {
+        Ok(size)
+    }
+}

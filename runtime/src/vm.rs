@@ -10,6 +10,7 @@ use memmap2::{MmapMut, MmapOptions};
 use nix::sys::resource::{Resource, getrlimit};
 
 use crate::bytecode::Code;
+use crate::code::{Internal, Primitive};
 use crate::error::{ErrorKind, Exception, Result, Unwind};
 use crate::interp::Stack;
 use crate::invalidate::Registry;
@@ -168,6 +169,10 @@ impl Vm {
     /// This thread's shell.
     pub fn current() -> &'static Self {
         CURRENT.get().expect("script code runs inside `Vm::start`")
+    }
+
+    pub(crate) fn internal(&self, internal: Internal) -> &'static Primitive {
+        (self.library.internal)(internal)
     }
 
     pub fn options(&self) -> Options {

@@ -2,10 +2,10 @@
 
 use super::generate::{Generator, Known, Then};
 use super::{CallArgument, Op, Operand, Register, ResumePoint};
+use crate::code::{Effects, Inline, Internal, Primitive};
 use crate::error::Status;
 use crate::lambda::Definition;
 use crate::lambda::LambdaKind;
-use crate::prims::{Effects, Inline, Primitive, internal};
 use crate::syntax::{Argument, Callee, Expr, FormId, Node};
 use crate::value::{Flag, Symbol, Value};
 
@@ -175,14 +175,12 @@ impl Generator<'_> {
         self.resume_point(ResumePoint::AfterCall(id, nth));
     }
 
-    pub fn call_primitive(
-        &mut self,
-        site: (FormId, u8),
-        dst: Operand,
-        primitive: &'static Primitive,
-        args: &[Operand],
-    ) {
-        let callee = self.constant(Value::primitive(primitive));
+    pub fn internal(&mut self, internal: Internal) -> Operand {
+        self.constant(Value::primitive(self.vm.internal(internal)))
+    }
+
+    pub fn call_internal(&mut self, site: (FormId, u8), dst: Operand, internal: Internal, args: &[Operand]) {
+        let callee = self.internal(internal);
         self.emit_call(site, dst, callee, args.iter().map(|&operand| operand.into()).collect());
     }
 
@@ -199,7 +197,7 @@ impl Generator<'_> {
         let primitive = self.pure_primitive(callee);
         let inline = primitive.map_or(Inline::None, |primitive| primitive.inline);
         let args = match primitive.filter(|primitive| self.vm.options().compat && primitive.skips_surplus()) {
-            Some(primitive) => primitive.check_count(self.vm, args).unwrap_or(args),
+            Some(primitive) => primitive.check_count(self.vm.options().compat, args).unwrap_or(args),
             None => args,
         };
         let operator = if let Callee::Computed(operator) = callee { Some(&**operator) } else { None };
@@ -210,7 +208,7 @@ impl Generator<'_> {
         let function = match (callee, primitive) {
             (_, Some(primitive)) | (&Callee::Fixed(primitive), _) => self.constant(Value::primitive(primitive)),
             (Callee::Named(name), _) => Operand::Function(*name),
-            (Callee::Computed(_), _) if values[0].is_spliced => self.constant(Value::primitive(&internal::CALL_FIRST)),
+            (Callee::Computed(_), _) if values[0].is_spliced => self.internal(Internal::CallFirst),
             (Callee::Computed(_), _) => values.remove(0).operand,
         };
         let call =
@@ -252,7 +250,7 @@ impl Generator<'_> {
             effects => effects != Effects::Arguments,
         };
         if self.position.is_some() && !name.is(Flag::Private) && name.function().as_primitive().is_none_or(is_command) {
-            let (trace, name) = (self.constant(Value::primitive(&internal::TRACE)), self.constant(name.into()));
+            let (trace, name) = (self.internal(Internal::Trace), self.constant(name.into()));
             let words = call.values.iter().map(|value| CallArgument { operand: value.operand.kept(), ..*value });
             self.emit_call((call.id, 3), Operand::None, trace, [name.into()].into_iter().chain(words).collect());
         }
@@ -401,7 +399,7 @@ impl Generator<'_> {
             return values;
         }
         self.code.rebinds_arguments = true;
-        let (all, gather) = (Operand::Temp(self.register()), self.constant(Value::primitive(&internal::GATHER)));
+        let (all, gather) = (Operand::Temp(self.register()), self.internal(Internal::Gather));
         self.emit_call((call.id, 1), all, gather, call.values.clone());
         let mut values = Vec::new();
         for _ in params {
@@ -409,7 +407,7 @@ impl Generator<'_> {
             self.emit(Op::Head, value, all.kept(), Operand::None);
             self.emit(Op::Rest, all, all.kept(), Operand::None);
         }
-        self.call_primitive((call.id, 2), all, &internal::SURPLUS, &[all]);
+        self.call_internal((call.id, 2), all, Internal::Surplus, &[all]);
         values.push(all);
         values
     }

@@ -2,8 +2,8 @@
 
 use super::generate::{Enclosure, Generator, Known, Label, Then};
 use super::{HandlerKind, Op, Operand, Register, ResumePoint};
+use crate::code::Internal;
 use crate::error::Status;
-use crate::prims::internal;
 use crate::syntax::{Arm, Expr, FormId, Node, Pattern};
 use crate::value::Types;
 
@@ -237,7 +237,7 @@ impl Generator<'_> {
         self.resume_point(ResumePoint::Handler(id));
         self.expr(cleanup, Operand::None, Then::Statement);
         self.branch(Op::HasType, unwinding.kept(), Operand::None, true, done).index = Types::NIL.bits().into();
-        self.call_primitive((id, 0), Operand::None, &internal::RESUME_UNWINDING, &[unwinding]);
+        self.call_internal((id, 0), Operand::None, Internal::ResumeUnwinding, &[unwinding]);
         self.place(done);
         self.finish(Known::Saved(status), dst, then);
     }
@@ -252,6 +252,6 @@ impl Generator<'_> {
         }
         let status = self.register();
         self.expr(value, result, Then::Save(status));
-        self.call_primitive((id, 0), Operand::None, &internal::RETURN, &[result, Operand::Temp(status)]);
+        self.call_internal((id, 0), Operand::None, Internal::Return, &[result, Operand::Temp(status)]);
     }
 }

@@ -5,7 +5,7 @@
 
 use super::generate::{Generator, Label, Then};
 use super::{Op, Operand};
-use crate::prims::{Inline, internal};
+use crate::code::{Inline, Internal};
 use crate::syntax::{Argument, Callee, Expr, FormId, Iteration, Node, Stride};
 use crate::value::layout::{INT_MAX, INT_MIN};
 use crate::value::{Flag, Symbol, Types, Value};
@@ -64,7 +64,7 @@ impl Generator<'_> {
             Some((stride, bounds)) => self.start_count(over.sequence.id, stride, bounds, cursor),
             None => {
                 let sequence = self.operands(&[&over.sequence], false);
-                self.call_primitive((id, 0), cursor.extra, over.adapter, &sequence);
+                self.call_internal((id, 0), cursor.extra, over.adapter, &sequence);
                 self.copy(cursor.state, cursor.extra);
                 let zero = self.constant(Value::int(0));
                 self.copy(cursor.limit, zero);
@@ -92,7 +92,7 @@ impl Generator<'_> {
         let forms: Vec<_> = bounds.iter().map(|bound| &bound.expr).collect();
         let operands = self.operands(&forms, false);
         if let Stride::Computed = stride {
-            self.call_primitive((id, 1), cursor.limit, &internal::STRIDE, &operands);
+            self.call_internal((id, 1), cursor.limit, Internal::Stride, &operands);
             self.name_variables(forms.into_iter());
             for part in [cursor.state, cursor.extra] {
                 self.emit(Op::Head, part, cursor.limit, Operand::None);
@@ -112,7 +112,7 @@ impl Generator<'_> {
         if matches!(&form.node, Node::Constant(n) if n.as_int().is_some()) {
             return self.copy(dst, value);
         }
-        self.call_primitive(site, dst, &internal::INTEGER, &[value]);
+        self.call_internal(site, dst, Internal::Integer, &[value]);
         self.name_variables([form].into_iter());
     }
 

@@ -5,8 +5,8 @@
 
 use super::generate::{Enclosure, Generator, Known, Label, Then};
 use super::{CallArgument, HandlerKind, Op, Operand, Pc, Register, ResumePoint};
+use crate::code::Internal;
 use crate::error::Status;
-use crate::prims::internal;
 use crate::syntax::{Argument, Arm, Expr, FormId, LoopAction};
 use crate::value::{Symbol, Value};
 
@@ -129,7 +129,7 @@ impl Generator<'_> {
             .and_then(|index| if let Enclosure::Loop(exits) = self.enclosures[index] { Some(exits) } else { None });
         if exits.is_none() && self.lambda.definition.kind.stops_jumps() {
             let name = self.constant(["break", "continue", "collect"][action as usize].into());
-            return self.call_primitive((id, 0), Operand::None, &internal::OUTSIDE_LOOP, &[name]);
+            return self.call_internal((id, 0), Operand::None, Internal::OutsideLoop, &[name]);
         }
         let status = self.register();
         let status = self.collect(id, args, exits, (action == LoopAction::Break).then_some(status));
@@ -150,7 +150,7 @@ impl Generator<'_> {
                 self.jump(if action == LoopAction::Break { exits.done } else { exits.next_round });
             }
             None if action == LoopAction::Continue => {
-                self.call_primitive((id, 1), Operand::None, &internal::CONTINUE, &[])
+                self.call_internal((id, 1), Operand::None, Internal::Continue, &[])
             }
             None => {
                 let status = if let Known::Saved(register) = status {
@@ -158,7 +158,7 @@ impl Generator<'_> {
                 } else {
                     self.status_constant(Status::Success)
                 };
-                self.call_primitive((id, 1), Operand::None, &internal::BREAK, &[status]);
+                self.call_internal((id, 1), Operand::None, Internal::Break, &[status]);
             }
         }
     }
@@ -184,7 +184,7 @@ impl Generator<'_> {
                 values.iter().for_each(|value| _ = self.emit(Op::Cons, collected, value.operand, collected));
             }
             _ => {
-                let collect = self.constant(Value::primitive(&internal::COLLECT));
+                let collect = self.internal(Internal::Collect);
                 self.emit_call((id, 0), Operand::None, collect, values);
             }
         }

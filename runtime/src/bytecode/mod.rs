@@ -10,15 +10,14 @@ mod generate;
 mod iteration;
 mod listing;
 mod loops;
-mod op;
 mod places;
 
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
+pub use crate::code::{Field, Op};
 pub(crate) use generate::generate;
-pub use op::{Field, Op};
 
 use crate::interp::Steps;
 pub use crate::interp::{Callees, Feedback};

@@ -30,7 +30,7 @@ impl Generator<'_> {
             _ => (Op::Item, Op::SetItem),
         };
         if let Place::Setter(setter, _) = place {
-            self.call_primitive((id, 0), old, setter, &[operands[0], new]);
+            self.call_internal((id, 0), old, *setter, &[operands[0], new]);
         } else {
             let key = operands.get(1).copied();
             if old != Operand::None {

@@ -5,9 +5,10 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::{Next, operations};
+use crate::code::{Primitive, wrong_count};
 use crate::error::{ErrorKind, Outcome, Result, Status, expected};
 use crate::lambda::{Lambda, LambdaKind};
-use crate::prims::{self, Primitive};
+use crate::prims;
 use crate::source::Position;
 use crate::syntax;
 use crate::value::{Pair, Symbol, Types, Value};
@@ -147,8 +148,7 @@ impl Vm {
             let quoted = args.iter().map(|arg| Value::list([self.library_symbol(b"quote").into(), arg.clone()]));
             return self.eval(&Value::cons(Value::primitive(primitive), Value::list(quoted)));
         }
-        // SAFETY: the pointer and the length are a slice's, and the result is taken over once.
-        unsafe { (primitive.function)(self, args.as_ptr(), args.len()).outcome() }.ok_or_else(|| self.take_unwinding())
+        self.run_primitive(primitive, args).ok_or_else(|| self.take_unwinding())
     }
 
     pub(crate) fn begin_lambda(
@@ -159,7 +159,7 @@ impl Vm {
         is_entry: bool,
     ) -> Result<Option<Outcome>> {
         if !lambda.definition.arity.contains(&args.len()) {
-            return Err(prims::wrong_count(&lambda.label(), lambda.definition.arity.clone(), args.len(), ""));
+            return Err(wrong_count(&lambda.label(), lambda.definition.arity.clone(), args.len(), ""));
         }
         let count = lambda.definition.params.len();
         let surplus = if args.len() > count { Value::vector(args.drain(count..).rev()) } else { Value::NIL };

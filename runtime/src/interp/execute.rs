@@ -7,10 +7,10 @@ use std::rc::Rc;
 use super::Next;
 use super::slots::{finish_with, float_in, has_kind, peek, share, store, store_float, store_raw, take};
 use super::steps::*;
+use crate::code::Primitive;
 use crate::error::{Outcome, Status};
 use crate::lambda::Lambda;
 use crate::native::Tier;
-use crate::prims::Primitive;
 use crate::profile::Site;
 use crate::value::layout::*;
 use crate::value::{Number, Types, Value, pool};
@@ -587,9 +587,9 @@ impl Vm {
             }
             let args = std::slice::from_raw_parts_mut(buffer.as_mut_ptr().cast::<Value>(), site.args.len());
             step.note(Feedback::of_primitive_call(primitive, args));
-            let returned = (primitive.function)(self, args.as_ptr(), args.len());
+            let outcome = self.run_primitive(primitive, args);
             std::ptr::drop_in_place(args);
-            returned.outcome()
+            outcome
         }
     }
 }

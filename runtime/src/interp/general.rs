@@ -3,8 +3,8 @@
 use super::steps::{Action, Feedback};
 use super::{Arguments, Next, operations};
 use crate::bytecode::{Op, Operand};
+use crate::code::{Intrinsic, Primitive};
 use crate::error::{ErrorKind, Outcome, Result, Status};
-use crate::prims::{Intrinsic, Primitive};
 use crate::value::{Number, Types, Value};
 use crate::vm::Vm;
 

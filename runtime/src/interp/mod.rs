@@ -7,6 +7,7 @@ mod call;
 mod execute;
 mod general;
 pub mod operations;
+mod primitive;
 mod slots;
 mod stack;
 mod steps;
@@ -14,6 +15,7 @@ mod unwind;
 
 pub(crate) use call::{Arguments, splice};
 pub(crate) use execute::is_running;
+pub use primitive::Body;
 pub(crate) use stack::{Frame, Stack};
 pub(crate) use steps::Steps;
 pub use steps::{Callees, Feedback};

@@ -7,12 +7,13 @@ use std::sync::atomic::Ordering;
 
 use super::Unit;
 use crate::bytecode::Op;
-use crate::error::{Outcome, Result, Status};
+use crate::code::Primitive;
+pub use crate::code::{DISTURBED, RAISED, Returned};
+use crate::error::Result;
 use crate::interp::{self, Arguments, operations};
 use crate::lambda::Lambda;
 use crate::os::signals::DEPTH_LIMIT;
-use crate::prims::Primitive;
-use crate::value::layout::{NIL, Word, tag_int};
+use crate::value::layout::{Word, tag_int};
 use crate::value::{Number, Value, pool};
 use crate::vm::Vm;
 
@@ -28,45 +29,9 @@ pub const INLINE_DEPTH: usize = 8;
 /// The most interpreter registers that the frames of one exit may need.
 pub const EXIT_REGISTERS: usize = interp::Stack::RESERVE;
 
-/// In a status: there is no value, and an unwinding is waiting.
-pub const RAISED: Word = 4;
-/// In a status: something that native frames assume has changed, so each must exit.
-pub const DISTURBED: Word = 8;
-
 /// What `parse_number` gives for a float, and for no number.
 pub const PARSED_FLOAT: Word = 2;
 pub const NOT_A_NUMBER: Word = 0;
-
-/// An `Outcome` or an unwinding, in two registers.
-#[repr(C)]
-pub struct Returned {
-    pub value: Word,
-    pub status: Word,
-}
-
-impl Returned {
-    #[inline(always)]
-    pub fn new(vm: &Vm, result: Result) -> Self {
-        match result {
-            Ok(Outcome { value, status }) => Self { value: value.into_word(), status: status as Word },
-            Err(unwinding) => {
-                vm.unwinding.set(Some(unwinding));
-                Self { value: NIL, status: RAISED }
-            }
-        }
-    }
-
-    /// `None` if an unwinding is waiting.
-    ///
-    /// # Safety
-    /// The value is live, and owned by `self`.
-    #[inline(always)]
-    pub(crate) unsafe fn outcome(self) -> Option<Outcome> {
-        // SAFETY: as the caller promises.
-        let value = unsafe { Value::from_word(self.value) };
-        (self.status & RAISED == 0).then(|| Outcome { value, status: Status::from_code(self.status & !DISTURBED) })
-    }
-}
 
 /// Code that is this deep must leave the fast path. A signal lowers the limit to zero.
 #[inline(always)]
@@ -87,10 +52,10 @@ impl Vm {
     #[inline(always)]
     pub(super) fn reenter(&self, depth: usize, run: impl FnOnce() -> Result) -> Returned {
         let (outer, epoch) = (self.depth.replace(depth), self.tiering.epoch.get());
-        let mut returned = Returned::new(self, run());
+        let mut returned = self.returned(run());
         self.depth.set(outer);
         if self.tiering.epoch.get() != epoch {
-            returned.status |= DISTURBED;
+            returned.mark_disturbed();
         }
         returned
     }
@@ -210,12 +175,12 @@ helpers! {
     /// On `RAISED` nothing has happened and nothing is waiting: the interpreter is to run the instruction again.
     Operate fn operate(vm: &Vm, op: usize, a: Borrowed, b: Borrowed, c: Borrowed) -> Returned {
         let result = operations::operate(vm, Op::ALL[op], &Value::borrowed(a), &Value::borrowed(b), &Value::borrowed(c));
-        result.map_or(Returned { value: NIL, status: RAISED }, |outcome| Returned::new(vm, Ok(outcome)))
+        result.map_or(Returned::RAISED, Returned::from)
     }
 
     /// Calls a primitive that may run script code or signal handlers. The arguments are borrowed.
     CallPrimitive fn call_primitive(vm: &Vm, depth: usize, primitive: &Primitive, args: *const Value, count: usize) -> Returned {
-        vm.reenter(depth, || (primitive.function)(vm, args, count).outcome().ok_or_else(|| vm.take_unwinding()))
+        vm.reenter(depth, || vm.run_primitive(primitive, std::slice::from_raw_parts(args, count)).ok_or_else(|| vm.take_unwinding()))
     }
 
     /// Calls any value. The arguments are owned; `splices` has a byte for each, or is null. May do anything.

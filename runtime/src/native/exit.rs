@@ -13,7 +13,7 @@ use crate::error::Status;
 use crate::interp::Next;
 use crate::lambda::Lambda;
 use crate::source::Position;
-use crate::value::layout::{INT_TAG, Word};
+use crate::value::layout::INT_TAG;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 
@@ -145,7 +145,7 @@ impl Vm {
 
     /// Rebuilds the interpreter's state from an exit that was just taken.
     pub(super) fn resume_after_exit(&self, unit: &Unit, exit: &Exit) -> Next {
-        let returned = Returned { value: self.tiering.spill[0].get(), status: self.tiering.spill[1].get() };
+        let (value, flags) = (self.tiering.spill[0].get(), self.tiering.spill[1].get());
         let status = if let Resume::At(source) = &exit.resume { self.recover(source).as_int() } else { None };
         self.rebuild_frames(unit, exit);
         exit.count.set(exit.count.get() + 1);
@@ -158,9 +158,10 @@ impl Vm {
                 Next::Run(Status::from_code(status as u64))
             }
             None => {
-                let is_disturbed = returned.status & DISTURBED != 0;
                 // SAFETY: compiled code spilled what the call returned, and owns it no longer.
-                let Some(outcome) = (unsafe { returned.outcome() }) else { return Next::Unwind(self.take_unwinding()) };
+                let returned = unsafe { Returned::from_words(value, flags) };
+                let is_disturbed = returned.is_disturbed();
+                let Some(outcome) = returned.outcome() else { return Next::Unwind(self.take_unwinding()) };
                 if !is_disturbed {
                     self.learn_from(unit, exit);
                 }
@@ -235,9 +236,11 @@ impl Vm {
     /// Finishes in the interpreter the call that a function's native code was running.
     pub(super) fn finish_call_after_exit(&self, unit: &Unit, exit: usize, depth: usize) -> Returned {
         let exit = &unit.compiled.get().expect("only compiled units run").exits[exit];
-        let inherited: Word = if let Resume::After = exit.resume { self.tiering.spill[1].get() & DISTURBED } else { 0 };
+        let was_disturbed = matches!(exit.resume, Resume::After) && self.tiering.spill[1].get() & DISTURBED != 0;
         let mut returned = self.reenter(depth - 1, || self.interpret(self.resume_after_exit(unit, exit)));
-        returned.status |= inherited;
+        if was_disturbed {
+            returned.mark_disturbed();
+        }
         returned
     }
 }

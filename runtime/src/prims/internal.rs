@@ -3,7 +3,7 @@
 use super::control::argument_index;
 use super::lists::dotted_list;
 use super::sequences::range_bounds;
-use super::{Effects, Inline, Intrinsic};
+use crate::code::{Effects, Inline, Internal, Intrinsic, Primitive};
 use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind, expected};
 use crate::interp::{Parked, outside_loop};
 use crate::lambda::LambdaKind;
@@ -26,6 +26,36 @@ fn sequence(value: &Value, entry: fn((Value, Value)) -> Value) -> Result<Value> 
         None if value.types().meets(Types::LIST | Types::VECTOR) => value.clone(),
         None => Value::list([value.clone()]),
     })
+}
+
+pub(crate) fn primitive(internal: Internal) -> &'static Primitive {
+    match internal {
+        Internal::Malformed => &MALFORMED,
+        Internal::NotAPlace => &NOT_A_PLACE,
+        Internal::BuildList => &BUILD_LIST,
+        Internal::SetFunction => &SET_FUNCTION,
+        Internal::SetArgument => &SET_ARGUMENT,
+        Internal::SetEnvironment => &SET_ENVIRONMENT,
+        Internal::CallFirst => &CALL_FIRST,
+        Internal::MayBeSpecial => &MAY_BE_SPECIAL,
+        Internal::IsSpecial => &IS_SPECIAL,
+        Internal::CallSpecial => &CALL_SPECIAL,
+        Internal::Gather => &GATHER,
+        Internal::Surplus => &SURPLUS,
+        Internal::Sequence => &SEQUENCE,
+        Internal::Entries => &ENTRIES,
+        Internal::Integer => &INTEGER,
+        Internal::Stride => &STRIDE,
+        Internal::Collect => &COLLECT,
+        Internal::OutsideLoop => &OUTSIDE_LOOP,
+        Internal::Break => &BREAK,
+        Internal::Continue => &CONTINUE,
+        Internal::Return => &RETURN,
+        Internal::ResumeUnwinding => &RESUME_UNWINDING,
+        Internal::Trace => &TRACE,
+        Internal::Spawn => &SPAWN,
+        Internal::Trap => &TRAP,
+    }
 }
 
 primitives! {

@@ -1,13 +1,8 @@
 //! Primitives. Each is declared once, with its names, usage, help and body; its arity is read from the usage.
 
-use std::ops::RangeInclusive;
-
-use crate::bytecode::Op;
-use crate::error::{ErrorKind, Result, Unwind};
-use crate::native::abi::Returned;
-use crate::syntax::Special;
-use crate::value::{PrimitiveHeader, PrimitiveRecord, Types, Value};
-use crate::vm::Vm;
+pub(crate) use crate::code::Inline;
+pub use crate::code::{EXACT_IN_FLOAT, Effects, Intrinsic, Primitive, Topic, arity, wrong_count};
+pub(crate) use crate::limits::check_size;
 
 /// Declares a topic and its primitives. The options in brackets are calls of `Primitive`'s builder methods.
 #[macro_export]
@@ -20,27 +15,30 @@ macro_rules! primitives {
             |$vm:pat_param, $args:pat_param| $body:expr;
         )+
     ) => {
-        pub(crate) static $topic: $crate::prims::Topic = $crate::prims::Topic { title: $title, primitives: &[$(&$id),+] };
+        pub(crate) static $topic: $crate::code::Topic = $crate::code::Topic { title: $title, primitives: &[$(&$id),+] };
 
-        $(pub(crate) static $id: $crate::prims::Primitive = {
+        $(pub(crate) static $id: $crate::code::Primitive = {
             #[inline(always)]
             fn body($vm: &$crate::Vm, $args: &[$crate::Value]) -> $crate::Result<impl Into<$crate::Outcome> + use<>> {
                 $body
             }
 
-            unsafe extern "C" fn function(
-                vm: &$crate::Vm,
-                args: *const $crate::Value,
-                count: usize,
-            ) -> $crate::native::abi::Returned {
-                const ARITY: (usize, usize) = $crate::prims::arity($usage);
-                // SAFETY: callers pass the address and the length of a slice of values.
-                let args = unsafe { std::slice::from_raw_parts(args, count) };
-                let args = if (ARITY.0..=ARITY.1).contains(&count) { Ok(args) } else { $id.check_count(vm, args) };
-                $crate::native::abi::Returned::new(vm, args.and_then(|args| body(vm, args)).map(Into::into))
+            struct Body;
+
+            impl $crate::interp::Body for Body {
+                const ARITY: (usize, usize) = $crate::code::arity($usage);
+
+                fn declaration() -> &'static $crate::code::Primitive {
+                    &$id
+                }
+
+                #[inline(always)]
+                fn run(vm: &$crate::Vm, args: &[$crate::Value]) -> $crate::Result {
+                    body(vm, args).map(Into::into)
+                }
             }
 
-            $crate::prims::Primitive::new(function, $names, $usage, concat!($($doc, "\n"),*))$(.$option($value))*
+            $crate::code::Primitive::with_body::<Body>($names, $usage, concat!($($doc, "\n"),*))$(.$option($value))*
         };)+
     };
 }
@@ -67,6 +65,7 @@ mod processes;
 mod regexes;
 mod sequences;
 mod shell;
+mod special_forms;
 mod strings;
 mod test_command;
 mod tests;
@@ -77,13 +76,8 @@ pub use printf::shell_quoted;
 pub(crate) use regexes::Regexes;
 pub(crate) use words::wildcard;
 
-pub struct Topic {
-    pub title: &'static str,
-    pub primitives: &'static [&'static Primitive],
-}
-
 pub static TOPICS: &[&Topic] = &[
-    &crate::syntax::SPECIAL_FORMS,
+    &special_forms::SPECIAL_FORMS,
     &control::CONTROL,
     &arithmetic::ARITHMETIC,
     &math::MATH,
@@ -111,271 +105,4 @@ pub fn all() -> impl Iterator<Item = &'static Primitive> {
         .chain([&shell::FOR_PRELUDE, &chance::FOR_PRELUDE, &sequences::FOR_PRELUDE])
         .flat_map(|topic| topic.primitives)
         .copied()
-}
-
-/// The arguments are borrowed; the result is owned.
-pub type PrimitiveFunction = unsafe extern "C" fn(&Vm, *const Value, usize) -> Returned;
-
-/// The alignment leaves a record's address room for a tag.
-#[repr(C, align(32))]
-pub struct Primitive {
-    pub function: PrimitiveFunction,
-    pub name: &'static str,
-    names: &'static str,
-    pub usage: &'static str,
-    pub help: &'static str,
-    pub effects: Effects,
-    pub intrinsic: Intrinsic,
-    pub(crate) inline: Inline,
-}
-
-// SAFETY: the layout is asserted below, and no other type is a record.
-unsafe impl PrimitiveRecord for Primitive {}
-
-const _: () = {
-    assert!(std::mem::offset_of!(Primitive, function) == std::mem::offset_of!(PrimitiveHeader, function));
-    assert!(std::mem::offset_of!(Primitive, name) == std::mem::offset_of!(PrimitiveHeader, name));
-};
-
-impl Value {
-    #[inline(always)]
-    pub fn as_primitive(&self) -> Option<&'static Primitive> {
-        self.as_primitive_record()
-    }
-}
-
-/// The variables that a primitive may read or write.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Effects {
-    /// None, and it runs no script code, not even a signal handler.
-    Pure,
-    /// It reads `STDIN`, `STDOUT`, `STDERR` and `IFS`.
-    Streams,
-    /// It reads or changes the positional arguments.
-    Arguments,
-    /// It adds to the innermost loop's list.
-    Collected,
-    Anything,
-}
-
-/// What the bytecode generator can put in place of a call.
-#[derive(Clone, Copy)]
-pub(crate) enum Inline {
-    None,
-    /// Nothing, but the call is known to succeed.
-    Succeeds,
-    /// Nothing, but the call never returns, so the registers need not be set for what follows it.
-    Unwinds,
-    Op(Op),
-    Arithmetic(Op),
-    Compare {
-        op: Op,
-        is_swapped: bool,
-        is_negated: bool,
-    },
-    HasType(Types),
-    Empty,
-    List,
-    /// A `for` counts through it, and never makes the list.
-    Range,
-    Fail,
-    /// It gives 0.
-    Zero,
-    /// Nothing, but a failure that is not tested raises, as under `-e`.
-    Checked,
-    /// As an argument it splices, by way of this other primitive.
-    Words(&'static Primitive),
-    Special(Special),
-    /// Stands in a function slot for a prelude definition that has not been read.
-    Unloaded,
-}
-
-/// What the JIT can put in place of a call.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Intrinsic {
-    None,
-    Sqrt,
-    Abs,
-    Floor,
-    Ceil,
-    ToInt,
-    ToFloat,
-    Min,
-    Max,
-    BitAnd,
-    BitOr,
-    BitXor,
-    BitNot,
-    ShiftLeft,
-    ShiftRight,
-    WrappingAdd,
-    WrappingMultiply,
-    Push,
-    Pop,
-    /// Gives an integer as it is.
-    Integer,
-    /// Gives a list or a vector as it is.
-    Sequence,
-    /// Gives a float as it is, and so an integer of at most `EXACT_IN_FLOAT` in magnitude.
-    FloatPrecision,
-}
-
-/// A float holds every integer up to this one.
-pub const EXACT_IN_FLOAT: i64 = 1 << f64::MANTISSA_DIGITS;
-
-impl Inline {
-    pub fn always_succeeds(self) -> bool {
-        matches!(
-            self,
-            Self::Succeeds
-                | Self::Zero
-                | Self::Op(Op::Cons | Op::Length)
-                | Self::Arithmetic(_)
-                | Self::List
-                | Self::Range
-                | Self::Words(_)
-        )
-    }
-
-    pub fn is_test(self) -> bool {
-        matches!(self, Self::Compare { .. } | Self::HasType(_) | Self::Empty)
-    }
-}
-
-/// The fewest and the most arguments that a usage such as `TEXT [REGEX] [MORE...]` allows.
-pub const fn arity(usage: &str) -> (usize, usize) {
-    let (usage, mut index, mut fewest, mut most) = (usage.as_bytes(), 0, 0, 0usize);
-    while index < usage.len() {
-        if index == 0 || usage[index - 1] == b' ' {
-            fewest += (usage[index] != b'[') as usize;
-            most = most.saturating_add(1);
-        } else if usage[index] == b'.' {
-            most = usize::MAX;
-        }
-        index += 1;
-    }
-    (fewest, most)
-}
-
-/// Under `--compat`, these ignore surplus arguments.
-const LENIENT: [&str; 10] =
-    ["set", "quote", "return", "raise", "catch", "shift", "argc", "gensym", "pipe", "read-line"];
-
-impl Primitive {
-    pub const fn new(
-        function: PrimitiveFunction,
-        names: &'static str,
-        usage: &'static str,
-        help: &'static str,
-    ) -> Self {
-        let mut length = 0;
-        while length < names.len() && names.as_bytes()[length] != b' ' {
-            length += 1;
-        }
-        let name = names.split_at(length).0;
-        Self {
-            function,
-            name,
-            names,
-            usage,
-            help,
-            effects: Effects::Pure,
-            intrinsic: Intrinsic::None,
-            inline: Inline::None,
-        }
-    }
-
-    pub(crate) const fn special_form(
-        names: &'static str,
-        usage: &'static str,
-        help: &'static str,
-        special: Special,
-    ) -> Self {
-        extern "C" fn function(vm: &Vm, _: *const Value, _: usize) -> Returned {
-            Returned::new(vm, Err(ErrorKind::Type.error("a special form cannot be called as a function")))
-        }
-        Self::new(function, names, usage, help).effects(Effects::Anything).inline(Inline::Special(special))
-    }
-
-    pub const fn effects(self, effects: Effects) -> Self {
-        Self { effects, ..self }
-    }
-
-    const fn inline(self, inline: Inline) -> Self {
-        Self { inline, ..self }
-    }
-
-    pub const fn intrinsic(self, intrinsic: Intrinsic) -> Self {
-        Self { intrinsic, inline: Inline::Succeeds, ..self }
-    }
-
-    /// Its name, then its other names.
-    pub fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
-        self.names.split(' ')
-    }
-
-    pub fn special(&self) -> Option<Special> {
-        if let Inline::Special(special) = self.inline { Some(special) } else { None }
-    }
-
-    /// Whether calling it is just calling its function.
-    #[inline(always)]
-    pub fn is_plain(&self) -> bool {
-        !matches!(self.inline, Inline::Special(_) | Inline::Unloaded)
-    }
-
-    /// Whether `--compat` leaves its surplus arguments unevaluated.
-    pub fn skips_surplus(&self) -> bool {
-        self.name == "pipe"
-    }
-
-    pub fn always_unwinds(&self) -> bool {
-        matches!(self.inline, Inline::Unwinds)
-    }
-
-    /// The arguments to go on with, or the error for their number.
-    pub fn check_count<'a, T>(&self, vm: &Vm, args: &'a [T]) -> Result<&'a [T]> {
-        let (fewest, most) = arity(self.usage);
-        if (fewest..=most).contains(&args.len()) {
-            return Ok(args);
-        }
-        if args.len() > most && vm.options().compat && LENIENT.contains(&self.name) {
-            return Ok(&args[..most]);
-        }
-        let usage = format!("{} {}", self.name, self.usage);
-        Err(wrong_count(self.name, fewest..=most, args.len(), &format!(": ({})", usage.trim_end())))
-    }
-}
-
-#[cold]
-pub fn wrong_count(name: &str, arity: RangeInclusive<usize>, given: usize, advice: &str) -> Box<Unwind> {
-    let wanted = match arity.into_inner() {
-        (fewest, usize::MAX) => format!("at least {fewest}"),
-        (fewest, most) if most == fewest => most.to_string(),
-        (fewest, most) => format!("{fewest} to {most}"),
-    };
-    let plural = if wanted == "1" || wanted == "at least 1" { "" } else { "s" };
-    ErrorKind::Argument.error(format_args!("{name} takes {wanted} argument{plural}, not {given}{advice}"))
-}
-
-/// Refuses a count of items or bytes that is over its limit, before any memory is asked for.
-pub(crate) fn check_size(size: usize, limit: usize, unit: &str) -> Result<usize> {
-    if size > limit {
-        Err(ErrorKind::Overflow.error(format_args!("the result would have more than {limit} {unit}")))
-    } else {
-        Ok(size)
-    }
-}
-
-#[cfg(test)]
-mod arity_tests {
-    use super::*;
-
-    #[test]
-    fn a_usage_tells_the_arity() {
-        assert_eq!(arity(""), (0, 0));
-        assert_eq!(arity("[START] END [STEP]"), (1, 3));
-        assert_eq!(arity("NUMBER DIVISOR..."), (2, usize::MAX));
-        assert_eq!(arity("[ITEM...]"), (0, usize::MAX));
-    }
 }

@@ -7,9 +7,9 @@ use std::rc::Rc;
 use foldhash::HashSet;
 
 use super::{Argument, Arm, Callee, Expr, FormId, Node, Pattern, Special};
+use crate::code::{Effects, Internal, Primitive};
 use crate::error::{ErrorKind, Result, Unwind, expected};
 use crate::lambda::{Definition, FreeVariables, Lambda, LambdaKind};
-use crate::prims::{Effects, Primitive, internal};
 use crate::source::Position;
 use crate::value::{Flag, Pair, Symbol, Value};
 use crate::vm::Vm;
@@ -126,9 +126,9 @@ impl<'a> Analyser<'a> {
             let node = this.read(name);
             this.expr(node)
         };
-        let [may_be_special, is_special] = [&internal::MAY_BE_SPECIAL, &internal::IS_SPECIAL].map(|test| {
+        let [may_be_special, is_special] = [Internal::MayBeSpecial, Internal::IsSpecial].map(|test| {
             let callee = read(self, variable);
-            Self::fixed_call(test, [callee])
+            Self::fixed_call(self.vm.internal(test), [callee])
         });
         let previous = match self.previous {
             // Keeping a value that no operand reads would put off the closing of a file.
@@ -138,7 +138,7 @@ impl<'a> Analyser<'a> {
         };
         let args = [read(self, variable), self.constant(call.rest()), previous];
         let test = self.choice(may_be_special, is_special, None);
-        self.choice(test, Self::fixed_call(&internal::CALL_SPECIAL, args), Some(plain))
+        self.choice(test, Self::fixed_call(self.vm.internal(Internal::CallSpecial), args), Some(plain))
     }
 
     /// An `if` whose arms keep the `$?` from before its test.
@@ -169,7 +169,7 @@ impl<'a> Analyser<'a> {
         match *error {
             Unwind::Exception(exception) if exception.kind.as_symbol() != Some(ErrorKind::StackOverflow.symbol()) => {
                 let args = [self.constant(exception.kind), self.constant(exception.detail)];
-                Ok(Self::fixed_call(&internal::MALFORMED, args))
+                Ok(Self::fixed_call(self.vm.internal(Internal::Malformed), args))
             }
             _ => Err(error),
         }
@@ -218,8 +218,10 @@ impl<'a> Analyser<'a> {
             }
             return Err(expected("a call, which is a list that ends in ()", call));
         };
-        if let Some(special) = self.vm.special(&operator) {
-            return self.special_form(special, &operator, &operands);
+        if let Some(declaration) = super::expand::primitive_of(&operator)
+            && let Some(special) = declaration.special()
+        {
+            return self.special_form(special, declaration, &operator, &operands);
         }
         if let Some(node) = self.call_in_place(&operator, &operands)? {
             return Ok(node);

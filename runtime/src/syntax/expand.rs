@@ -1,15 +1,21 @@
 //! Macro expansion, outside-in. It never changes its input, and gives back the same cells where nothing expands.
 
 use super::Special;
+use crate::code::Primitive;
 use crate::error::{ErrorKind, Result};
 use crate::limits;
-use crate::value::{Pair, Value};
+use crate::value::{Pair, Symbol, Value};
 use crate::vm::Vm;
+
+/// The primitive that an operator is, or names.
+pub(super) fn primitive_of(operator: &Value) -> Option<&'static Primitive> {
+    operator.as_symbol().map_or_else(|| operator.clone(), Symbol::function).as_primitive()
+}
 
 impl Vm {
     /// The special form that an operator names.
     pub(super) fn special(&self, operator: &Value) -> Option<Special> {
-        operator.as_symbol().map_or_else(|| operator.clone(), |symbol| symbol.function()).as_primitive()?.special()
+        primitive_of(operator)?.special()
     }
 
     pub fn expand(&self, form: &Value) -> Result<Value> {

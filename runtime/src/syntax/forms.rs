@@ -1,98 +1,16 @@
-//! The special forms: their declarations, and the shape that analysis gives each.
+//! The shape that analysis gives each special form.
 
 use super::analyse::{Analyser, variable_name};
 use super::{Callee, Expr, Iteration, LoopAction, Node, Pattern, Place, Stride};
+use crate::code::{Inline, Internal, Primitive, Special};
 use crate::error::{ErrorKind, Result, expected};
 use crate::lambda::LambdaKind;
-use crate::prims::{self, Inline, Topic, internal};
 use crate::value::{Pair, Symbol, Value};
 use crate::vm::Vm;
 
-macro_rules! special_forms {
-    ($($(#[doc = $doc:literal])+ $variant:ident $names:literal $usage:literal;)+) => {
-        #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-        pub enum Special {
-            $($variant),+
-        }
-
-        pub(crate) static SPECIAL_FORMS: Topic = Topic {
-            title: "Special forms",
-            primitives: &[$(&prims::Primitive::special_form($names, $usage, concat!($($doc, "\n"),+), Special::$variant)),+],
-        };
-    };
-}
-
-special_forms! {
-    /// Stores VALUE, which is evaluated first, and gives what the place held. A place is `$x`, `x`, `(head c)`,
-    /// `(rest c)`, `($dict k...)`, `($vector i)`, `(func f)`, `(arg n)` or `(env-var name)`.
-    /// > (do (set $a 1) (set $a 2)) => 1
-    Set "set swap" "PLACE VALUE";
-    /// Evaluates each form in turn, and gives the last. Each sees the value of the one before as `$?`.
-    /// > (do 20 (+ $? 1)) => 21
-    Do "do" "[FORM...]";
-    /// Takes pairs of a test and a form, and an optional last form. Evaluates the form of the first test that
-    /// succeeds. With no branch taken, it fails with the last test's value.
-    /// > (if (< 2 1) a (< 1 2) b c) => b
-    If "if" "[FORM...]";
-    /// Evaluates BODY while TEST succeeds, then ELSE unless the loop was left by `break`.
-    /// Gives the list of what `collect`, `continue` and `break` were given.
-    /// > (let (i 0) (while (< $i 3) (collect (set $i (+ $i 1))))) => (0 1 2)
-    While "while" "TEST [BODY] [ELSE]";
-    /// Binds NAME to each item of a list or vector, or each key of a dictionary. A list of names takes each item
-    /// apart, and gets a dictionary's keys and values. Its value is that of a `while`.
-    /// > (for (k v) (dict a 1 b 2) (collect $v)) => (1 2)
-    For "for" "NAME SEQUENCE [BODY...]";
-    /// Leaves the innermost loop, adding any values to its list.
-    /// > (while 1 (break done)) => (done)
-    Break "break" "[VALUE...]";
-    /// Starts the innermost loop's next round, adding any values to its list.
-    /// > (for x `(1 2) (continue $x) (echo never)) => (1 2)
-    Continue "continue" "[VALUE...]";
-    /// Adds values to the innermost loop's list, and carries on.
-    /// > (for x `(1 2) (collect $x $x)) => (1 1 2 2)
-    Collect "collect" "[VALUE...]";
-    /// Makes a function, which shares with the enclosing functions those of their parameters that it mentions.
-    /// > ((fn (x) (* $x 2)) 21) => 42
-    Fn "fn" "PARAMS [BODY...]";
-    /// Makes a function that captures nothing, and that `return`, `break` and `continue` pass through.
-    /// > ((dynamic (x) (+ $x 1)) 1) => 2
-    Dynamic "dynamic" "PARAMS [BODY...]";
-    /// Leaves the enclosing function with the value and status of VALUE.
-    /// > ((fn () (return 1) 2)) => 1
-    Return "return" "[VALUE]";
-    /// Gives the value of FORM with the opposite status.
-    /// > (if (not (< 2 1)) yes no) => yes
-    Not "not" "FORM";
-    /// Evaluates BODY. If it raises an exception, calls HANDLER with the kind and the detail.
-    /// > (catch (/ 1 0) (fn (kind detail) $kind)) => zero-division-error
-    Catch "catch handle with-handler" "BODY HANDLER";
-    /// Evaluates BODY, then CLEANUP however BODY was left.
-    /// > (do (catch (finally (raise oops) (set $a clean)) list) $a) => clean
-    Finally "finally" "BODY CLEANUP";
-    /// Evaluates FORM in a forked process, and gives its process id.
-    /// > (wait (spawn (fail 4))) => 4
-    Spawn "spawn" "FORM";
-    /// Evaluates FORM when EVENT happens: a signal such as `SIGINT`, `EXIT`, or `error` for an uncaught exception.
-    /// A `fn` is called with the signal's name, or the exception's kind and detail. `()` restores the default.
-    /// > (trap SIGHUP ()) => ()
-    Trap "trap" "EVENT FORM";
-    /// Gives FORM unevaluated. Written `` `FORM ``.
-    /// > `(a $b) => (a $b)
-    Quote "quote" "FORM";
-    /// Gives a copy of TEMPLATE with its unquoted parts evaluated. Written `^TEMPLATE`.
-    /// > ^(1 ~(+ 1 1) ~@(list 3 4)) => (1 2 3 4)
-    BackQuote "back-quote" "TEMPLATE";
-    /// Marks the part of a template to evaluate. Written `~FORM`, or `~@FORM` to splice.
-    /// > ^(a . ~(+ 1 2)) => (a . 3)
-    Unquote "unquote" "FORM";
-    /// Written `@FORM`. As an argument, stands for the items of a list or vector; anywhere else, for FORM.
-    /// > (+ @(list 1 2) 3) => 6
-    Splice "@" "FORM";
-}
-
 /// `*` reads as a wildcard, but where a function is named it means multiplication.
 pub(crate) fn operator_name(vm: &Vm, form: &Value) -> Value {
-    if prims::wildcard(form).is_some_and(|wildcard| wildcard.is_named("*")) {
+    if crate::prims::wildcard(form).is_some_and(|wildcard| wildcard.is_named("*")) {
         vm.names.multiply.into()
     } else {
         form.clone()
@@ -100,7 +18,13 @@ pub(crate) fn operator_name(vm: &Vm, form: &Value) -> Value {
 }
 
 impl Analyser<'_> {
-    pub(super) fn special_form(&mut self, special: Special, operator: &Value, operands: &[Value]) -> Result<Node> {
+    pub(super) fn special_form(
+        &mut self,
+        special: Special,
+        declaration: &Primitive,
+        operator: &Value,
+        operands: &[Value],
+    ) -> Result<Node> {
         // The library and the dialects are written for the specification's forms, whatever the script is.
         let is_compat = self.vm.options().compat && !operator.as_symbol().is_some_and(|it| self.vm.library.owns(it));
         if special == Special::While && operands.len() > 1 && is_compat {
@@ -111,8 +35,7 @@ impl Analyser<'_> {
                 ErrorKind::Argument.error("while takes a test, one body form and one else form; group more with do")
             );
         }
-        let declaration = SPECIAL_FORMS.primitives[special as usize];
-        let operands = declaration.check_count(self.vm, operands)?;
+        let operands = declaration.check_count(self.vm.options().compat, operands)?;
         let lambda_source = || Value::list(operands.iter().cloned());
         Ok(match special {
             Special::Set if is_compat && operands[0].as_symbol().is_some() => {
@@ -132,7 +55,9 @@ impl Analyser<'_> {
             Special::Not => Node::Not(self.boxed(&operands[0])?),
             Special::Catch => Node::Catch { body: self.boxed(&operands[0])?, handler: self.boxed(&operands[1])? },
             Special::Finally => Node::Finally { body: self.boxed(&operands[0])?, cleanup: self.boxed(&operands[1])? },
-            Special::Spawn => Self::fixed_call(&internal::SPAWN, [self.thunk(LambdaKind::Dynamic, &operands[0])?]),
+            Special::Spawn => {
+                Self::fixed_call(self.vm.internal(Internal::Spawn), [self.thunk(LambdaKind::Dynamic, &operands[0])?])
+            }
             Special::Trap => self.trap(&operands[0], &operands[1])?,
             Special::Quote => Node::Constant(operands[0].clone()),
             Special::BackQuote => Node::Sequence(vec![(self.template(&operands[0], 1)?.expr, false)]),
@@ -153,7 +78,7 @@ impl Analyser<'_> {
             || self.operands_of(form, Special::Fn).is_some();
         let event = self.form(event)?;
         let handler = if gives_handler { self.form(form)? } else { self.thunk(LambdaKind::Function, form)? };
-        Ok(Self::fixed_call(&internal::TRAP, [event, handler]))
+        Ok(Self::fixed_call(self.vm.internal(Internal::Trap), [event, handler]))
     }
 
     fn conditional(&mut self, operands: &[Value]) -> Result<Node> {
@@ -192,7 +117,7 @@ impl Analyser<'_> {
 
     fn iteration(&mut self, sequence: &Value, wants_pairs: bool) -> Result<Iteration> {
         let sequence = self.boxed(sequence)?;
-        let adapter = if wants_pairs { &internal::ENTRIES } else { &internal::SEQUENCE };
+        let adapter = if wants_pairs { Internal::Entries } else { Internal::Sequence };
         Ok(Iteration { stride: stride_of(&sequence), sequence, adapter })
     }
 
@@ -229,10 +154,7 @@ impl Analyser<'_> {
             }
         }
         let form = self.constant(form.clone().into());
-        Ok(Place::Setter(
-            &internal::NOT_A_PLACE,
-            Box::new(self.expr(Node::Sequence(vec![(expr, false), (form, false)]))),
-        ))
+        Ok(Place::Setter(Internal::NotAPlace, Box::new(self.expr(Node::Sequence(vec![(expr, false), (form, false)])))))
     }
 }
 
@@ -256,9 +178,9 @@ fn place_of_accessor(name: Symbol) -> Option<fn(Box<Expr>) -> Place> {
     Some(match (accessor.inline, accessor.name) {
         (Inline::Op(crate::bytecode::Op::Head), _) => Place::Head,
         (Inline::Op(crate::bytecode::Op::Rest), _) => Place::Rest,
-        (_, "func") => |name| Place::Setter(&internal::SET_FUNCTION, name),
-        (_, "arg") => |index| Place::Setter(&internal::SET_ARGUMENT, index),
-        (_, "env-var") => |name| Place::Setter(&internal::SET_ENVIRONMENT, name),
+        (_, "func") => |name| Place::Setter(Internal::SetFunction, name),
+        (_, "arg") => |index| Place::Setter(Internal::SetArgument, index),
+        (_, "env-var") => |name| Place::Setter(Internal::SetEnvironment, name),
         _ => return None,
     })
 }

@@ -3,9 +3,9 @@
 use foldhash::HashSet;
 
 use super::{Callee, Expr, Node, Place, analyse_top_level};
+use crate::code::Internal;
 use crate::error::Unwind;
 use crate::lambda::LambdaKind;
-use crate::prims::internal;
 use crate::reader::Form;
 use crate::source::Position;
 use crate::value::{Symbol, Value};
@@ -138,7 +138,9 @@ impl Linter<'_> {
                 let position = expr.position.map(|form| self.vm.sources.find_near(form, format!("${name}").as_bytes()));
                 self.warnings.push(Warning { position, message: format!("${name} is read, but set nowhere") });
             }
-            Node::Call { callee: Callee::Fixed(primitive), args } if std::ptr::eq(*primitive, &internal::MALFORMED) => {
+            Node::Call { callee: Callee::Fixed(primitive), args }
+                if std::ptr::eq(*primitive, self.vm.internal(Internal::Malformed)) =>
+            {
                 if let Node::Constant(message) = &args[1].expr.node {
                     self.warn_with(expr.position, message);
                 }
@@ -151,7 +153,9 @@ impl Linter<'_> {
                             if matches!(name.name(), b"glob" | b"expand"))
                 };
                 let primitive = name.function().as_primitive().filter(|_| !args.iter().any(may_splice));
-                if let Some(Err(error)) = primitive.map(|primitive| primitive.check_count(self.vm, args)) {
+                if let Some(Err(error)) =
+                    primitive.map(|primitive| primitive.check_count(self.vm.options().compat, args))
+                {
                     self.warn_of(expr.position, &error);
                 }
             }

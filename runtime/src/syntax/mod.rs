@@ -7,8 +7,8 @@ mod lint;
 mod quasi;
 mod tree;
 
+pub use crate::code::Special;
 pub(crate) use analyse::{analyse_lambda, analyse_top_level};
-pub use forms::Special;
-pub(crate) use forms::{SPECIAL_FORMS, operator_name};
+pub(crate) use forms::operator_name;
 pub use lint::Warning;
-pub use tree::*;
+pub(crate) use tree::*;

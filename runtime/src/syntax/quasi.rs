@@ -2,8 +2,8 @@
 
 use super::analyse::Analyser;
 use super::{Argument, Callee, Expr, Node, Special};
+use crate::code::Internal;
 use crate::error::{ErrorKind, Result};
-use crate::prims::internal;
 use crate::value::{Pair, Value};
 use crate::vm::Vm;
 
@@ -44,7 +44,7 @@ impl Analyser<'_> {
             let (items, tail) = this.vm.template_parts(pair)?;
             let mut args = items.iter().map(|item| this.template(item, level)).collect::<Result<Vec<_>>>()?;
             args.push(this.template(&tail, level)?.expr.into());
-            Ok(Node::Call { callee: Callee::Fixed(&internal::BUILD_LIST), args })
+            Ok(Node::Call { callee: Callee::Fixed(this.vm.internal(Internal::BuildList)), args })
         })
         .map(Expr::into)
     }

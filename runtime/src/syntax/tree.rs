@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
+use crate::code::{Internal, Primitive};
 use crate::lambda::Lambda;
-use crate::prims::Primitive;
 use crate::source::Position;
 use crate::value::{Symbol, Value};
 
@@ -74,7 +74,7 @@ pub struct Arm {
 pub struct Iteration {
     pub sequence: Box<Expr>,
     /// Makes a list or a vector of the sequence's value.
-    pub adapter: &'static Primitive,
+    pub adapter: Internal,
     /// Set if the sequence was a call of `range` when it was analysed, so that the loop may count instead.
     pub stride: Option<Stride>,
 }
@@ -124,7 +124,7 @@ pub enum Place {
         key: Box<Expr>,
     },
     /// A primitive that takes the operand and the new value, and gives the old value.
-    Setter(&'static Primitive, Box<Expr>),
+    Setter(Internal, Box<Expr>),
 }
 
 #[derive(Clone, Copy, PartialEq)]
