@@ -14,7 +14,7 @@ use std::rc::{Rc, Weak};
 
 use foldhash::HashSet;
 
-use crate::lambda::Lambda;
+use crate::code::{Definition, Lambda};
 use crate::value::layout::{LINK_CAPTURE, LINK_WATCHED};
 use crate::value::{Flag, Pair, Symbol, Value};
 use crate::vm::Vm;
@@ -30,13 +30,14 @@ impl Registry {
 }
 
 impl Vm {
-    /// Puts a new lambda under watch.
-    pub(crate) fn register(&self, lambda: Lambda) -> Rc<Lambda> {
+    /// Makes a lambda, and puts its source under watch.
+    pub(crate) fn register(&self, definition: Definition, source: Value) -> Rc<Lambda> {
+        let lambda = Lambda::new(definition, source, crate::native::bridge_address());
         any_code_cell(&lambda.source, |cell| {
             cell.watch(LINK_WATCHED);
             false
         });
-        lambda.tier.warm_up(self);
+        self.tiering.warm_up(&lambda.tier);
         let lambda = Rc::new(lambda);
         let mut lambdas = self.lambdas.0.borrow_mut();
         if lambdas.len() == lambdas.capacity() {

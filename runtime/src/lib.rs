@@ -3,11 +3,12 @@
 //! Text goes one way: `reader` → tree → `syntax` → analysed tree → `bytecode` → `interp`, or `native` code.
 
 pub mod bytecode;
+mod closure;
 pub mod code;
 pub mod error;
 pub mod interp;
 mod invalidate;
-pub mod lambda;
+pub use code as lambda;
 mod library;
 pub mod limits;
 pub mod native;

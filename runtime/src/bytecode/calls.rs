@@ -1,19 +1,13 @@
 //! Calls: their operands, the primitives that become instructions, and tail calls.
 
 use super::generate::{Generator, Known, Then};
-use super::{CallArgument, Op, Operand, Register, ResumePoint};
+use super::{CallArgument, CallRole, Op, Operand, Register, ResumePoint};
 use crate::code::{Effects, Inline, Internal, Primitive};
 use crate::error::Status;
 use crate::lambda::Definition;
 use crate::lambda::LambdaKind;
 use crate::syntax::{Argument, Callee, Expr, FormId, Node};
 use crate::value::{Flag, Symbol, Value};
-
-impl From<Operand> for CallArgument {
-    fn from(operand: Operand) -> Self {
-        Self { operand, is_spliced: false }
-    }
-}
 
 impl Generator<'_> {
     /// The callee, if it is a primitive that can be relied on to touch no variable and run no script code.
@@ -170,16 +164,22 @@ impl Generator<'_> {
             .collect()
     }
 
-    pub fn emit_call(&mut self, (id, nth): (FormId, u8), dst: Operand, callee: Operand, args: Vec<CallArgument>) {
+    pub fn emit_call(
+        &mut self,
+        (id, role): (FormId, CallRole),
+        dst: Operand,
+        callee: Operand,
+        args: Vec<CallArgument>,
+    ) {
         self.emit(Op::Call, dst, callee, Operand::None).args = args.into();
-        self.resume_point(ResumePoint::AfterCall(id, nth));
+        self.resume_point(ResumePoint::AfterCall(id, role));
     }
 
     pub fn internal(&mut self, internal: Internal) -> Operand {
         self.constant(Value::primitive(self.vm.internal(internal)))
     }
 
-    pub fn call_internal(&mut self, site: (FormId, u8), dst: Operand, internal: Internal, args: &[Operand]) {
+    pub fn call_internal(&mut self, site: (FormId, CallRole), dst: Operand, internal: Internal, args: &[Operand]) {
         let callee = self.internal(internal);
         self.emit_call(site, dst, callee, args.iter().map(|&operand| operand.into()).collect());
     }
@@ -252,12 +252,17 @@ impl Generator<'_> {
         if self.position.is_some() && !name.is(Flag::Private) && name.function().as_primitive().is_none_or(is_command) {
             let (trace, name) = (self.internal(Internal::Trace), self.constant(name.into()));
             let words = call.values.iter().map(|value| CallArgument { operand: value.operand.kept(), ..*value });
-            self.emit_call((call.id, 3), Operand::None, trace, [name.into()].into_iter().chain(words).collect());
+            self.emit_call(
+                (call.id, CallRole::Trace),
+                Operand::None,
+                trace,
+                [name.into()].into_iter().chain(words).collect(),
+            );
         }
     }
 
     fn plain_call(&mut self, call: Call<'_>, dst: Operand) {
-        self.emit_call((call.id, 0), dst, call.function, call.values);
+        self.emit_call((call.id, CallRole::Main), dst, call.function, call.values);
         self.name_variables(call.forms.into_iter());
     }
 
@@ -400,14 +405,14 @@ impl Generator<'_> {
         }
         self.code.rebinds_arguments = true;
         let (all, gather) = (Operand::Temp(self.register()), self.internal(Internal::Gather));
-        self.emit_call((call.id, 1), all, gather, call.values.clone());
+        self.emit_call((call.id, CallRole::Gather), all, gather, call.values.clone());
         let mut values = Vec::new();
         for _ in params {
             let value = *values.push_mut(Operand::Temp(self.register()));
             self.emit(Op::Head, value, all.kept(), Operand::None);
             self.emit(Op::Rest, all, all.kept(), Operand::None);
         }
-        self.call_internal((call.id, 2), all, Internal::Surplus, &[all]);
+        self.call_internal((call.id, CallRole::Surplus), all, Internal::Surplus, &[all]);
         values.push(all);
         values
     }

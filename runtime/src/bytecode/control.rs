@@ -1,7 +1,7 @@
 //! Sequences, conditionals, `let`, and the forms that deal in exceptions.
 
 use super::generate::{Enclosure, Generator, Known, Label, Then};
-use super::{HandlerKind, Op, Operand, Register, ResumePoint};
+use super::{CallRole, HandlerKind, Op, Operand, Register, ResumePoint};
 use crate::code::Internal;
 use crate::error::Status;
 use crate::syntax::{Arm, Expr, FormId, Node, Pattern};
@@ -217,7 +217,7 @@ impl Generator<'_> {
         let top = self.top;
         let exception = [self.register(), self.register()].map(Operand::Temp);
         let handler = self.operands(&[handler], false)[0];
-        self.emit_call((id, 0), dst, handler, exception.map(Into::into).into());
+        self.emit_call((id, CallRole::Main), dst, handler, exception.map(Into::into).into());
         self.top = top;
         self.finish(Known::InFlag, dst, then);
         self.place(end);
@@ -237,7 +237,7 @@ impl Generator<'_> {
         self.resume_point(ResumePoint::Handler(id));
         self.expr(cleanup, Operand::None, Then::Statement);
         self.branch(Op::HasType, unwinding.kept(), Operand::None, true, done).index = Types::NIL.bits().into();
-        self.call_internal((id, 0), Operand::None, Internal::ResumeUnwinding, &[unwinding]);
+        self.call_internal((id, CallRole::Main), Operand::None, Internal::ResumeUnwinding, &[unwinding]);
         self.place(done);
         self.finish(Known::Saved(status), dst, then);
     }
@@ -252,6 +252,6 @@ impl Generator<'_> {
         }
         let status = self.register();
         self.expr(value, result, Then::Save(status));
-        self.call_internal((id, 0), Operand::None, Internal::Return, &[result, Operand::Temp(status)]);
+        self.call_internal((id, CallRole::Main), Operand::None, Internal::Return, &[result, Operand::Temp(status)]);
     }
 }

@@ -4,15 +4,14 @@
 //! Registers are handed out like a stack, by the shape of the tree alone and never by what was inlined:
 //! `ResumePoint` depends on that.
 
-use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::{Code, Handler, HandlerKind, Instruction, LoopSite, Op, Operand, Pc, Register, ResumePoint};
+use super::verify::verify;
+use super::{Bytecode, Handler, HandlerKind, Instruction, LoopSite, Op, Operand, Pc, Register, ResumePoint};
 use crate::error::Status;
-use crate::interp::Steps;
 use crate::lambda::Lambda;
 use crate::source::Position;
 use crate::syntax::{Expr, FormId, Node};
@@ -64,7 +63,7 @@ pub(super) enum Enclosure {
 pub(super) struct Generator<'a> {
     pub vm: &'a Vm,
     pub lambda: &'a Lambda,
-    pub code: Code,
+    pub code: Bytecode,
     pub position: Option<Position>,
     /// The first register that is not in use.
     pub top: Register,
@@ -78,7 +77,7 @@ pub(super) struct Generator<'a> {
     labels: Vec<Pc>,
 }
 
-pub(crate) fn generate(vm: &Vm, lambda: &Lambda) -> Code {
+pub(crate) fn generate(vm: &Vm, lambda: &Lambda) -> Bytecode {
     // The name decides which calls may be tail calls, so it must not change between two bytecodes.
     lambda.name.get_or_init(|| None);
     let mut code = Generator::run(vm, lambda, Vec::new());
@@ -86,28 +85,15 @@ pub(crate) fn generate(vm: &Vm, lambda: &Lambda) -> Code {
         // Only now is it known which registers must be set aside from the start.
         code = Generator::run(vm, lambda, code.carried);
     }
-    debug_assert_eq!(code.first_fault(), None, "{}", code.listing(&vm.sources));
-    code.steps = Steps::link(&code);
+    if let Err(fault) = verify(&code, lambda.definition.parameter_bindings()) {
+        panic!("the bytecode of {} is unsound: {fault}", lambda.label());
+    }
     code
 }
 
 impl<'a> Generator<'a> {
-    fn run(vm: &'a Vm, lambda: &'a Lambda, carried: Vec<Symbol>) -> Code {
-        let code = Code {
-            instructions: Vec::new(),
-            constants: Vec::new(),
-            lambdas: Vec::new(),
-            loops: Vec::new(),
-            carried,
-            rebinds_arguments: false,
-            frame_size: 0,
-            handlers: Vec::new(),
-            resume_points: Vec::new(),
-            assumed: Vec::new(),
-            steps: Steps::default(),
-            is_retired: Cell::new(false),
-            lessons: RefCell::default(),
-        };
+    fn run(vm: &'a Vm, lambda: &'a Lambda, carried: Vec<Symbol>) -> Bytecode {
+        let code = Bytecode { carried, ..Bytecode::default() };
         let mut this = Self {
             vm,
             lambda,
@@ -133,7 +119,7 @@ impl<'a> Generator<'a> {
         this.finish_code()
     }
 
-    fn finish_code(mut self) -> Code {
+    fn finish_code(mut self) -> Bytecode {
         // A jump out of a form that always returns may point here.
         let (nil, success) = (self.constant(Value::NIL), self.status_constant(Status::Success));
         self.emit(Op::Return, Operand::None, success, nil);
@@ -198,21 +184,7 @@ impl<'a> Generator<'a> {
     }
 
     pub fn emit(&mut self, op: Op, dst: Operand, a: Operand, b: Operand) -> &mut Instruction {
-        let (args, variables) = Default::default();
-        let (c, position) = (Operand::None, self.position);
-        self.code.instructions.push_mut(Instruction {
-            op,
-            dst,
-            a,
-            b,
-            c,
-            args,
-            index: 0,
-            target: 0,
-            when: false,
-            position,
-            variables,
-        })
+        self.code.instructions.push_mut(Instruction { position: self.position, ..Instruction::new(op, dst, a, b) })
     }
 
     pub fn branch(&mut self, op: Op, a: Operand, b: Operand, when: bool, target: Label) -> &mut Instruction {
@@ -255,8 +227,7 @@ impl<'a> Generator<'a> {
     }
 
     fn note_bindings(&mut self) {
-        let definition = &self.lambda.definition;
-        let bindings = definition.captures.len() + definition.params.len() + 1 + self.bound.len();
+        let bindings = self.lambda.definition.parameter_bindings() + self.bound.len();
         self.code.frame_size = self.code.frame_size.max(bindings as u32);
     }
 
@@ -281,7 +252,6 @@ impl<'a> Generator<'a> {
             position: self.position,
             tier: Default::default(),
         };
-        site.tier.warm_up(self.vm);
         self.code.loops.push(site);
         self.code.loops.len() as u32 - 1
     }

@@ -4,7 +4,7 @@
 //! bytecode and must finish there. So the new loop starts by walking, but can do both, and its state tells which.
 
 use super::generate::{Generator, Label, Then};
-use super::{Op, Operand};
+use super::{CallRole, Op, Operand};
 use crate::code::{Inline, Internal};
 use crate::syntax::{Argument, Callee, Expr, FormId, Iteration, Node, Stride};
 use crate::value::layout::{INT_MAX, INT_MIN};
@@ -64,7 +64,7 @@ impl Generator<'_> {
             Some((stride, bounds)) => self.start_count(over.sequence.id, stride, bounds, cursor),
             None => {
                 let sequence = self.operands(&[&over.sequence], false);
-                self.call_internal((id, 0), cursor.extra, over.adapter, &sequence);
+                self.call_internal((id, CallRole::Main), cursor.extra, over.adapter, &sequence);
                 self.copy(cursor.state, cursor.extra);
                 let zero = self.constant(Value::int(0));
                 self.copy(cursor.limit, zero);
@@ -92,7 +92,7 @@ impl Generator<'_> {
         let forms: Vec<_> = bounds.iter().map(|bound| &bound.expr).collect();
         let operands = self.operands(&forms, false);
         if let Stride::Computed = stride {
-            self.call_internal((id, 1), cursor.limit, Internal::Stride, &operands);
+            self.call_internal((id, CallRole::RangeStart), cursor.limit, Internal::Stride, &operands);
             self.name_variables(forms.into_iter());
             for part in [cursor.state, cursor.extra] {
                 self.emit(Op::Head, part, cursor.limit, Operand::None);
@@ -101,14 +101,14 @@ impl Generator<'_> {
         } else if let [end] = operands[..] {
             let zero = self.constant(Value::int(0));
             self.copy(cursor.state, zero);
-            self.copy_integer((id, 2), cursor.limit, end, forms[0]);
+            self.copy_integer((id, CallRole::RangeEnd), cursor.limit, end, forms[0]);
         } else {
-            self.copy_integer((id, 1), cursor.state, operands[0], forms[0]);
-            self.copy_integer((id, 2), cursor.limit, operands[1], forms[1]);
+            self.copy_integer((id, CallRole::RangeStart), cursor.state, operands[0], forms[0]);
+            self.copy_integer((id, CallRole::RangeEnd), cursor.limit, operands[1], forms[1]);
         }
     }
 
-    fn copy_integer(&mut self, site: (FormId, u8), dst: Operand, value: Operand, form: &Expr) {
+    fn copy_integer(&mut self, site: (FormId, CallRole), dst: Operand, value: Operand, form: &Expr) {
         if matches!(&form.node, Node::Constant(n) if n.as_int().is_some()) {
             return self.copy(dst, value);
         }

@@ -4,7 +4,7 @@
 //! `dynamic` lambdas, and every way out of a loop restores the list of the loop around it.
 
 use super::generate::{Enclosure, Generator, Known, Label, Then};
-use super::{CallArgument, HandlerKind, Op, Operand, Pc, Register, ResumePoint};
+use super::{CallArgument, CallRole, HandlerKind, Op, Operand, Pc, Register, ResumePoint};
 use crate::code::Internal;
 use crate::error::Status;
 use crate::syntax::{Argument, Arm, Expr, FormId, LoopAction};
@@ -129,7 +129,7 @@ impl Generator<'_> {
             .and_then(|index| if let Enclosure::Loop(exits) = self.enclosures[index] { Some(exits) } else { None });
         if exits.is_none() && self.lambda.definition.kind.stops_jumps() {
             let name = self.constant(["break", "continue", "collect"][action as usize].into());
-            return self.call_internal((id, 0), Operand::None, Internal::OutsideLoop, &[name]);
+            return self.call_internal((id, CallRole::Main), Operand::None, Internal::OutsideLoop, &[name]);
         }
         let status = self.register();
         let status = self.collect(id, args, exits, (action == LoopAction::Break).then_some(status));
@@ -150,7 +150,7 @@ impl Generator<'_> {
                 self.jump(if action == LoopAction::Break { exits.done } else { exits.next_round });
             }
             None if action == LoopAction::Continue => {
-                self.call_internal((id, 1), Operand::None, Internal::Continue, &[])
+                self.call_internal((id, CallRole::Jump), Operand::None, Internal::Continue, &[])
             }
             None => {
                 let status = if let Known::Saved(register) = status {
@@ -158,7 +158,7 @@ impl Generator<'_> {
                 } else {
                     self.status_constant(Status::Success)
                 };
-                self.call_internal((id, 1), Operand::None, Internal::Break, &[status]);
+                self.call_internal((id, CallRole::Jump), Operand::None, Internal::Break, &[status]);
             }
         }
     }
@@ -185,7 +185,7 @@ impl Generator<'_> {
             }
             _ => {
                 let collect = self.internal(Internal::Collect);
-                self.emit_call((id, 0), Operand::None, collect, values);
+                self.emit_call((id, CallRole::Main), Operand::None, collect, values);
             }
         }
         status.filter(|_| !last.expr.is_atom()).map_or(Known::SUCCESS, Known::Saved)

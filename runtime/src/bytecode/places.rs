@@ -1,7 +1,7 @@
 //! `set`, at every kind of place.
 
 use super::generate::{Generator, Known, Then};
-use super::{Op, Operand};
+use super::{CallRole, Op, Operand};
 use crate::syntax::{Expr, FormId, Place};
 use crate::value::Symbol;
 
@@ -30,7 +30,7 @@ impl Generator<'_> {
             _ => (Op::Item, Op::SetItem),
         };
         if let Place::Setter(setter, _) = place {
-            self.call_internal((id, 0), old, *setter, &[operands[0], new]);
+            self.call_internal((id, CallRole::Main), old, *setter, &[operands[0], new]);
         } else {
             let key = operands.get(1).copied();
             if old != Operand::None {

@@ -1,13 +1,25 @@
 //! Code as data: what the compiler makes, and what the interpreter and the JIT read. Nothing here runs a script.
 
 mod builtin;
+mod bytecode;
+mod feedback;
+mod lambda;
+mod listing;
 mod op;
 mod primitive;
 mod returned;
+pub(crate) mod steps;
+mod tier;
+pub(crate) mod tree;
 
 pub(crate) use builtin::Internal;
 pub use builtin::Special;
+pub use bytecode::{Bytecode, CallArgument, Code, Instruction, LoopSite, Operand, Pc, Register};
+pub(crate) use bytecode::{CallRole, Handler, HandlerKind, ResumePoint};
+pub use feedback::{Callees, Feedback, Lesson};
+pub use lambda::{Definition, FreeVariables, Lambda, LambdaKind};
 pub use op::{Field, Op};
 pub(crate) use primitive::Inline;
 pub use primitive::{EXACT_IN_FLOAT, Effects, Intrinsic, Primitive, PrimitiveFunction, Topic, arity, wrong_count};
 pub use returned::{DISTURBED, RAISED, Returned};
+pub use tier::Tier;

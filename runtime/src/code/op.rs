@@ -1,9 +1,9 @@
 //! The instruction set. This one table yields the enum, the listing and the verifier's rules.
 //!
-//! Besides its registers, a frame has one status flag. Only the instructions that say so change it.
+//! Besides its registers, a frame has one status flag. Only the instructions marked `SetsFlag` change it.
 
 macro_rules! opcodes {
-    ($($(#[doc = $doc:literal])+ $op:ident $mnemonic:literal ($($field:ident)*);)+) => {
+    ($($(#[doc = $doc:literal])+ $op:ident $mnemonic:literal ($($field:ident)*) $($property:ident)*;)+) => {
         #[derive(Clone, Copy, PartialEq, Eq, Debug)]
         #[repr(u8)]
         pub enum Op {
@@ -25,31 +25,73 @@ macro_rules! opcodes {
                     $(Op::$op => &[$(Field::$field),*]),+
                 }
             }
+
+            fn properties(self) -> &'static [Property] {
+                match self {
+                    $(Op::$op => &[$(Property::$property),*]),+
+                }
+            }
         }
     };
 }
 
+/// A field of an `Instruction`, and what it may hold.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Field {
+    /// `dst` is a register or a variable.
     Dst,
-    /// A destination that may be absent.
+    /// As `Dst`, or absent.
     MaybeDst,
+    /// `dst` is a register.
+    RegisterDst,
+    /// `dst` is a variable.
+    VariableDst,
+    /// `a` is a register, a constant or a variable. So are `b` and `c`, for the next two.
     A,
-    /// A saved status, or the flag if absent.
-    MaybeA,
     B,
     C,
+    /// `a` is a saved status, or absent for the flag.
+    MaybeA,
+    /// `a` is a register.
+    RegisterA,
+    /// As `A`, or a function slot.
+    Callee,
     Args,
-    Index,
+    /// `index` counts registers or bindings.
+    Count,
+    /// `index` is a set of `Types`.
+    TypeSet,
+    /// `index` picks one of the code's loops.
+    LoopIndex,
+    /// `index` picks one of the code's lambdas.
+    LambdaIndex,
     Target,
     /// The branch is taken when the test's result equals `when`.
     When,
 }
 
+/// What an opcode does, as far as its fields do not tell.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+enum Property {
+    Numeric,
+    SetsFlag,
+    EndsBlock,
+}
+
 impl Op {
     /// Whether its operands are numbers, or texts that spell them.
     pub fn is_numeric(self) -> bool {
-        (Self::Add as u8..=Self::Equal as u8).contains(&(self as u8))
+        self.properties().contains(&Property::Numeric)
+    }
+
+    /// Whether it changes the status flag.
+    pub fn sets_flag(self) -> bool {
+        self.properties().contains(&Property::SetsFlag)
+    }
+
+    /// Whether the next instruction may run straight after it.
+    pub fn falls_through(self) -> bool {
+        !self.properties().contains(&Property::EndsBlock)
     }
 }
 
@@ -57,86 +99,86 @@ opcodes! {
     /// Copies `a`.
     Move "move" (Dst A);
     /// Releases `index` registers, starting at `a`.
-    Drop "drop" (A Index);
+    Drop "drop" (RegisterA Count);
 
     /// `a + b`
-    Add "add" (Dst A B);
+    Add "add" (Dst A B) Numeric;
     /// `a - b`
-    Subtract "sub" (Dst A B);
+    Subtract "sub" (Dst A B) Numeric;
     /// `a * b`
-    Multiply "mul" (Dst A B);
+    Multiply "mul" (Dst A B) Numeric;
     /// `a / b`
-    Divide "div" (Dst A B);
+    Divide "div" (Dst A B) Numeric;
     /// `a % b`
-    Remainder "rem" (Dst A B);
+    Remainder "rem" (Dst A B) Numeric;
 
     /// Tests `a < b`.
-    Less "less" (A B When Target);
+    Less "less" (A B When Target) Numeric;
     /// Tests `a <= b`.
-    LessEqual "less-equal" (A B When Target);
+    LessEqual "less-equal" (A B When Target) Numeric;
     /// Tests `a == b`.
-    Equal "equal" (A B When Target);
+    Equal "equal" (A B When Target) Numeric;
     /// Tests `a = b`.
     SameText "same-text" (A B When Target);
     /// Tests `a is b`.
     Identical "identical" (A B When Target);
     /// Tests whether `a` is of one of the `Types` in `index`.
-    HasType "has-type" (A Index When Target);
+    HasType "has-type" (A TypeSet When Target);
     /// Tests `is-empty a`.
     Empty "empty" (A When Target);
     /// Tests whether calling `a` would start the running function again, with the same captures.
-    IsSelf "is-self" (A When Target);
+    IsSelf "is-self" (Callee When Target);
     /// Tests a status for success.
     Succeeded "succeeded" (MaybeA When Target);
 
     /// `cons a b`
     Cons "cons" (Dst A B);
-    /// `head a`. Sets the flag.
-    Head "head" (Dst A);
-    /// `rest a`. Sets the flag.
-    Rest "rest" (Dst A);
+    /// `head a`.
+    Head "head" (Dst A) SetsFlag;
+    /// `rest a`.
+    Rest "rest" (Dst A) SetsFlag;
     /// Stores `b` as the head of `a`.
     SetHead "set-head" (A B);
     /// Stores `b` as the rest of `a`.
     SetRest "set-rest" (A B);
-    /// Item `b` of the vector or dictionary `a`. Sets the flag.
-    Item "item" (Dst A B);
+    /// Item `b` of the vector or dictionary `a`.
+    Item "item" (Dst A B) SetsFlag;
     /// Stores `c` as item `b` of the vector or dictionary `a`.
     SetItem "set-item" (A B C);
     /// `len a`
     Length "len" (Dst A);
 
     /// Goes to the target, which is further on.
-    Jump "jump" (Target);
+    Jump "jump" (Target) EndsBlock;
     /// Goes back to the header of loop `index`. Counts towards compiling it, and lets signal handlers run.
-    Loop "loop" (Index Target);
+    Loop "loop" (LoopIndex Target) EndsBlock;
     /// Rebinds `dst` to the next item of the list or vector in `a`, whose place is `b`; jumps if there is none.
-    Next "next" (Dst A B Target);
+    Next "next" (VariableDst RegisterA B Target);
     /// Takes what the innermost loop has collected, in order.
     Harvest "harvest" (Dst);
 
     /// Sets the flag from the status `a`.
-    LoadStatus "load-status" (A);
+    LoadStatus "load-status" (A) SetsFlag;
     /// Copies the flag.
-    SaveStatus "save-status" (Dst);
+    SaveStatus "save-status" (RegisterDst);
     /// Raises `command-error` if the status is a program's failure; for `-e`.
     Check "check" (MaybeA);
 
     /// Binds the variable `dst` to `a`, until the matching `unbind` or the end of the call.
-    Bind "bind" (Dst A);
+    Bind "bind" (VariableDst A);
     /// Gives the innermost binding of `dst` the value `a`, and unshares it from any closure.
-    Rebind "rebind" (Dst A);
+    Rebind "rebind" (VariableDst A);
     /// Undoes the last `index` bindings.
-    Unbind "unbind" (Index);
+    Unbind "unbind" (Count);
     /// Makes the last binding, which is of `a`, outlast a tail call. The first value it hides is kept in `dst`.
     Carry "carry" (MaybeDst A);
     /// Gives the variable `dst` back the value that `carry` kept in `a`, if it kept any.
-    Restore "restore" (Dst A);
+    Restore "restore" (VariableDst RegisterA);
 
     /// Makes a closure of lambda `index`.
-    Closure "closure" (Dst Index);
-    /// Calls `a`: a function, a container or a program. Sets the flag.
-    Call "call" (MaybeDst A Args);
+    Closure "closure" (Dst LambdaIndex);
+    /// Calls `a`: a function, a container or a program.
+    Call "call" (MaybeDst Callee Args) SetsFlag;
     /// Ends the call with the value `b` and a status.
-    Return "return" (B MaybeA);
+    Return "return" (B MaybeA) EndsBlock;
 }

@@ -6,11 +6,10 @@ use std::rc::Rc;
 
 use super::Next;
 use super::slots::{finish_with, float_in, has_kind, peek, share, store, store_float, store_raw, take};
-use super::steps::*;
 use crate::code::Primitive;
+use crate::code::steps::*;
+use crate::code::{Feedback, Lambda, Tier};
 use crate::error::{Outcome, Status};
-use crate::lambda::Lambda;
-use crate::native::Tier;
 use crate::profile::Site;
 use crate::value::layout::*;
 use crate::value::{Number, Types, Value, pool};
@@ -18,20 +17,8 @@ use crate::vm::Vm;
 
 const NONE: Types = Types::NONE;
 const KEYS: Types = Types::TEXT.with(Types::INT);
-const INTS: u32 = Feedback::bits(Types::INT, Types::INT, NONE);
-const FLOATS: u32 = Feedback::bits(Types::FLOAT, Types::FLOAT, NONE);
-
-impl Step {
-    #[inline(always)]
-    fn has(&self, flag: u8) -> bool {
-        self.flags & flag != 0
-    }
-
-    #[inline(always)]
-    pub(super) fn note(&self, bits: u32) {
-        self.seen.set(self.seen.get() | bits);
-    }
-}
+const INTS: Feedback = Feedback::of(Types::INT, Types::INT, NONE);
+const FLOATS: Feedback = Feedback::of(Types::FLOAT, Types::FLOAT, NONE);
 
 /// Two numbers.
 enum Operands {
@@ -61,13 +48,13 @@ unsafe fn numbers(step: &Step, a: *const Word, b: *const Word) -> Operands {
         let (seen, operands) = match (a & INT_TAG != 0, b & INT_TAG != 0, float_in(a), float_in(b)) {
             (true, true, ..) => (INTS, Operands::Ints(a as i64, b as i64)),
             (true, _, _, Some(y)) => {
-                (Feedback::bits(Types::INT, Types::FLOAT, NONE), Operands::Floats(untag_int(a) as f64, y))
+                (Feedback::of(Types::INT, Types::FLOAT, NONE), Operands::Floats(untag_int(a) as f64, y))
             }
             (_, true, Some(x), _) => {
-                (Feedback::bits(Types::FLOAT, Types::INT, NONE), Operands::Floats(x, untag_int(b) as f64))
+                (Feedback::of(Types::FLOAT, Types::INT, NONE), Operands::Floats(x, untag_int(b) as f64))
             }
             (.., Some(x), Some(y)) => (FLOATS, Operands::Floats(x, y)),
-            _ => with_integer_text(a, b),
+            _ => return with_integer_text(step, a, b),
         };
         step.note(seen);
         operands
@@ -79,14 +66,15 @@ unsafe fn numbers(step: &Step, a: *const Word, b: *const Word) -> Operands {
 /// # Safety
 /// Both are live values.
 #[inline(never)]
-unsafe fn with_integer_text(a: Word, b: Word) -> (u32, Operands) {
+unsafe fn with_integer_text(step: &Step, a: Word, b: Word) -> Operands {
     // SAFETY: as the caller promises.
     let (a, b) = unsafe { (Value::borrowed(a), Value::borrowed(b)) };
     match (a.to_number(), b.to_number()) {
         (Ok(Number::Int(x)), Ok(Number::Int(y))) => {
-            (Feedback::bits(a.types(), b.types(), Types::INT), Operands::Texts(tag_int(x) as i64, tag_int(y) as i64))
+            step.note(Feedback::of(a.types(), b.types(), Types::INT));
+            Operands::Texts(tag_int(x) as i64, tag_int(y) as i64)
         }
-        _ => (0, Operands::Other),
+        _ => Operands::Other,
     }
 }
 
@@ -112,7 +100,7 @@ unsafe fn look_up(step: &Step, dict: Word, key: Word) -> Option<Outcome> {
     // SAFETY: as the caller promises.
     let (dict, key) = unsafe { (Value::borrowed(dict), Value::borrowed(key)) };
     let found = dict.as_dict().filter(|_| key.types().within(KEYS))?.borrow().get(&key)?.cloned();
-    step.note(Feedback::bits(Types::DICT, key.types(), found.as_ref().map_or(NONE, Value::types)));
+    step.note(Feedback::of(Types::DICT, key.types(), found.as_ref().map_or(NONE, Value::types)));
     Some(found.into())
 }
 
@@ -230,7 +218,7 @@ impl Vm {
                 macro_rules! fetch {
                     ($container:expr, $key:expr, $item:expr) => {{
                         let item = $item;
-                        step.note(Feedback::bits($container, $key, share(item)));
+                        step.note(Feedback::of($container, $key, share(item)));
                         finish_with(slot!(a), step.has(USES_A));
                         store(slot!(dst), item);
                         status = Status::Success;
@@ -265,7 +253,7 @@ impl Vm {
                     ($offset:expr) => {{
                         let cell = peek(slot!(a));
                         if cell & TAG_MASK == CELL_TAG && *field(cell, CELL_LINK) & LINK_WATCHED == 0 {
-                            step.note(Feedback::bits(Types::CELL, NONE, NONE));
+                            step.note(Feedback::of(Types::CELL, NONE, NONE));
                             store_raw(field(cell, $offset), take(slot!(b), step.has(USES_B)));
                             finish_with(slot!(a), step.has(USES_A));
                             advance!()
@@ -323,28 +311,28 @@ impl Vm {
                         let is_same =
                             if step.action.get() == Action::Identical { Some(a.is(&b)) } else { a.same_text(&b) };
                         if let Some(is_same) = is_same {
-                            step.note(Feedback::bits(a.types(), b.types(), NONE));
+                            step.note(Feedback::of(a.types(), b.types(), NONE));
                             use_up_both!();
                             branch!(is_same)
                         }
                     }
                     Action::HasType => {
                         let types = Value::borrowed(peek(slot!(a))).types();
-                        step.note(Feedback::bits(types, NONE, NONE));
+                        step.note(Feedback::of(types, NONE, NONE));
                         finish_with(slot!(a), step.has(USES_A));
-                        branch!(types.meets(Types::from_bits(step.small)))
+                        branch!(types.meets(Types::from_bits(step.b.0 as u16)))
                     }
                     Action::Empty => {
                         let list = peek(slot!(a));
                         if list == NIL || list & TAG_MASK == CELL_TAG {
-                            step.note(Feedback::bits(Types::LIST, NONE, NONE));
+                            step.note(Feedback::of(Types::LIST, NONE, NONE));
                             finish_with(slot!(a), step.has(USES_A));
                             branch!(list == NIL)
                         }
                     }
                     Action::IsSelf => {
                         let is_self = is_running(&*stack.top().lambda, &Value::borrowed(peek(slot!(a))));
-                        step.note(if is_self { Feedback::bits(Types::CELL, NONE, NONE) } else { Feedback::FAILED });
+                        step.note(if is_self { Feedback::of(Types::CELL, NONE, NONE) } else { Feedback::FAILED });
                         branch!(is_self)
                     }
                     Action::Succeeded => branch!(status == Status::Success),
@@ -364,7 +352,7 @@ impl Vm {
                         let container = peek(slot!(a));
                         if let Some(item) = item_slot(container, *slot!(b)) {
                             // What is replaced is almost always of the same type, so compiled code may expect it.
-                            step.note(Feedback::bits(Types::VECTOR, Types::INT, Value::borrowed(*item).types()));
+                            step.note(Feedback::of(Types::VECTOR, Types::INT, Value::borrowed(*item).types()));
                             match float_in(*slot!(dst)) {
                                 Some(x) if has_kind(*item, Kind::Float) => store_float(item, x),
                                 _ => store_raw(item, take(slot!(dst), step.has(USES_C))),
@@ -374,7 +362,7 @@ impl Vm {
                         }
                         let (container, key) = (Value::borrowed(container), Value::borrowed(peek(slot!(b))));
                         if let Some(dict) = container.as_dict().filter(|_| key.types().within(KEYS)) {
-                            step.note(Feedback::bits(Types::DICT, key.types(), NONE));
+                            step.note(Feedback::of(Types::DICT, key.types(), NONE));
                             let replaced =
                                 dict.borrow_mut().insert(&key, Value::from_word(take(slot!(dst), step.has(USES_C))));
                             drop(replaced);
@@ -386,7 +374,7 @@ impl Vm {
                         let vector = peek(slot!(a));
                         if has_kind(vector, Kind::Vector) {
                             let length = *field(vector, VECTOR_LENGTH);
-                            step.note(Feedback::bits(Types::VECTOR, NONE, NONE));
+                            step.note(Feedback::of(Types::VECTOR, NONE, NONE));
                             finish_with(slot!(a), step.has(USES_A));
                             store(slot!(dst), length);
                             advance!()
@@ -421,19 +409,19 @@ impl Vm {
                         let (sequence, place) = (slot!(a), slot!(a).add(1));
                         if *sequence & TAG_MASK == CELL_TAG {
                             let (item, rest) = (*field(*sequence, CELL_HEAD), *field(*sequence, CELL_REST));
-                            step.note(Feedback::bits(Types::LIST, NONE, share(item)));
+                            step.note(Feedback::of(Types::LIST, NONE, share(item)));
                             pool::retain(rest);
                             store_raw(sequence, rest);
                             store_raw(step.dst.0 as *mut Word, item);
                             advance!()
                         }
                         if let Some(item) = item_slot(*sequence, *place) {
-                            step.note(Feedback::bits(Types::VECTOR, NONE, share(*item)));
+                            step.note(Feedback::of(Types::VECTOR, NONE, share(*item)));
                             *place += 2;
                             store_raw(step.dst.0 as *mut Word, *item);
                             advance!()
                         }
-                        step.note(Feedback::bits(Value::borrowed(*sequence).types(), NONE, NONE));
+                        step.note(Feedback::of(Value::borrowed(*sequence).types(), NONE, NONE));
                         ip = step.b.0 as *const Step;
                         continue;
                     }
@@ -470,8 +458,8 @@ impl Vm {
                     }
                     Action::Call => call!(&*(step.b.0 as *const CallSite)),
                     Action::Return => {
-                        if step.small != FLAG_STATUS {
-                            status = Status::from_code(step.small.into());
+                        if step.dst.0 != FLAG_STATUS {
+                            status = Status::from_code(step.dst.0 as u64);
                         }
                         let outcome = Outcome { value: Value::from_word(take(slot!(b), step.has(USES_B))), status };
                         if self.leave_frame() {
@@ -525,7 +513,7 @@ impl Vm {
             let (code, params) = (lambda.current.get().as_ref()?, &lambda.definition.params);
             let is_simple = params.len() == site.args.len()
                 && site.has_just_met(lambda)
-                && step.seen.get() & u32::from(Types::CELL.bits()) != 0
+                && step.has_seen_operator(Types::CELL)
                 && !code.rebinds_arguments
                 && stack.top().end.get().add(code.frame_size as usize) <= stack.initialised.get()
                 && self.may_go_deeper()

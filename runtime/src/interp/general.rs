@@ -1,8 +1,9 @@
 //! The general path: any instruction, on any operands, in safe code.
 
-use super::steps::{Action, Feedback};
 use super::{Arguments, Next, operations};
 use crate::bytecode::{Op, Operand};
+use crate::code::Feedback;
+use crate::code::steps::Action;
 use crate::code::{Intrinsic, Primitive};
 use crate::error::{ErrorKind, Outcome, Result, Status};
 use crate::value::{Number, Types, Value};
@@ -20,12 +21,12 @@ fn spelled_type(value: &Value) -> Types {
 
 impl Feedback {
     #[inline(always)]
-    pub(super) fn of_primitive_call(primitive: &Primitive, args: &[Value]) -> u32 {
+    pub(super) fn of_primitive_call(primitive: &Primitive, args: &[Value]) -> Self {
         let types = |index| match (primitive.intrinsic, args.get(index)) {
             (Intrinsic::None, _) | (_, None) => Types::NONE,
             (_, Some(value)) => Value::types(value),
         };
-        Self::bits(Types::OTHER, types(0), types(1))
+        Self::of(Types::OTHER, types(0), types(1))
     }
 }
 
@@ -65,12 +66,13 @@ impl Vm {
                 }
             }
             Op::Restore => self.restore_carried(instruction.a.register().unwrap_or_default()),
+            // `operate` names every opcode, so it is where a new one must be given its meaning.
             op => {
                 let [a, b, c] = [instruction.a, instruction.b, instruction.c].map(|operand| frame.take(operand));
                 let spelled = if op.is_numeric() { spelled_type(&a) | spelled_type(&b) } else { Types::NONE };
-                step.note(Feedback::bits(a.types(), b.types(), spelled));
+                step.note(Feedback::of(a.types(), b.types(), spelled));
                 let outcome = operations::operate(self, op, &a, &b, &c)?;
-                if matches!(op, Op::Head | Op::Rest | Op::Item) {
+                if op.sets_flag() {
                     status = self.note_fetched(&outcome);
                 } else if instruction.jumps() && outcome.succeeded() == instruction.when {
                     next = instruction.target;
@@ -84,7 +86,7 @@ impl Vm {
 
     fn note_fetched(&self, outcome: &Outcome) -> Status {
         let seen = if outcome.succeeded() {
-            Feedback::bits(Types::NONE, Types::NONE, outcome.value.types())
+            Feedback::of(Types::NONE, Types::NONE, outcome.value.types())
         } else {
             Feedback::FAILED
         };
@@ -124,7 +126,7 @@ impl Vm {
         let is_container = function.types().meets(Types::VECTOR | Types::DICT);
         step.note(match function.as_primitive() {
             Some(primitive) => Feedback::of_primitive_call(primitive, &args),
-            None => Feedback::bits(
+            None => Feedback::of(
                 function.types(),
                 args.first().filter(|_| is_container).map_or(Types::NONE, Value::types),
                 Types::NONE,

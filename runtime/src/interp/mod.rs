@@ -10,15 +10,12 @@ pub mod operations;
 mod primitive;
 mod slots;
 mod stack;
-mod steps;
 mod unwind;
 
 pub(crate) use call::{Arguments, splice};
 pub(crate) use execute::is_running;
 pub use primitive::Body;
 pub(crate) use stack::{Frame, Stack};
-pub(crate) use steps::Steps;
-pub use steps::{Callees, Feedback};
 pub(crate) use unwind::{Parked, outside_loop};
 
 use crate::error::{Result, Status, Unwind};

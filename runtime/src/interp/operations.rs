@@ -16,9 +16,10 @@ pub fn arithmetic(op: Op, left: Number, right: Number) -> Result<Number> {
             Op::Add => a.checked_add(b),
             Op::Subtract => a.checked_sub(b),
             Op::Multiply => a.checked_mul(b),
-            _ if b == 0 => return Err(by_zero()),
+            Op::Divide | Op::Remainder if b == 0 => return Err(by_zero()),
             Op::Divide => a.checked_div(b),
-            _ => a.checked_rem(b),
+            Op::Remainder => a.checked_rem(b),
+            _ => unreachable!("{op:?} is not arithmetic"),
         };
         return result.filter(|&n| Value::checked_int(n).is_some()).map(Number::Int).ok_or_else(overflow);
     }
@@ -27,9 +28,10 @@ pub fn arithmetic(op: Op, left: Number, right: Number) -> Result<Number> {
         Op::Add => a + b,
         Op::Subtract => a - b,
         Op::Multiply => a * b,
-        _ if b == 0.0 => return Err(by_zero()),
+        Op::Divide | Op::Remainder if b == 0.0 => return Err(by_zero()),
         Op::Divide => a / b,
-        _ => a % b,
+        Op::Remainder => a % b,
+        _ => unreachable!("{op:?} is not arithmetic"),
     }))
 }
 
@@ -53,7 +55,8 @@ pub fn compare(op: Op, a: &Value, b: &Value) -> Result<bool> {
         Op::LessEqual => numerically()?.is_some_and(Ordering::is_le),
         Op::Equal => numerically()? == Some(Ordering::Equal),
         Op::SameText => a.same_text(b).ok_or_else(|| expected("a text", if a.text().is_none() { a } else { b }))?,
-        _ => a.is(b),
+        Op::Identical => a.is(b),
+        _ => unreachable!("{op:?} is not a comparison"),
     })
 }
 
@@ -128,7 +131,27 @@ pub fn operate(vm: &Vm, op: Op, a: &Value, b: &Value, c: &Value) -> Result {
         Op::Item => item(a, b)?.into(),
         Op::SetItem => set_item(a, b, c.clone())?.into(),
         Op::Length => Value::from(length(a)?).into(),
-        _ => unreachable!("{op:?} is more than an operation on values"),
+        Op::Move
+        | Op::Drop
+        | Op::HasType
+        | Op::IsSelf
+        | Op::Succeeded
+        | Op::Cons
+        | Op::Jump
+        | Op::Next
+        | Op::LoadStatus
+        | Op::SaveStatus
+        | Op::Bind
+        | Op::Rebind
+        | Op::Unbind
+        | Op::Closure
+        | Op::Return
+        | Op::Loop
+        | Op::Harvest
+        | Op::Check
+        | Op::Carry
+        | Op::Restore
+        | Op::Call => unreachable!("{op:?} is more than an operation on values"),
     })
 }
 

@@ -9,8 +9,8 @@ use std::rc::Rc;
 use memmap2::{MmapMut, MmapOptions};
 
 use super::slots;
-use super::steps::{Registers, Step, address};
 use crate::bytecode::{Code, Instruction, Operand, Pc, Register};
+use crate::code::steps::{Registers, Step, address};
 use crate::lambda::Lambda;
 use crate::value::layout::{NIL, Word};
 use crate::value::{Symbol, Value};

@@ -14,10 +14,10 @@ use std::rc::Rc;
 pub(crate) use abi::bridge_address;
 pub use exit::{Exit, ExitBinding, ExitFrame, ExitReason, Resume, Source};
 pub use statistics::Statistics;
+pub use tiering::JitMode;
 pub(crate) use tiering::Tiering;
-pub use tiering::{JitMode, Tier};
 
-use crate::bytecode::{Code, LoopSite};
+use crate::bytecode::{Code, LoopSite, Tier};
 use crate::lambda::Lambda;
 use crate::source::Position;
 use crate::value::{Symbol, Value};

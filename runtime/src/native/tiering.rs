@@ -6,9 +6,9 @@ use std::time::Instant;
 
 use super::abi::{self, FunctionEntry, LoopEntry, REGISTER_ARGUMENTS, SPILL_WORDS};
 use super::{Compiled, Compiler, Refusal, Speculation, Statistics, Unit};
+use crate::code::{Lambda, Tier};
 use crate::error::{Result, Status};
 use crate::interp::{Arguments, Next};
-use crate::lambda::Lambda;
 use crate::value::layout::{NIL, Word};
 use crate::value::{Flag, Pair};
 use crate::vm::Vm;
@@ -31,35 +31,6 @@ impl Default for JitMode {
 /// Compilations of one unit after which it stops speculating.
 const SPECULATIVE_ATTEMPTS: u8 = 8;
 const NEVER: i64 = i64::MAX;
-
-/// How near a function or a loop is to running natively.
-#[derive(Default)]
-pub struct Tier {
-    /// Runs left before the interpreter looks for native code.
-    countdown: Cell<i64>,
-    attempts: Cell<u8>,
-    /// Whether a loop has once let the loop around it go first.
-    has_deferred: Cell<bool>,
-    unit: RefCell<Weak<Unit>>,
-}
-
-impl Tier {
-    /// Counts a run, unless the code is hot.
-    #[inline(always)]
-    pub(crate) fn stays_cold(&self) -> bool {
-        let left = self.countdown.get();
-        if left > 0 {
-            self.countdown.set(left - 1);
-        }
-        left > 0
-    }
-
-    /// Starts the count, which is longer for code that has been thrown away often.
-    pub(crate) fn warm_up(&self, vm: &Vm) {
-        let backoff = (1 << self.attempts.get().saturating_sub(SPECULATIVE_ATTEMPTS).min(40)) - 1;
-        self.countdown.set(vm.tiering.threshold().map_or(NEVER, |threshold| threshold + 1000 * backoff));
-    }
-}
 
 pub(crate) struct Tiering {
     mode: Cell<JitMode>,
@@ -90,6 +61,12 @@ impl Tiering {
             statistics: RefCell::default(),
             sighting: RefCell::default(),
         }
+    }
+
+    /// Starts the count, which is longer for code that has been thrown away often.
+    pub fn warm_up(&self, tier: &Tier) {
+        let backoff = (1 << tier.attempts.get().saturating_sub(SPECULATIVE_ATTEMPTS).min(40)) - 1;
+        tier.countdown.set(self.threshold().map_or(NEVER, |threshold| threshold + 1000 * backoff));
     }
 
     fn threshold(&self) -> Option<i64> {
@@ -166,7 +143,7 @@ impl Vm {
         if tier.countdown.get() > 0 || code.is_retired() || !has_room {
             return Ok(Next::Run(status));
         }
-        let known = tier.unit.borrow().upgrade();
+        let known = tier.unit.borrow().as_ref().and_then(|unit| unit.upgrade()?.downcast::<Unit>().ok());
         let Some(unit) = known.or_else(|| self.compile(&lambda, Some(index))) else { return Ok(Next::Run(status)) };
         let Some(compiled) = unit.compiled.get() else { return Ok(Next::Run(status)) };
         Ok(self.tiering.run(|| {
@@ -243,7 +220,8 @@ impl Vm {
         }
         unit.compiled.get_or_init(|| compiled);
         unit.tier().attempts.set(unit.tier().attempts.get().saturating_add(1));
-        unit.tier().unit.replace(Rc::downgrade(unit));
+        let known: Weak<Unit> = Rc::downgrade(unit);
+        unit.tier().unit.replace(Some(known));
         self.tiering.units.borrow_mut().push(unit.clone());
     }
 
@@ -254,7 +232,7 @@ impl Vm {
         for unit in &doomed {
             unit.is_discarded.set(true);
             unit.tier().unit.take();
-            unit.tier().warm_up(self);
+            self.tiering.warm_up(unit.tier());
             if unit.loop_index.is_none() {
                 unit.lambda.entry.set(abi::bridge_address());
             }

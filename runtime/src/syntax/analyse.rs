@@ -59,7 +59,7 @@ pub(crate) fn analyse_top_level(
     let Scope { free, uses_arguments, .. } = analyser.scope;
     let (params, captures, arity) = (Vec::new(), Vec::new(), Definition::ANY_ARITY);
     let definition = Definition { kind, position, params, captures, free, uses_arguments, arity, body };
-    Ok(vm.register(Lambda::new(definition, Value::NIL)))
+    Ok(vm.register(definition, Value::NIL))
 }
 
 /// A lambda that was built as data, from its `((params) body…)`.
@@ -67,7 +67,7 @@ pub(crate) fn analyse_lambda(vm: &Vm, kind: LambdaKind, captures: Vec<Symbol>, s
     let expanded = vm.expand_lambda(source)?;
     let position = source.items().find_map(|part| part.position());
     let definition = Analyser::new(vm, position).definition(kind, captures, &expanded)?;
-    Ok(vm.register(Lambda::new(definition, source.clone())))
+    Ok(vm.register(definition, source.clone()))
 }
 
 impl<'a> Analyser<'a> {
@@ -363,7 +363,7 @@ impl<'a> Analyser<'a> {
             definition.free.remove(&captured);
             definition.captures = captured;
         }
-        Ok(Node::Lambda(self.vm.register(Lambda::new(definition, source))))
+        Ok(Node::Lambda(self.vm.register(definition, source)))
     }
 
     fn definition(&mut self, kind: LambdaKind, captures: Vec<Symbol>, source: &Value) -> Result<Definition> {

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::{Callee, Expr, Node, Place, analyse_top_level};
+use super::{Callee, Expr, Node, analyse_top_level};
 use crate::code::Internal;
 use crate::error::Unwind;
 use crate::lambda::LambdaKind;
@@ -23,34 +23,6 @@ struct Linter<'a> {
     defined: HashSet<Symbol>,
     macros: HashSet<Symbol>,
     warnings: Vec<Warning>,
-}
-
-impl Expr {
-    fn parts(&self) -> Vec<&Expr> {
-        match &self.node {
-            Node::Constant(_) | Node::Variable(_) | Node::Previous(_) => Vec::new(),
-            Node::Sequence(forms) => forms.iter().map(|(form, _)| form).collect(),
-            Node::If { test, then, otherwise } => {
-                [&**test, &then.expr].into_iter().chain(otherwise.iter().map(|arm| &*arm.expr)).collect()
-            }
-            Node::While { test, body, otherwise } => {
-                [&**test].into_iter().chain(body.iter().chain(otherwise).map(|arm| &*arm.expr)).collect()
-            }
-            Node::For { over, body, .. } => vec![&over.sequence, body],
-            Node::Let { bindings, body } => bindings.iter().map(|(_, value)| value).chain([&**body]).collect(),
-            Node::Lambda(lambda) => vec![&lambda.definition.body],
-            Node::Call { callee: Callee::Computed(operator), args } => {
-                [&**operator].into_iter().chain(args).map(|arg| &arg.expr).collect()
-            }
-            Node::Call { args, .. } | Node::Loop(_, args) => args.iter().map(|arg| &arg.expr).collect(),
-            Node::Set { place: Place::Variable(_), value } | Node::Not(value) | Node::Return(value) => vec![value],
-            Node::Set { place: Place::Head(part) | Place::Rest(part) | Place::Setter(_, part), value } => {
-                vec![part, value]
-            }
-            Node::Set { place: Place::Item { container, key }, value } => vec![container, key, value],
-            Node::Catch { body, handler: after } | Node::Finally { body, cleanup: after } => vec![body, after],
-        }
-    }
 }
 
 impl Vm {

@@ -5,10 +5,9 @@ mod expand;
 mod forms;
 mod lint;
 mod quasi;
-mod tree;
 
 pub use crate::code::Special;
+pub(crate) use crate::code::tree::*;
 pub(crate) use analyse::{analyse_lambda, analyse_top_level};
 pub(crate) use forms::operator_name;
 pub use lint::Warning;
-pub(crate) use tree::*;

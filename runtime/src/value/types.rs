@@ -21,8 +21,9 @@ impl Types {
     /// Not a value, but what the slot of a captured variable holds.
     pub const INDIRECT: Self = Self(1 << 9);
 
+    /// The number of types. A set, and so the type feedback, has room for 16.
     pub const WIDTH: u32 = 10;
-    pub const ANY: Self = Self((1 << Self::WIDTH) - 1);
+    pub const ANY: Self = Self(u16::MAX >> (u16::BITS - Self::WIDTH));
     pub const VALUE: Self = Self(Self::ANY.0 & !Self::INDIRECT.0);
     pub const NUMBER: Self = Self::INT.with(Self::FLOAT);
     pub const TEXT: Self = Self::STRING.with(Self::SYMBOL);

@@ -1,11 +1,11 @@
-//! The listing and the verifier, both driven by the opcode table.
+//! Bytecode as text, driven by the opcode table.
 
 use std::fmt::Write;
 
-use super::{Code, Field, Instruction, Op, Operand, Pc};
+use super::{Bytecode, Field, Operand, Pc};
 use crate::source::Sources;
 
-impl Code {
+impl Bytecode {
     fn operand_text(&self, operand: Operand) -> String {
         match operand {
             Operand::None => "_".into(),
@@ -24,14 +24,20 @@ impl Code {
         for field in instruction.op.fields() {
             let _ = match field {
                 Field::MaybeA if instruction.a == Operand::None => Ok(()),
-                Field::Dst | Field::MaybeDst => write!(text, " {} <-", self.operand_text(instruction.dst.kept())),
-                Field::A | Field::MaybeA => write!(text, " {}", self.operand_text(instruction.a)),
+                Field::Dst | Field::MaybeDst | Field::RegisterDst | Field::VariableDst => {
+                    write!(text, " {} <-", self.operand_text(instruction.dst.kept()))
+                }
+                Field::A | Field::MaybeA | Field::RegisterA | Field::Callee => {
+                    write!(text, " {}", self.operand_text(instruction.a))
+                }
                 Field::B => write!(text, " {}", self.operand_text(instruction.b)),
                 Field::C => write!(text, " {}", self.operand_text(instruction.c)),
                 Field::Args => instruction.args.iter().try_for_each(|arg| {
                     write!(text, " {}{}", if arg.is_spliced { "@" } else { "" }, self.operand_text(arg.operand))
                 }),
-                Field::Index => write!(text, " #{}", instruction.index),
+                Field::Count | Field::TypeSet | Field::LoopIndex | Field::LambdaIndex => {
+                    write!(text, " #{}", instruction.index)
+                }
                 Field::When => write!(text, " {}", if instruction.when { "then" } else { "else" }),
                 Field::Target => write!(text, " -> {}", instruction.target),
             };
@@ -51,30 +57,5 @@ impl Code {
             let _ = writeln!(text, "{}", line.trim_end());
         }
         text
-    }
-
-    /// The first instruction that breaks a rule which the interpreter relies on for memory safety.
-    pub(super) fn first_fault(&self) -> Option<Pc> {
-        let ends_properly = self.instructions.last().is_some_and(|last| matches!(last.op, Op::Return | Op::Loop));
-        let fault = (0..).zip(&self.instructions).find(|&(pc, instruction)| !self.is_sound(pc, instruction));
-        fault.map(|(pc, _)| pc).or((!ends_properly).then_some(0))
-    }
-
-    fn is_sound(&self, pc: Pc, instruction: &Instruction) -> bool {
-        let is_in_range = |operand| match operand {
-            Operand::Temp(register) | Operand::Local(register) => register < self.frame_size,
-            Operand::Constant(index) => (index as usize) < self.constants.len(),
-            _ => true,
-        };
-        let is_present = |field: &Field| match field {
-            Field::Dst => matches!(instruction.dst, Operand::Temp(_) | Operand::Local(_) | Operand::Variable(_)),
-            Field::A => instruction.a != Operand::None,
-            Field::B => instruction.b != Operand::None,
-            Field::C => instruction.c != Operand::None,
-            Field::Target if instruction.op == Op::Loop => instruction.target <= pc,
-            Field::Target => pc < instruction.target && (instruction.target as usize) < self.instructions.len(),
-            _ => true,
-        };
-        instruction.operands().all(is_in_range) && instruction.op.fields().iter().all(is_present)
     }
 }

@@ -1,0 +1,69 @@
+//! What running code has shown, for the JIT to speculate on.
+
+use std::rc::Rc;
+
+use super::{Lambda, Operand, Pc};
+use crate::value::{Symbol, Types};
+
+/// The types that an instruction has met: three sets of 16 bits each, then a byte of flags.
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub struct Feedback(pub(super) u64);
+
+impl Feedback {
+    // The two top bits of the byte, which a step shares with its own flags.
+    pub(crate) const FAILED: Self = Self(1 << 54);
+    pub(crate) const SPREAD: Self = Self(1 << 55);
+
+    #[inline(always)]
+    pub(crate) const fn of(a: Types, b: Types, c: Types) -> Self {
+        Self(a.bits() as u64 | (b.bits() as u64) << 16 | (c.bits() as u64) << 32)
+    }
+
+    pub fn has_run(self) -> bool {
+        self.0 != 0
+    }
+
+    /// The first operand, or the operator of a call.
+    pub fn a(self) -> Types {
+        Types::from_bits(self.0 as u16)
+    }
+
+    /// The second operand, or the first argument of a container or an intrinsic.
+    pub fn b(self) -> Types {
+        Types::from_bits((self.0 >> 16) as u16)
+    }
+
+    /// What was fetched from a container or replaced in it, what numeric texts spelled, or an intrinsic's second
+    /// argument.
+    pub fn c(self) -> Types {
+        Types::from_bits((self.0 >> 32) as u16)
+    }
+
+    pub fn has_failed(self) -> bool {
+        self.0 & Self::FAILED.0 != 0
+    }
+
+    /// Whether a splice has given anything but its one operand.
+    pub fn has_spread(self) -> bool {
+        self.0 & Self::SPREAD.0 != 0
+    }
+}
+
+/// The lambdas that a call has met.
+pub enum Callees {
+    Few(Vec<Rc<Lambda>>),
+    Many,
+}
+
+/// What a guard that failed often tells the next compilation.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Lesson {
+    /// The instruction leaves its fast path for reasons that its feedback does not show.
+    Generic(Pc),
+    /// The variable is sometimes captured.
+    Captured(Symbol),
+    /// The operand's type cannot be checked once, before the loop with this header.
+    Unhoistable(Pc, Operand),
+    /// Its loops work with integers that are negative or large.
+    Unbounded,
+}
