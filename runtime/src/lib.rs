@@ -1,17 +1,13 @@
 //! The shino runtime: everything between a script's text and its effects, except generating native code.
 //!
-//! Text goes one way: `reader` → tree → `syntax` → analysed tree → `bytecode` → `interp`, or `native` code.
+//! Text goes one way: `reader` makes a tree, `compile` makes `code` of that, and `vm` runs it.
 
-pub mod bytecode;
-mod closure;
 pub mod code;
+mod compile;
 pub mod error;
-pub mod interp;
-mod invalidate;
-pub use code as lambda;
 mod library;
 pub mod limits;
-pub mod native;
+mod lint;
 pub mod os;
 pub mod prims;
 pub mod profile;
@@ -19,9 +15,18 @@ pub mod reader;
 pub mod reference;
 mod script;
 pub mod source;
-pub mod syntax;
 pub mod value;
-mod vm;
+pub mod vm;
+
+// The paths from before the modules moved.
+pub use code as bytecode;
+pub use code as lambda;
+pub use vm::{interp, native};
+pub mod syntax {
+    pub use crate::code::Special;
+    pub(crate) use crate::code::tree::*;
+    pub use crate::lint::Warning;
+}
 
 pub use error::{ErrorKind, Exception, Outcome, Result, Status, Unwind};
 pub use script::Forms;

@@ -1,7 +1,6 @@
 //! The documentation of the library, as its declarations give it.
 
-use crate::library::{PRELUDE, definitions};
-use crate::prims::TOPICS;
+use crate::library::LIBRARY;
 use crate::{Symbol, Vm};
 
 pub struct Entry {
@@ -29,12 +28,13 @@ impl Entry {
 }
 
 pub fn entries() -> Vec<Entry> {
-    let primitives = TOPICS.iter().flat_map(|topic| {
+    let primitives = LIBRARY.topics.iter().flat_map(|topic| {
         topic.primitives.iter().map(|it| Entry::new(topic.title, it.names().collect(), it.usage, it.help.lines()))
     });
-    let prelude = definitions().filter_map(|(name, start)| {
-        let topic = PRELUDE[..start].rsplit_once("\n;;; ")?.1.lines().next()?;
-        let mut comment = PRELUDE[..start].rsplit("\n\n").next()?.lines().filter_map(|line| line.strip_prefix("; "));
+    let prelude = LIBRARY.definitions().filter_map(|(name, start)| {
+        let topic = LIBRARY.prelude[..start].rsplit_once("\n;;; ")?.1.lines().next()?;
+        let mut comment =
+            LIBRARY.prelude[..start].rsplit("\n\n").next()?.lines().filter_map(|line| line.strip_prefix("; "));
         let usage = comment.next()?.strip_prefix(name)?.trim_start();
         Some(Entry::new(topic, vec![name], usage, comment))
     });

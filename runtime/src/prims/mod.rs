@@ -25,7 +25,7 @@ macro_rules! primitives {
 
             struct Body;
 
-            impl $crate::interp::Body for Body {
+            impl $crate::vm::interp::Body for Body {
                 const ARITY: (usize, usize) = $crate::code::arity($usage);
 
                 fn declaration() -> &'static $crate::code::Primitive {
@@ -97,12 +97,4 @@ pub static TOPICS: &[&Topic] = &[
     &builtins::BUILT_INS,
 ];
 
-/// Every primitive that has a name in the library.
-pub fn all() -> impl Iterator<Item = &'static Primitive> {
-    TOPICS
-        .iter()
-        .copied()
-        .chain([&shell::FOR_PRELUDE, &chance::FOR_PRELUDE, &sequences::FOR_PRELUDE])
-        .flat_map(|topic| topic.primitives)
-        .copied()
-}
+pub(crate) static FOR_PRELUDE: &[&Topic] = &[&shell::FOR_PRELUDE, &chance::FOR_PRELUDE, &sequences::FOR_PRELUDE];

@@ -1,0 +1,64 @@
+//! From a tree to bytecode, in four passes: `expand`, `analyse`, `generate` and `verify`.
+//!
+//! The passes know the running shell only as a `Context`.
+
+#![forbid(unsafe_code)]
+
+mod analyse;
+mod expand;
+mod generate;
+mod verify;
+
+use std::rc::Rc;
+
+pub(crate) use analyse::{analyse_lambda, analyse_top_level};
+pub(crate) use expand::expand;
+pub(crate) use generate::generate;
+
+use crate::code::{Definition, Internal, Lambda, Names, Options, Primitive, Special};
+use crate::error::{ErrorKind, Result};
+use crate::limits;
+use crate::value::{Symbol, Value};
+
+/// What compiling needs of the shell.
+pub(crate) trait Context {
+    fn options(&self) -> Options;
+
+    fn names(&self) -> &Names;
+
+    /// The content of a function slot.
+    fn function(&self, name: Symbol) -> Value;
+
+    /// Runs a macro, and gives the form that it makes.
+    fn call_macro(&self, name: Symbol, definition: &Value, operands: Vec<Value>) -> Result<Value>;
+
+    /// Fails if the native stack is nearly used up.
+    fn check_stack(&self) -> Result<()>;
+
+    /// Whether this is one of the private symbols that the library is written in.
+    fn is_library_symbol(&self, name: Symbol) -> bool;
+
+    fn internal(&self, internal: Internal) -> &'static Primitive;
+
+    /// Makes a lambda that goes stale when `source` changes.
+    fn register(&self, definition: Definition, source: Value) -> Rc<Lambda>;
+}
+
+/// Refuses code that nests too deeply, as circular code always does.
+pub(crate) fn check_nesting(context: &dyn Context, depth: usize) -> Result<()> {
+    // Macros and the reader's sugar add a few levels to each one in the source.
+    if depth > 4 * limits::NESTING {
+        return Err(ErrorKind::StackOverflow.error(format_args!("code nests more than {} deep", limits::NESTING)));
+    }
+    context.check_stack()
+}
+
+/// The primitive that an operator is, or names.
+pub(crate) fn primitive_of(operator: &Value) -> Option<&'static Primitive> {
+    operator.as_symbol().map_or_else(|| operator.clone(), Symbol::function).as_primitive()
+}
+
+/// The special form that an operator is, or names.
+pub(crate) fn special_of(operator: &Value) -> Option<Special> {
+    primitive_of(operator)?.special()
+}

@@ -1,0 +1,55 @@
+//! The shell as the compiler passes see it.
+
+use std::rc::Rc;
+
+use super::Vm;
+use crate::code::{Definition, Internal, Lambda, Names, Options, Primitive};
+use crate::compile::{self, Context};
+use crate::error::Result;
+use crate::value::{Symbol, Value};
+
+impl Context for Vm {
+    fn options(&self) -> Options {
+        Vm::options(self)
+    }
+
+    fn names(&self) -> &Names {
+        &self.names
+    }
+
+    fn function(&self, name: Symbol) -> Value {
+        Vm::function(self, name)
+    }
+
+    fn call_macro(&self, name: Symbol, definition: &Value, operands: Vec<Value>) -> Result<Value> {
+        Ok(Vm::call_macro(self, name, definition, operands)?.value)
+    }
+
+    fn check_stack(&self) -> Result<()> {
+        Vm::check_stack(self)
+    }
+
+    fn is_library_symbol(&self, name: Symbol) -> bool {
+        self.namespace.owns(name)
+    }
+
+    fn internal(&self, internal: Internal) -> &'static Primitive {
+        (self.namespace.library.internal)(internal)
+    }
+
+    fn register(&self, definition: Definition, source: Value) -> Rc<Lambda> {
+        Vm::register(self, definition, source)
+    }
+}
+
+impl Vm {
+    /// A form with every macro call in it expanded.
+    pub fn expand(&self, form: &Value) -> Result<Value> {
+        compile::expand(self, form)
+    }
+
+    /// Refuses code that nests too deeply, as circular code always does.
+    pub fn check_nesting(&self, depth: usize) -> Result<()> {
+        compile::check_nesting(self, depth)
+    }
+}

@@ -1,0 +1,272 @@
+//! When code is compiled, entered, and thrown away.
+
+use std::cell::{Cell, RefCell};
+use std::rc::{Rc, Weak};
+use std::time::Instant;
+
+use super::abi::{self, FunctionEntry, LoopEntry, REGISTER_ARGUMENTS, SPILL_WORDS};
+use super::{Compiled, Compiler, Refusal, Speculation, Statistics, Unit};
+use crate::code::{Lambda, Tier};
+use crate::error::{Result, Status};
+use crate::value::layout::{NIL, Word};
+use crate::value::{Flag, Pair};
+use crate::vm::Vm;
+use crate::vm::interp::{Arguments, Next};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum JitMode {
+    Off,
+    /// Compiles a function or loop once it has run this many times.
+    After(u32),
+    /// Compiles each at its first run.
+    Eager,
+}
+
+impl Default for JitMode {
+    fn default() -> Self {
+        Self::After(1000)
+    }
+}
+
+/// Compilations of one unit after which it stops speculating.
+const SPECULATIVE_ATTEMPTS: u8 = 8;
+const NEVER: i64 = i64::MAX;
+
+pub(crate) struct Tiering {
+    mode: Cell<JitMode>,
+    compiler: RefCell<Option<Rc<dyn Compiler>>>,
+    units: RefCell<Vec<Rc<Unit>>>,
+    /// Discarded units that may still be on the native stack.
+    discarded: RefCell<Vec<Rc<Unit>>>,
+    /// Entries into native code that have not returned.
+    active: Cell<usize>,
+    /// Advances whenever running native frames must leave.
+    pub epoch: Cell<u64>,
+    /// Carries values out of an exit, and arguments that do not fit in registers.
+    pub spill: Box<[Cell<Word>]>,
+    pub statistics: RefCell<Statistics>,
+    pub(super) sighting: RefCell<Option<super::forecast::Sighting>>,
+}
+
+impl Tiering {
+    pub fn new() -> Self {
+        Self {
+            mode: Cell::new(JitMode::Off),
+            compiler: RefCell::default(),
+            units: RefCell::default(),
+            discarded: RefCell::default(),
+            active: Cell::new(0),
+            epoch: Cell::new(0),
+            spill: vec![Cell::new(0); SPILL_WORDS].into(),
+            statistics: RefCell::default(),
+            sighting: RefCell::default(),
+        }
+    }
+
+    /// Starts the count, which is longer for code that has been thrown away often.
+    pub fn warm_up(&self, tier: &Tier) {
+        let backoff = (1 << tier.attempts.get().saturating_sub(SPECULATIVE_ATTEMPTS).min(40)) - 1;
+        tier.countdown.set(self.threshold().map_or(NEVER, |threshold| threshold + 1000 * backoff));
+    }
+
+    fn threshold(&self) -> Option<i64> {
+        match self.mode.get() {
+            JitMode::Off => None,
+            JitMode::After(runs) => Some(runs.into()),
+            JitMode::Eager => Some(0),
+        }
+    }
+
+    /// Failures of one guard after which its unit is compiled again. One failure costs far less than compiling.
+    pub fn exit_limit(&self) -> u64 {
+        (self.threshold().unwrap_or_default() as u64 / 5).max(2)
+    }
+
+    /// Sends every running native frame to the interpreter, as soon as control comes back to it.
+    pub fn disturb(&self) {
+        self.epoch.set(self.epoch.get() + 1);
+    }
+
+    fn run<T>(&self, native: impl FnOnce() -> T) -> T {
+        self.active.set(self.active.get() + 1);
+        let result = native();
+        self.active.set(self.active.get() - 1);
+        self.free_discarded();
+        result
+    }
+
+    fn free_discarded(&self) {
+        if self.active.get() == 0 && !self.discarded.borrow().is_empty() {
+            drop(self.discarded.take());
+        }
+    }
+}
+
+impl Vm {
+    /// Must come before any code is read.
+    pub fn install_compiler(&self, mode: JitMode, compiler: Rc<dyn Compiler>) {
+        self.tiering.mode.set(mode);
+        self.tiering.compiler.replace(Some(compiler));
+    }
+
+    /// Whether a call of a hot lambda can run natively, compiling it if need be.
+    pub(crate) fn prepare_native_call(&self, lambda: &Rc<Lambda>) -> Result<bool> {
+        self.check_stack()?;
+        let has_room = self.depth.get() + 1 < abi::depth_limit() && self.stack.has_room(0);
+        Ok(has_room && (lambda.entry.get() != abi::bridge_address() || self.compile(lambda, None).is_some()))
+    }
+
+    /// Calls a lambda that `prepare_native_call` has accepted, with exactly the arguments that its native code takes.
+    pub(crate) fn call_native(&self, lambda: &Lambda, closure: &Pair, args: Arguments) -> Result {
+        let mut words = [NIL; REGISTER_ARGUMENTS];
+        for (index, arg) in args.into_iter().enumerate() {
+            match words.get_mut(index) {
+                Some(word) => *word = arg.into_word(),
+                None => self.tiering.spill[index - REGISTER_ARGUMENTS].set(arg.into_word()),
+            }
+        }
+        // SAFETY: the entry was compiled for this lambda; it takes over the arguments and gives an owned result.
+        let outcome = self.tiering.run(|| unsafe {
+            let entry = std::mem::transmute::<usize, FunctionEntry>(lambda.entry.get());
+            entry(self.depth.get() + 1, closure.word(), words[0], words[1], words[2], words[3]).outcome()
+        });
+        outcome.ok_or_else(|| self.take_unwinding())
+    }
+
+    /// The safepoint of a loop. The top frame is at its header; a hot loop goes on natively from here.
+    pub(crate) fn at_loop_header(&self, index: u32, status: Status) -> Result<Next> {
+        self.run_signal_handlers()?;
+        let frame = self.stack.top();
+        let (code, lambda) = (frame.code(), frame.lambda());
+        let tier = &code.loops[index as usize].tier;
+        let has_room = self.may_go_deeper() && self.stack.has_room(0) && self.check_stack().is_ok();
+        if tier.countdown.get() > 0 || code.is_retired() || !has_room {
+            return Ok(Next::Run(status));
+        }
+        let known = tier.unit.borrow().as_ref().and_then(|unit| unit.upgrade()?.downcast::<Unit>().ok());
+        let Some(unit) = known.or_else(|| self.compile(&lambda, Some(index))) else { return Ok(Next::Run(status)) };
+        let Some(compiled) = unit.compiled.get() else { return Ok(Next::Run(status)) };
+        Ok(self.tiering.run(|| {
+            // SAFETY: the entry was compiled for this loop of this code, and the top frame is at the loop's header.
+            let exit = unsafe {
+                std::mem::transmute::<usize, LoopEntry>(compiled.entry)(self.depth.get(), frame.first_register())
+            };
+            self.resume_after_exit(&unit, &compiled.exits[exit])
+        }))
+    }
+
+    /// If the loop around this one is warm too, lets it be compiled first: that takes in both.
+    fn defer_to_outer_loop(&self, unit: &Unit, threshold: i64) -> bool {
+        let Some(site) = unit.site().filter(|site| threshold > 0 && !site.tier.has_deferred.get()) else {
+            return false;
+        };
+        let mut around = unit
+            .code
+            .loops
+            .iter()
+            .filter(|other| other.span.start < site.span.start && site.span.end <= other.span.end);
+        let is_warm = |tier: &Tier| tier.attempts.get() == 0 && tier.countdown.get() <= threshold - threshold / 100;
+        let Some(outer) = around.next().filter(|outer| is_warm(&outer.tier)) else { return false };
+        site.tier.has_deferred.set(true);
+        site.tier.countdown.set(20 * threshold);
+        outer.tier.countdown.set(0);
+        true
+    }
+
+    fn compile(&self, lambda: &Rc<Lambda>, loop_index: Option<u32>) -> Option<Rc<Unit>> {
+        let tiering = &self.tiering;
+        let mut unit = Unit {
+            code: lambda.code(self),
+            lambda: lambda.clone(),
+            loop_index,
+            speculation: if tiering.mode.get() == JitMode::Eager { Speculation::WhereSeen } else { Speculation::Full },
+            attempts: 0,
+            compiled: Default::default(),
+            is_discarded: Cell::new(false),
+        };
+        unit.attempts = unit.tier().attempts.get();
+        if unit.attempts >= SPECULATIVE_ATTEMPTS {
+            unit.speculation = Speculation::None;
+        }
+        let (unit, compiler) = (Rc::new(unit), tiering.compiler.borrow().clone());
+        let (Some(compiler), Some(threshold)) = (compiler, tiering.threshold()) else {
+            unit.tier().countdown.set(NEVER);
+            return None;
+        };
+        if self.defer_to_outer_loop(&unit, threshold) {
+            return None;
+        }
+        let start = Instant::now();
+        crate::profile::Site::Compiler.enter();
+        let result = compiler.compile(self, &unit);
+        tiering.statistics.borrow_mut().record(&unit, result.as_ref(), start.elapsed());
+        match result {
+            Ok(compiled) => self.install(&unit, compiled),
+            Err(Refusal::NotYet) => unit.tier().countdown.set(2 * threshold),
+            Err(refusal) => {
+                unit.tier().countdown.set(NEVER);
+                if matches!(refusal, Refusal::Unavailable(_) | Refusal::CodeMemoryFull) {
+                    tiering.compiler.take();
+                }
+            }
+        }
+        unit.compiled.get().is_some().then_some(unit)
+    }
+
+    fn install(&self, unit: &Rc<Unit>, compiled: Compiled) {
+        compiled.functions.iter().for_each(|name| name.mark(Flag::Compiled, true));
+        if unit.loop_index.is_none() {
+            unit.lambda.entry.set(compiled.entry);
+        }
+        unit.compiled.get_or_init(|| compiled);
+        unit.tier().attempts.set(unit.tier().attempts.get().saturating_add(1));
+        let known: Weak<Unit> = Rc::downgrade(unit);
+        unit.tier().unit.replace(Some(known));
+        self.tiering.units.borrow_mut().push(unit.clone());
+    }
+
+    fn remove_units(&self, is_doomed: impl Fn(&Unit, &Compiled) -> bool) -> Vec<Rc<Unit>> {
+        let mut units = self.tiering.units.borrow_mut();
+        let doomed: Vec<_> =
+            units.extract_if(.., |unit| unit.compiled.get().is_some_and(|it| is_doomed(unit, it))).collect();
+        for unit in &doomed {
+            unit.is_discarded.set(true);
+            unit.tier().unit.take();
+            self.tiering.warm_up(unit.tier());
+            if unit.loop_index.is_none() {
+                unit.lambda.entry.set(abi::bridge_address());
+            }
+            self.tiering.statistics.borrow_mut().add_exits_of(unit);
+        }
+        doomed
+    }
+
+    pub(super) fn discard(&self, is_doomed: impl Fn(&Unit, &Compiled) -> bool) {
+        let doomed = self.remove_units(is_doomed);
+        if !doomed.is_empty() {
+            self.tiering.disturb();
+            self.tiering.discarded.borrow_mut().extend(doomed);
+            self.tiering.free_discarded();
+        }
+    }
+
+    pub(crate) fn discard_units(&self, is_doomed: impl Fn(&Compiled) -> bool) {
+        self.discard(|_, compiled| is_doomed(compiled));
+    }
+
+    pub(crate) fn discard_units_of(&self, lambda: &Rc<Lambda>) {
+        self.discard_units(|compiled| compiled.lambdas.iter().any(|used| Rc::ptr_eq(used, lambda)));
+    }
+
+    /// Drops the loops of a form that has finished, and so cannot run again.
+    pub(crate) fn forget_units_of(&self, lambda: &Rc<Lambda>) {
+        self.remove_units(|unit, _| Rc::ptr_eq(&unit.lambda, lambda));
+    }
+
+    /// The counts so far, with the exits of the units that are still in use.
+    pub fn jit_statistics(&self) -> Statistics {
+        let mut statistics = self.tiering.statistics.borrow().clone();
+        self.tiering.units.borrow().iter().for_each(|unit| statistics.add_exits_of(unit));
+        statistics
+    }
+}
