@@ -31,7 +31,8 @@ struct Waiting {
     has_seen_time_ahead: Cell<bool>,
 }
 
-impl Compiler for Waiting {
+// SAFETY: it never gives any code.
+unsafe impl Compiler for Waiting {
     fn compile(&self, vm: &Vm, _: &Unit) -> Result<Compiled, Refusal> {
         self.has_seen_time_ahead.update(|seen| seen | !vm.time_ahead().is_zero());
         Err(Refusal::NotYet)

@@ -194,7 +194,8 @@ impl Jit {
     }
 }
 
-impl Compiler for Jit {
+// SAFETY: `translate` follows the ABI and lists what it assumes, and the back end never unmaps code.
+unsafe impl Compiler for Jit {
     fn compile(&self, vm: &Vm, unit: &Unit) -> Result<Compiled, Refusal> {
         if self.least_time() < SHORT_SCRIPT {
             self.expected.set(self.expected.get().max(self.running_time().saturating_add(vm.time_ahead())));

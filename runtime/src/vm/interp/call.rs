@@ -53,12 +53,17 @@ impl Vm {
     pub fn call(&self, callee: &Value, args: impl IntoIterator<Item = Value>) -> Result {
         self.check_stack()?;
         let started = self.begin_call(callee.clone(), args.into_iter().collect(), true)?;
-        self.await_result(started)
+        // SAFETY: any frame that is to run has just been pushed as an entry.
+        unsafe { self.await_result(started) }
     }
 
     /// The result of a call that either is done or has pushed an entry frame.
-    pub(crate) fn await_result(&self, started: Option<Outcome>) -> Result {
-        started.map_or_else(|| self.interpret(self.at_function_entry().unwrap_or_else(Next::Unwind)), Ok)
+    ///
+    /// # Safety
+    /// With no outcome, as for `interpret`.
+    pub(crate) unsafe fn await_result(&self, started: Option<Outcome>) -> Result {
+        // SAFETY: as the caller promises.
+        started.map_or_else(|| unsafe { self.interpret(self.at_function_entry().unwrap_or_else(Next::Unwind)) }, Ok)
     }
 
     pub(crate) fn call_macro(&self, name: Symbol, definition: &Value, operands: Vec<Value>) -> Result {
@@ -66,7 +71,8 @@ impl Vm {
         let lambda = self.link(list)?;
         lambda.name.get_or_init(|| Some(name));
         let started = self.begin_lambda(lambda, list, operands.into(), true)?;
-        self.await_result(started)
+        // SAFETY: any frame that is to run has just been pushed as an entry.
+        unsafe { self.await_result(started) }
     }
 
     /// Expands and runs a form. `previous` is its `$?`.
@@ -79,7 +85,8 @@ impl Vm {
     ) -> Result {
         self.check_stack()?;
         let lambda = compile::analyse_top_level(self, kind, &self.expand(form)?, position, previous)?;
-        let result = self.push_frame(lambda.clone(), true).and_then(|()| self.await_result(None));
+        // SAFETY: the entry frame has just been pushed.
+        let result = self.push_frame(lambda.clone(), true).and_then(|()| unsafe { self.await_result(None) });
         if Rc::strong_count(&lambda) > 1 {
             self.forget_units_of(&lambda);
         }
@@ -176,12 +183,16 @@ impl Vm {
         surplus: Value,
         is_entry: bool,
     ) -> Result<Option<Outcome>> {
+        assert_eq!(args.len(), lambda.definition.params.len());
         if !lambda.tier.stays_cold()
             && (surplus.is_nil() || lambda.takes_surplus())
             && self.prepare_native_call(&lambda)?
         {
-            args.extend(lambda.takes_surplus().then_some(surplus));
-            return self.call_native(&lambda, closure, args).map(Some);
+            if lambda.takes_surplus() {
+                args.push(surplus);
+            }
+            // SAFETY: the call was just accepted, and has an argument for each parameter.
+            return unsafe { self.call_native(&lambda, closure, args) }.map(Some);
         }
         self.begin_interpreting(lambda, closure, args, surplus, is_entry).map(|()| None)
     }
@@ -191,7 +202,9 @@ impl Vm {
         self.check_stack()?;
         let lambda = self.link(closure)?;
         let args = Arguments::from_elem(Value::NIL, lambda.definition.params.len());
-        self.begin_interpreting(lambda, closure, args, Value::NIL, true).and_then(|()| self.await_result(None))
+        self.begin_interpreting(lambda, closure, args, Value::NIL, true)?;
+        // SAFETY: the entry frame has just been pushed.
+        unsafe { self.await_result(None) }
     }
 
     fn begin_interpreting(
@@ -224,7 +237,8 @@ impl Vm {
             return Err(self.too_deep());
         }
         self.depth.set(self.depth.get() + 1);
-        self.stack.push(lambda, &code, is_entry);
+        // SAFETY: the code is the lambda's, and the depth was just checked.
+        unsafe { self.stack.push(lambda, &code, is_entry) };
         Ok(())
     }
 
@@ -234,9 +248,13 @@ impl Vm {
     }
 
     /// Ends the top frame, and gives whether it was an entry.
+    ///
+    /// # Safety
+    /// As for `Stack::pop`.
     #[inline(always)]
-    pub(super) fn leave_frame(&self) -> bool {
+    pub(super) unsafe fn leave_frame(&self) -> bool {
         self.depth.set(self.depth.get() - 1);
-        self.stack.pop()
+        // SAFETY: as the caller promises.
+        unsafe { self.stack.pop() }
     }
 }

@@ -128,24 +128,23 @@ fn divide(a: i64, b: i64) -> Option<(i64, i64)> {
 }
 
 impl Vm {
+    /// # Safety
+    /// As for `interpret`.
     #[inline(never)]
-    pub(super) fn execute<const PROFILES: bool>(&self, mut status: Status) -> Next {
+    pub(super) unsafe fn execute<const PROFILES: bool>(&self, mut status: Status) -> Next {
         let stack = &self.stack;
-        let mut ip = stack.top().step.get();
-        let mut registers = Registers::at(stack.top().registers);
-        // SAFETY: the generator keeps operands inside the frame and targets inside the code, and `Steps::link` gives
+        // SAFETY: the verifier keeps operands inside the frame and targets inside the code, and `Steps::link` gives
         // each field the meaning that its arm assumes. Every slot owns a live value before and after each arm.
         unsafe {
+            let mut ip = stack.top_unchecked().step.get();
+            let mut registers = Registers::at(stack.top_unchecked().registers);
             loop {
                 let step = &*ip;
                 if PROFILES {
-                    stack.top().step.set(ip);
-                    stack
-                        .top()
-                        .instruction()
-                        .position
-                        .into_iter()
-                        .for_each(|position| Site::Interpreted(position).enter());
+                    stack.top_unchecked().step.set(ip);
+                    if let Some(position) = stack.top_unchecked().instruction().position {
+                        Site::Interpreted(position).enter();
+                    }
                 }
                 macro_rules! slot {
                     ($field:ident) => {
@@ -263,7 +262,7 @@ impl Vm {
                 macro_rules! call {
                     ($site:expr) => {{
                         let (callee, site): (Word, &CallSite) = (peek(slot!(a)), $site);
-                        stack.top().step.set(ip);
+                        stack.top_unchecked().step.set(ip);
                         if callee & TAG_MASK == CELL_TAG {
                             if let Some(first) = self.enter_quickly(step, site, callee, registers) {
                                 (ip, registers) = first;
@@ -331,7 +330,7 @@ impl Vm {
                         }
                     }
                     Action::IsSelf => {
-                        let is_self = is_running(&*stack.top().lambda, &Value::borrowed(peek(slot!(a))));
+                        let is_self = is_running(&*stack.top_unchecked().lambda, &Value::borrowed(peek(slot!(a))));
                         step.note(if is_self { Feedback::of(Types::CELL, NONE, NONE) } else { Feedback::FAILED });
                         branch!(is_self)
                     }
@@ -453,7 +452,7 @@ impl Vm {
                     Action::CallOrIndex => {
                         index!();
                         if !step.has(SPLICES) {
-                            call!(stack.top().code().steps.site(step))
+                            call!(stack.top_unchecked().code().steps.site(step))
                         }
                     }
                     Action::Call => call!(&*(step.b.0 as *const CallSite)),
@@ -465,19 +464,20 @@ impl Vm {
                         if self.leave_frame() {
                             return Next::Finish(Ok(outcome));
                         }
-                        (ip, registers) = (stack.top().step.get(), Registers::at(stack.top().registers));
+                        (ip, registers) =
+                            (stack.top_unchecked().step.get(), Registers::at(stack.top_unchecked().registers));
                         deliver(&*ip, outcome, registers);
                         advance!()
                     }
                     Action::General | Action::Moved => {}
                 }
 
-                stack.top().step.set(ip);
+                stack.top_unchecked().step.set(ip);
                 match self.run_generally(status) {
                     Next::Run(after) => status = after,
                     other => return other,
                 }
-                (ip, registers) = (stack.top().step.get(), Registers::at(stack.top().registers));
+                (ip, registers) = (stack.top_unchecked().step.get(), Registers::at(stack.top_unchecked().registers));
             }
         }
     }
@@ -515,7 +515,7 @@ impl Vm {
                 && site.has_just_met(lambda)
                 && step.has_seen_operator(Types::CELL)
                 && !code.rebinds_arguments
-                && stack.top().end.get().add(code.frame_size as usize) <= stack.initialised.get()
+                && stack.top_unchecked().end.get().add(code.frame_size as usize) <= stack.initialised.get()
                 && self.may_go_deeper()
                 && lambda.tier.stays_cold();
             if !is_simple {

@@ -1,4 +1,4 @@
-//! The general path: any instruction, on any operands, in safe code.
+//! The general path: any instruction, on any operands.
 
 use super::{Arguments, Next, operations};
 use crate::code::Feedback;
@@ -48,7 +48,8 @@ impl Vm {
             Op::Call => return self.call_generally(),
             Op::Loop => {
                 let index = instruction.index;
-                frame.jump(instruction.target);
+                // SAFETY: this is the jump that the verified instruction makes.
+                unsafe { frame.jump(instruction.target) };
                 return self.at_loop_header(index, status);
             }
             Op::Harvest => frame.store(instruction.dst, self.names.collected.replace_raw(Value::NIL).into_reversed()),
@@ -59,7 +60,8 @@ impl Vm {
                 }
             }
             Op::Carry => {
-                let hidden = self.stack.abandon_binding();
+                // SAFETY: the verifier has counted this instruction as the end of a binding.
+                let hidden = unsafe { self.stack.abandon_binding() };
                 if let Some(register) = instruction.dst.register() {
                     let kept = frame.replace(register, Value::NIL);
                     frame.replace(register, if kept.as_symbol() == Some(self.names.unset) { hidden } else { kept });
@@ -80,7 +82,8 @@ impl Vm {
                 frame.store(instruction.dst, outcome.value);
             }
         }
-        frame.jump(next);
+        // SAFETY: the verified instruction is done, and this is where it goes on.
+        unsafe { frame.jump(next) };
         Ok(Next::Run(status))
     }
 
@@ -146,11 +149,13 @@ impl Vm {
     /// Hands a result to the top frame, which is waiting at a call.
     pub(crate) fn complete_call(&self, outcome: Outcome) -> Next {
         let frame = self.stack.top();
+        assert_eq!(frame.instruction().op, Op::Call);
         if !outcome.succeeded() {
             frame.current_step().note(Feedback::FAILED);
         }
         frame.store(frame.instruction().dst, outcome.value);
-        frame.jump(frame.pc() + 1);
+        // SAFETY: a call makes no binding, and is never the last instruction.
+        unsafe { frame.jump(frame.pc() + 1) };
         Next::Run(outcome.status)
     }
 
@@ -161,7 +166,8 @@ impl Vm {
         let here = frame.code().resume_points.iter().filter(|(_, pc)| *pc == frame.pc());
         let mut there = here.filter_map(|(point, _)| code.resume_points.iter().find(|(other, _)| other == point));
         match there.next() {
-            Some(&(_, pc)) if self.stack.switch_code(&code, pc) => Ok(()),
+            // SAFETY: the code is the lambda's, and the resume point is the same.
+            Some(&(_, pc)) if unsafe { self.stack.switch_code(&code, pc) } => Ok(()),
             Some(_) => Err(self.too_deep()),
             None => {
                 Err(ErrorKind::Context.error("a primitive was redefined at a point where running code cannot follow"))

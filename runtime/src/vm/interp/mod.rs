@@ -32,13 +32,19 @@ pub(crate) enum Next {
 
 impl Vm {
     /// Runs until the nearest entry frame ends.
-    pub(crate) fn interpret(&self, mut next: Next) -> Result {
+    ///
+    /// # Safety
+    /// The caller has pushed that frame, and holds no reference to it or to any above it.
+    pub(crate) unsafe fn interpret(&self, mut next: Next) -> Result {
         loop {
-            next = match next {
-                Next::Run(status) if self.options().profiles => self.execute::<true>(status),
-                Next::Run(status) => self.execute::<false>(status),
-                Next::Unwind(unwinding) => self.unwind(unwinding),
-                Next::Finish(result) => return result,
+            // SAFETY: the entry frame has not ended, so a frame of the caller's is running.
+            next = unsafe {
+                match next {
+                    Next::Run(status) if self.options().profiles => self.execute::<true>(status),
+                    Next::Run(status) => self.execute::<false>(status),
+                    Next::Unwind(unwinding) => self.unwind(unwinding),
+                    Next::Finish(result) => return result,
+                }
             };
         }
     }

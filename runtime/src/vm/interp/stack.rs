@@ -71,14 +71,29 @@ impl Stack {
         })
     }
 
-    /// The top frame. The reference must not outlive the frame's `pop`.
+    /// The top frame, or the marker that stands below all frames and has no code.
     #[inline(always)]
-    pub(crate) fn top(&self) -> &Frame {
+    fn last(&self) -> &Frame {
         // SAFETY: there is always a frame, if only the marker.
         unsafe { &*self.frame.get() }
     }
 
-    /// The frames, outermost first. The references must not outlive a `pop`.
+    /// # Panics
+    /// If no script code is running.
+    #[inline]
+    pub(crate) fn top(&self) -> &Frame {
+        assert!(self.frame.get().cast_const() != self.marker, "no frame is running");
+        self.last()
+    }
+
+    /// # Safety
+    /// A frame is running.
+    #[inline(always)]
+    pub(super) unsafe fn top_unchecked(&self) -> &Frame {
+        self.last()
+    }
+
+    /// The frames, outermost first.
     pub(crate) fn frames(&self) -> impl Iterator<Item = &Frame> {
         // SAFETY: the frames in use lie between the marker and the top.
         unsafe {
@@ -88,12 +103,15 @@ impl Stack {
     }
 
     pub(crate) fn has_room(&self, registers: u32) -> bool {
-        self.top().end.get().wrapping_add(registers as usize) <= self.limit
+        self.last().end.get().wrapping_add(registers as usize) <= self.limit
     }
 
-    /// Starts a frame with no bindings. The caller has checked the depth, and the room or the reserve.
-    pub(crate) fn push(&self, lambda: Rc<Lambda>, code: &Code, is_entry: bool) -> &Frame {
-        self.initialise(self.top().end.get().wrapping_add(code.frame_size as usize));
+    /// Starts a frame with no bindings.
+    ///
+    /// # Safety
+    /// `code` is one of `lambda`'s, and the call depth is within its limit.
+    pub(crate) unsafe fn push(&self, lambda: Rc<Lambda>, code: &Code, is_entry: bool) -> &Frame {
+        self.initialise(self.last().end.get().wrapping_add(code.frame_size as usize));
         // SAFETY: the registers are initialised, and the count is handed over.
         unsafe { self.push_unchecked(Rc::into_raw(lambda), code, is_entry) }
     }
@@ -102,7 +120,7 @@ impl Stack {
     /// The frame's registers are initialised, there is room for the frame, and the caller gives up a count of `lambda`.
     #[inline(always)]
     pub(super) unsafe fn push_unchecked(&self, lambda: *const Lambda, code: &Code, is_entry: bool) -> &Frame {
-        let (registers, binding) = (self.top().end.get(), self.binding.get());
+        let (registers, binding) = (self.last().end.get(), self.binding.get());
         // SAFETY: as the caller promises.
         unsafe {
             let frame = self.frame.get().add(1);
@@ -130,12 +148,15 @@ impl Stack {
     }
 
     /// Ends the top frame, whose registers hold nothing but numbers by now. Gives whether it was an entry.
+    ///
+    /// # Safety
+    /// A frame is running, and no reference to it is used again.
     #[inline(always)]
-    pub(super) fn pop(&self) -> bool {
-        let &Frame { lambda, first_binding, is_entry, .. } = self.top();
-        self.unbind_to(first_binding);
-        // SAFETY: the top frame is not the marker, and it owned a count of its lambda.
+    pub(super) unsafe fn pop(&self) -> bool {
+        let &Frame { lambda, first_binding, is_entry, .. } = self.last();
+        // SAFETY: the top frame is not the marker, and it owned its bindings and a count of its lambda.
         unsafe {
+            self.unbind_to(first_binding);
             self.frame.set(self.frame.get().sub(1));
             Rc::decrement_strong_count(lambda);
         }
@@ -143,7 +164,10 @@ impl Stack {
     }
 
     /// Makes the top frame run newer code of its lambda. Gives `false` if there is no room for it.
-    pub(super) fn switch_code(&self, code: &Code, pc: Pc) -> bool {
+    ///
+    /// # Safety
+    /// `code` is one of the lambda's, and `pc` is its resume point for where the frame is now.
+    pub(super) unsafe fn switch_code(&self, code: &Code, pc: Pc) -> bool {
         let frame = self.top();
         let end = frame.registers.wrapping_add(code.frame_size as usize).max(frame.end.get());
         if end > self.limit.wrapping_add(Self::RESERVE) {
@@ -152,22 +176,24 @@ impl Stack {
         self.initialise(end);
         frame.end.set(end);
         frame.code.set(code);
-        frame.jump(pc);
+        // SAFETY: a resume point has the same bindings in every bytecode of a function.
+        unsafe { frame.jump(pc) };
         true
     }
 
-    /// Binds a variable for the top frame, whose code has reserved the room.
+    /// Binds a variable for the top frame.
     #[inline(always)]
     pub(crate) fn bind(&self, name: Symbol, content: Value) {
-        // SAFETY: a symbol's slot owns a value.
+        assert!(self.binding.get().cast_const().cast() < self.marker, "a binding was made without room for it");
+        // SAFETY: a symbol's slot owns a value, and the room was just checked.
         unsafe { self.bind_slot(name.value_slot(), content.into_word()) }
     }
 
     /// # Safety
-    /// `slot` is a variable's, and the caller gives up `content`.
+    /// `slot` is a variable's, the frame has reserved room for the binding, and the caller gives up `content`.
     #[inline(always)]
     pub(super) unsafe fn bind_slot(&self, slot: *mut Word, content: Word) {
-        // SAFETY: each frame reserves room for its bindings.
+        // SAFETY: as the caller promises.
         unsafe {
             let binding = self.binding.get();
             binding.write(Binding { slot, hidden: slot.replace(content) });
@@ -178,11 +204,14 @@ impl Stack {
     /// Marks the end of the top frame's parameters.
     #[inline(always)]
     pub(crate) fn start_body(&self) {
-        self.top().body_bindings.set(self.binding.get());
+        self.last().body_bindings.set(self.binding.get());
     }
 
+    /// # Safety
+    /// `mark` is among the top frame's bindings, or just past them, and the frame's code expects to be left with those
+    /// below it.
     #[inline(always)]
-    pub(super) fn unbind_to(&self, mark: *mut Binding) {
+    pub(super) unsafe fn unbind_to(&self, mark: *mut Binding) {
         let mut binding = self.binding.replace(mark);
         while binding > mark {
             // SAFETY: each binding above the mark owns the value it hides, which goes back to its slot.
@@ -194,8 +223,11 @@ impl Stack {
     }
 
     /// Forgets the last binding without undoing it, and gives the value that it hid.
-    pub(super) fn abandon_binding(&self) -> Value {
-        // SAFETY: the generator emits `Carry` only for a binding that the frame has made.
+    ///
+    /// # Safety
+    /// The top frame's body has made that binding, and will not undo it.
+    pub(super) unsafe fn abandon_binding(&self) -> Value {
+        // SAFETY: the binding owns the value that it hides.
         unsafe {
             self.binding.set(self.binding.get().sub(1));
             Value::from_word((*self.binding.get()).hidden)
@@ -204,7 +236,7 @@ impl Stack {
 
     /// Frees the floats that registers keep for reuse.
     pub(crate) fn release_spare_floats(&self) {
-        let mut register = self.top().end.get().max(self.first_register);
+        let mut register = self.last().end.get().max(self.first_register);
         while register < self.initialised.get() {
             // SAFETY: the register is initialised, and no frame is using it.
             unsafe {
@@ -234,7 +266,9 @@ impl Frame {
         self.code().steps.pc(self.step.get())
     }
 
-    pub(crate) fn jump(&self, pc: Pc) {
+    /// # Safety
+    /// `pc` is an instruction of the frame's code, and the frame has the bindings and registers that it expects.
+    pub(crate) unsafe fn jump(&self, pc: Pc) {
         self.step.set(self.code().steps.at(pc));
     }
 
@@ -257,6 +291,7 @@ impl Frame {
     }
 
     fn slot(&self, operand: Operand) -> *mut Word {
+        assert!(operand.register().is_none_or(|register| register < self.code().frame_size));
         Registers::at(self.registers).resolve(address(self.code(), operand))
     }
 
@@ -265,7 +300,7 @@ impl Frame {
         if operand == Operand::None {
             return Value::NIL;
         }
-        // SAFETY: the code's operands are within its frame, and the result is owned.
+        // SAFETY: `slot` checks that the operand exists, and the result is owned.
         unsafe { Value::from_word(slots::take(self.slot(operand), matches!(operand, Operand::Temp(_)))) }
     }
 

@@ -23,7 +23,10 @@ impl Handler {
 
 impl Vm {
     /// Takes an unwinding one frame further: to a handler in the top frame, or out of that frame.
-    pub(super) fn unwind(&self, mut unwinding: Box<Unwind>) -> Next {
+    ///
+    /// # Safety
+    /// As for `interpret`.
+    pub(super) unsafe fn unwind(&self, mut unwinding: Box<Unwind>) -> Next {
         let frame = self.stack.top();
         let (lambda, pc) = (frame.lambda(), frame.pc());
         let kind = lambda.definition.kind;
@@ -48,13 +51,16 @@ impl Vm {
 
         let carried = frame.code().carried.len() as u32;
         frame.release_registers_from(carried);
-        self.stack.unbind_to(frame.body_bindings.get());
+        // SAFETY: the mark is the frame's own, and none of its code runs again.
+        unsafe { self.stack.unbind_to(frame.body_bindings.get()) };
         // At the very start, the registers of carried variables are not yet marked as unset.
         (0..carried).filter(|_| pc >= carried).for_each(|register| self.restore_carried(register));
         if let Unwind::Exception(exception) = &mut *unwinding {
             exception.is_placed = false;
         }
-        match (self.leave_frame(), *unwinding) {
+        // SAFETY: `frame` is not used again, and the caller holds no reference to it.
+        let was_entry = unsafe { self.leave_frame() };
+        match (was_entry, *unwinding) {
             (true, Unwind::Return(outcome)) if kind.is_function() => Next::Finish(Ok(outcome)),
             (false, Unwind::Return(outcome)) if kind.is_function() => self.complete_call(outcome),
             (true, unwinding) => Next::Finish(Err(unwinding.into())),
@@ -86,8 +92,15 @@ impl Vm {
     fn enter_handler(&self, handler: &Handler, unwinding: Unwind) -> Next {
         let frame = self.stack.top();
         frame.release_registers_from(handler.registers);
-        self.stack.unbind_to(frame.body_bindings.get().wrapping_add(handler.bindings as usize));
-        frame.jump(handler.target);
+        let target = match (handler.kind, &unwinding) {
+            (HandlerKind::Loop { next_round, .. }, Unwind::Continue) => next_round,
+            _ => handler.target,
+        };
+        // SAFETY: the verifier has checked that the handler's targets expect this many bindings.
+        unsafe {
+            self.stack.unbind_to(frame.body_bindings.get().wrapping_add(handler.bindings as usize));
+            frame.jump(target);
+        }
         match (handler.kind, unwinding) {
             (HandlerKind::Catch, Unwind::Exception(Exception { kind, detail, .. })) => {
                 frame.replace(handler.registers, kind);
@@ -96,9 +109,8 @@ impl Vm {
             (HandlerKind::Loop { status, .. }, Unwind::Break(left_with)) => {
                 drop(frame.replace(status, Value::int(left_with as i64)))
             }
-            (HandlerKind::Loop { status, next_round }, _) => {
+            (HandlerKind::Loop { status, .. }, _) => {
                 frame.replace(status, Value::int(Status::Success as i64));
-                frame.jump(next_round);
             }
             (_, unwinding) => {
                 drop(frame.replace(handler.registers, Value::opaque(Parked::new(Some(unwinding.into())))))

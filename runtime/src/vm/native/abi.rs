@@ -79,7 +79,9 @@ unsafe extern "C" fn bridge(depth: usize, closure: Word, a: Word, b: Word, c: Wo
     let surplus = if lambda.takes_surplus() { args.pop().unwrap_or_default() } else { Value::NIL };
     vm.reenter(depth - 1, || {
         vm.check_stack()?;
-        vm.await_result(vm.begin_with_surplus(lambda, &closure, args, surplus, true)?)
+        let started = vm.begin_with_surplus(lambda, &closure, args, surplus, true)?;
+        // SAFETY: any frame that is to run has just been pushed as an entry.
+        unsafe { vm.await_result(started) }
     })
 }
 

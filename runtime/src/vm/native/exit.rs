@@ -144,7 +144,10 @@ impl Vm {
     }
 
     /// Rebuilds the interpreter's state from an exit that was just taken.
-    pub(super) fn resume_after_exit(&self, unit: &Unit, exit: &Exit) -> Next {
+    ///
+    /// # Safety
+    /// The code of `unit` has just left by `exit`, and nothing has touched the spill area since.
+    pub(super) unsafe fn resume_after_exit(&self, unit: &Unit, exit: &Exit) -> Next {
         let (value, flags) = (self.tiering.spill[0].get(), self.tiering.spill[1].get());
         let status = if let Resume::At(source) = &exit.resume { self.recover(source).as_int() } else { None };
         self.rebuild_frames(unit, exit);
@@ -191,7 +194,8 @@ impl Vm {
             let is_new = index > 0 || unit.loop_index.is_none();
             if is_new {
                 self.depth.set(self.depth.get() + 1);
-                self.stack.push(saved.lambda.clone(), &saved.code, index == 0);
+                // SAFETY: an exit pairs each lambda with its own code, and the depth limit leaves room for inlined calls.
+                unsafe { self.stack.push(saved.lambda.clone(), &saved.code, index == 0) };
             }
             for (made, (binding, content)) in (1..).zip(saved.bindings.iter().zip(&mut contents)) {
                 let (ExitBinding::Virtual(name, _) | ExitBinding::InSlot(name, _)) = *binding;
@@ -201,7 +205,8 @@ impl Vm {
                 }
             }
             let frame = self.stack.top();
-            frame.jump(saved.pc);
+            // SAFETY: the exit describes the frame as it is at this instruction.
+            unsafe { frame.jump(saved.pc) };
             for (&(register, _), value) in saved.registers.iter().zip(&mut registers) {
                 frame.replace(register, value);
             }
@@ -234,10 +239,14 @@ impl Vm {
     }
 
     /// Finishes in the interpreter the call that a function's native code was running.
-    pub(super) fn finish_call_after_exit(&self, unit: &Unit, exit: usize, depth: usize) -> Returned {
+    ///
+    /// # Safety
+    /// As for `resume_after_exit`.
+    pub(super) unsafe fn finish_call_after_exit(&self, unit: &Unit, exit: usize, depth: usize) -> Returned {
         let exit = &unit.compiled.get().expect("only compiled units run").exits[exit];
         let was_disturbed = matches!(exit.resume, Resume::After) && self.tiering.spill[1].get() & DISTURBED != 0;
-        let mut returned = self.reenter(depth - 1, || self.interpret(self.resume_after_exit(unit, exit)));
+        // SAFETY: the exit of a function pushes an entry frame first.
+        let mut returned = self.reenter(depth - 1, || unsafe { self.interpret(self.resume_after_exit(unit, exit)) });
         if was_disturbed {
             returned.mark_disturbed();
         }

@@ -23,7 +23,12 @@ use crate::source::Position;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 
-pub trait Compiler {
+/// Makes native code.
+///
+/// # Safety
+/// The runtime jumps to the `entry` of each result, and trusts its exits. So the code must stay mapped, follow `abi`,
+/// do what the unit's bytecode does, and rely on nothing that the result does not list.
+pub unsafe trait Compiler {
     fn compile(&self, vm: &Vm, unit: &Unit) -> Result<Compiled, Refusal>;
 }
 

@@ -116,8 +116,9 @@ impl Vm {
         Ok(has_room && (lambda.entry.get() != abi::bridge_address() || self.compile(lambda, None).is_some()))
     }
 
-    /// Calls a lambda that `prepare_native_call` has accepted, with exactly the arguments that its native code takes.
-    pub(crate) fn call_native(&self, lambda: &Lambda, closure: &Pair, args: Arguments) -> Result {
+    /// # Safety
+    /// `prepare_native_call` has just accepted the lambda, and these are exactly the arguments that its native code takes.
+    pub(crate) unsafe fn call_native(&self, lambda: &Lambda, closure: &Pair, args: Arguments) -> Result {
         let mut words = [NIL; REGISTER_ARGUMENTS];
         for (index, arg) in args.into_iter().enumerate() {
             match words.get_mut(index) {
@@ -151,7 +152,8 @@ impl Vm {
             let exit = unsafe {
                 std::mem::transmute::<usize, LoopEntry>(compiled.entry)(self.depth.get(), frame.first_register())
             };
-            self.resume_after_exit(&unit, &compiled.exits[exit])
+            // SAFETY: the code has just left by this exit.
+            unsafe { self.resume_after_exit(&unit, &compiled.exits[exit]) }
         }))
     }
 
