@@ -137,7 +137,7 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
         _ => JitMode::default(),
     };
     // Whoever inspects the JIT wants to see it work, however short the script.
-    invocation.jit.is_impatient =
+    invocation.jit.ignores_cost =
         invocation.jit_mode != JitMode::default() || invocation.jit_stats || invocation.jit.dump.is_wanted();
 
     let mut operands = operands.into_iter();

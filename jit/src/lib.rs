@@ -29,7 +29,7 @@ pub struct Options {
     /// The machine to generate code for. Code for another one is only dumped.
     pub target: Option<Target>,
     /// Compile hot code at once, even if the script may end before that has paid off.
-    pub is_impatient: bool,
+    pub ignores_cost: bool,
     pub testing: Testing,
     /// Name the code for Linux perf.
     pub perf_map: bool,
@@ -157,7 +157,7 @@ impl Jit {
     fn can_afford(&self, instructions: usize) -> bool {
         let running = self.least_time();
         let cost = self.spent.get().max(START_COST) + INSTRUCTION_COST * instructions as u32;
-        self.options.is_impatient || running >= SHORT_SCRIPT || cost <= running.mul_f64(COMPILE_SHARE)
+        self.options.ignores_cost || running >= SHORT_SCRIPT || cost <= running.mul_f64(COMPILE_SHARE)
     }
 
     fn generate(&self, vm: &Vm, unit: &Unit, mut settings: Settings) -> Result<Compiled, Refusal> {

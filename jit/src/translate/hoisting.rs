@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::IntCC;
-use shino_runtime::bytecode::{Lesson, Operand};
+use shino_runtime::bytecode::{DeoptHint, Operand};
 use shino_runtime::lambda::Lambda;
 use shino_runtime::native::{ExitReason, Speculation};
 use shino_runtime::value::Types;
@@ -80,7 +80,7 @@ impl Translator<'_> {
         let code = &self.frame().code;
         if self.operand_place(operand) != place
             || self.unit.speculation == Speculation::None
-            || code.has_learned(Lesson::Unhoistable(header.pc, operand))
+            || code.has_hint(DeoptHint::Unhoistable(header.pc, operand))
         {
             return None;
         }
@@ -99,7 +99,7 @@ impl Translator<'_> {
         let is_computed_with =
             [inside, val.parsed.map(Repr::Word)].into_iter().flatten().any(|repr| self.computed_with.contains(&repr));
         let may_guess = self.unit.attempts < BOLD_ATTEMPTS
-            && !code.has_learned(Lesson::Unbounded)
+            && !code.has_hint(DeoptHint::Unbounded)
             && (val.types == Types::INT || is_parsed);
         let fits_now = |range: &Range| now.as_ref().is_none_or(|now| now.expect_int().is_ok_and(|n| range.contains(n)));
         let ranges = [SMALL, NATURAL].into_iter().skip(usize::from(!is_invariant));

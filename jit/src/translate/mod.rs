@@ -28,7 +28,7 @@ use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::FuncId;
 use foldhash::{HashMap, HashSet};
-use shino_runtime::bytecode::{Code, Feedback, Instruction, Lesson, Op, Operand, Pc};
+use shino_runtime::bytecode::{Code, DeoptHint, Feedback, Instruction, Op, Operand, Pc};
 use shino_runtime::lambda::Lambda;
 use shino_runtime::native::abi::{Helper, REGISTER_ARGUMENTS, SPILL_WORDS};
 use shino_runtime::native::{Compiled, ExitReason, Refusal, Speculation, Unit};
@@ -333,7 +333,7 @@ impl Translator<'_> {
         let Frame { code, pc, .. } = self.frame();
         let feedback = code.feedback(*pc);
         match self.unit.speculation {
-            _ if code.has_learned(Lesson::Generic(*pc)) => Ok(None),
+            _ if code.has_hint(DeoptHint::Generic(*pc)) => Ok(None),
             Speculation::Full if !feedback.has_run() => Err(self.exit(ExitReason::Unreached)),
             Speculation::Full | Speculation::WhereSeen => Ok(Some(feedback).filter(|feedback| feedback.has_run())),
             Speculation::None => Ok(None),
@@ -370,7 +370,7 @@ impl Translator<'_> {
             Op::Jump => return Err(self.jump(target)),
             Op::Loop => return Err(self.back_edge(instruction)),
             Op::Next => self.next(instruction)?,
-            Op::Harvest => self.harvest(dst),
+            Op::TakeCollected => self.take_collected(dst),
             Op::LoadStatus => {
                 let status = self.status(a);
                 self.set_flag(status);

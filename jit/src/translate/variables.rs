@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use cranelift_codegen::ir::{self, InstBuilder};
 use shino_runtime::Symbol;
-use shino_runtime::bytecode::{Instruction, Lesson, Op, Operand};
+use shino_runtime::bytecode::{DeoptHint, Instruction, Op, Operand};
 use shino_runtime::native::abi::Helper;
 use shino_runtime::native::{ExitReason, Speculation};
 use shino_runtime::value::Types;
@@ -41,7 +41,7 @@ impl Translator<'_> {
         let is_captured_now = !self.state.bindings.contains(&name) && name.raw().is_indirect();
         is_captured_now
             || self.unit.speculation == Speculation::None
-            || self.frame().code.has_learned(Lesson::Captured(name))
+            || self.frame().code.has_hint(DeoptHint::Captured(name))
     }
 
     /// The address of the value of a variable whose slot may hold `content`, a reference.
@@ -340,7 +340,7 @@ impl Translator<'_> {
         self.split_on_unset(keeper, keep, |this| this.discard(hidden))
     }
 
-    pub fn harvest(&mut self, dst: Operand) {
+    pub fn take_collected(&mut self, dst: Operand) {
         let collected = self.vm.names.collected;
         let place = self.load_variable(collected);
         let mut list = Val::NIL;

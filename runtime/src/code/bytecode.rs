@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 use super::steps::Steps;
 use super::tree::FormId;
-use super::{Callees, Feedback, Field, Lambda, Lesson, Op, Tier};
+use super::{Callees, DeoptHint, Feedback, Field, Lambda, Op, Tier};
 use crate::source::Position;
 use crate::value::{Symbol, Value};
 
@@ -185,8 +185,8 @@ pub struct Code {
     bytecode: Bytecode,
     pub(crate) steps: Steps,
     is_retired: Cell<bool>,
-    /// What failed guards have taught, for the next compilation.
-    lessons: RefCell<Vec<Lesson>>,
+    /// What failed guards have shown, for the next compilation.
+    deopt_hints: RefCell<Vec<DeoptHint>>,
 }
 
 impl Deref for Code {
@@ -204,7 +204,7 @@ impl Code {
     pub(crate) unsafe fn link(bytecode: Bytecode) -> Self {
         // SAFETY: the two stay together, and the vectors of `bytecode` never change.
         let steps = unsafe { Steps::link(&bytecode) };
-        Self { bytecode, steps, is_retired: Cell::new(false), lessons: RefCell::default() }
+        Self { bytecode, steps, is_retired: Cell::new(false), deopt_hints: RefCell::default() }
     }
 
     pub fn feedback(&self, pc: Pc) -> Feedback {
@@ -226,15 +226,15 @@ impl Code {
         self.steps.redirect();
     }
 
-    pub fn has_learned(&self, lesson: Lesson) -> bool {
-        self.lessons.borrow().contains(&lesson)
+    pub fn has_hint(&self, hint: DeoptHint) -> bool {
+        self.deopt_hints.borrow().contains(&hint)
     }
 
-    /// Gives whether the lesson is new.
-    pub fn learn(&self, lesson: Lesson) -> bool {
-        let is_new = !self.has_learned(lesson);
+    /// Gives whether the hint is new.
+    pub fn add_hint(&self, hint: DeoptHint) -> bool {
+        let is_new = !self.has_hint(hint);
         if is_new {
-            self.lessons.borrow_mut().push(lesson);
+            self.deopt_hints.borrow_mut().push(hint);
         }
         is_new
     }

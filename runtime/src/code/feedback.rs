@@ -57,7 +57,7 @@ pub enum Callees {
 
 /// What a guard that failed often tells the next compilation.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Lesson {
+pub enum DeoptHint {
     /// The instruction leaves its fast path for reasons that its feedback does not show.
     Generic(Pc),
     /// The variable is sometimes captured.

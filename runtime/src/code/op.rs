@@ -155,7 +155,7 @@ opcodes! {
     /// Rebinds `dst` to the next item of the list or vector in `a`, whose place is `b`; jumps if there is none.
     Next "next" (VariableDst RegisterA B Target);
     /// Takes what the innermost loop has collected, in order.
-    Harvest "harvest" (Dst);
+    TakeCollected "collected" (Dst);
 
     /// Sets the flag from the status `a`.
     LoadStatus "load-status" (A) SetsFlag;

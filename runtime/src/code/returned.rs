@@ -7,7 +7,7 @@ use crate::value::layout::{NIL, Word};
 /// In a status: there is no value, and an unwinding is waiting.
 pub const RAISED: Word = 4;
 /// In a status: something that native frames assume has changed, so each must exit.
-pub const DISTURBED: Word = 8;
+pub const INVALIDATED: Word = 8;
 
 /// An `Outcome`, or word that an unwinding waits in the `Vm`. It owns its value.
 #[repr(C)]
@@ -26,13 +26,13 @@ impl Returned {
     }
 
     #[inline(always)]
-    pub(crate) fn is_disturbed(&self) -> bool {
-        self.status & DISTURBED != 0
+    pub(crate) fn is_invalidated(&self) -> bool {
+        self.status & INVALIDATED != 0
     }
 
     #[inline(always)]
-    pub(crate) fn mark_disturbed(&mut self) {
-        self.status |= DISTURBED;
+    pub(crate) fn mark_invalidated(&mut self) {
+        self.status |= INVALIDATED;
     }
 
     /// `None` if an unwinding is waiting.
@@ -40,7 +40,7 @@ impl Returned {
     pub(crate) fn outcome(self) -> Option<Outcome> {
         // SAFETY: every way to make a `Returned` hands it one reference to a live value.
         let value = unsafe { Value::from_word(self.value) };
-        (self.status & RAISED == 0).then(|| Outcome { value, status: Status::from_code(self.status & !DISTURBED) })
+        (self.status & RAISED == 0).then(|| Outcome { value, status: Status::from_code(self.status & !INVALIDATED) })
     }
 }
 

@@ -48,7 +48,7 @@ macro_rules! actions {
             fn of(op: Op) -> Self {
                 match op {
                     $(Op::$op => Self::$op,)+
-                    Op::Harvest | Op::Check | Op::Carry | Op::Restore => Self::General,
+                    Op::TakeCollected | Op::Check | Op::Carry | Op::Restore => Self::General,
                 }
             }
         }

@@ -8,7 +8,7 @@ use nix::sys::signal::Signal;
 use nix::sys::termios::Termios;
 use nix::unistd::{Pid, getpgrp};
 
-use super::process::{Fate, FinalCall, await_change, await_stage, poll_change};
+use super::process::{ChildState, FinalCall, await_change, await_stage, poll_change};
 use super::signals::{self, Event};
 use super::terminal::{Group, Terminal};
 use super::{SignalNumber, output, system_error};
@@ -24,7 +24,7 @@ struct Job {
     number: usize,
     /// Only under job control.
     group: Option<Pid>,
-    processes: Vec<(Pid, Fate)>,
+    processes: Vec<(Pid, ChildState)>,
     text: String,
     /// The terminal's modes when it was stopped.
     modes: Option<Termios>,
@@ -62,22 +62,25 @@ pub(super) fn form_text(thunk: &Value) -> String {
 }
 
 /// How a pipeline whose stages have all ended so did. Only a stage before the last can have just lost its reader.
-fn overall(fates: &[Fate]) -> Fate {
+fn overall(fates: &[ChildState]) -> ChildState {
     match fates.split_last() {
-        Some((&last, _)) if last != Fate::Exited(0) => last,
-        _ => fates.iter().copied().rfind(|fate| fate.is_failure()).unwrap_or(Fate::Exited(0)),
+        Some((&last, _)) if last != ChildState::Exited(0) => last,
+        _ => fates.iter().copied().rfind(|child_state| child_state.is_failure()).unwrap_or(ChildState::Exited(0)),
     }
 }
 
 impl Job {
-    fn fate(&self) -> Fate {
-        let fates: Vec<_> = self.processes.iter().map(|&(_, fate)| fate).collect();
-        [Fate::Stopped, Fate::Running].into_iter().find(|fate| fates.contains(fate)).unwrap_or_else(|| overall(&fates))
+    fn child_state(&self) -> ChildState {
+        let fates: Vec<_> = self.processes.iter().map(|&(_, child_state)| child_state).collect();
+        [ChildState::Stopped, ChildState::Running]
+            .into_iter()
+            .find(|child_state| fates.contains(child_state))
+            .unwrap_or_else(|| overall(&fates))
     }
 
     fn refresh(&mut self) {
-        for (pid, fate) in self.processes.iter_mut().filter(|(_, fate)| fate.code().is_none()) {
-            *fate = poll_change(*pid).unwrap_or(*fate);
+        for (pid, child_state) in self.processes.iter_mut().filter(|(_, child_state)| child_state.code().is_none()) {
+            *child_state = poll_change(*pid).unwrap_or(*child_state);
         }
     }
 
@@ -86,38 +89,41 @@ impl Job {
         if let Some(group) = self.group {
             return signal.send_to(Pid::from_raw(-group.as_raw()));
         }
-        if signal == SignalNumber::PROBE && self.fate().code().is_some() {
+        if signal == SignalNumber::PROBE && self.child_state().code().is_some() {
             return Err(Errno::ESRCH);
         }
-        self.processes.iter().filter(|(_, fate)| fate.code().is_none()).try_for_each(|&(pid, _)| signal.send_to(pid))
+        self.processes
+            .iter()
+            .filter(|(_, child_state)| child_state.code().is_none())
+            .try_for_each(|&(pid, _)| signal.send_to(pid))
     }
 
     /// A stopped job is woken to act on a signal that asks it to end.
     fn deliver(&self, signal: SignalNumber) -> nix::Result<()> {
         self.signal(signal)?;
         let asks_to_end = matches!(signal.standard(), Some(Signal::SIGTERM | Signal::SIGHUP | Signal::SIGINT));
-        if asks_to_end && self.fate() == Fate::Stopped { self.signal(Signal::SIGCONT) } else { Ok(()) }
+        if asks_to_end && self.child_state() == ChildState::Stopped { self.signal(Signal::SIGCONT) } else { Ok(()) }
     }
 
     fn listed(&self, listing: &JobListing) -> Option<String> {
-        let is_wanted = match self.fate() {
+        let is_wanted = match self.child_state() {
             _ if !listing.wants_running && !listing.wants_stopped => true,
-            Fate::Running => listing.wants_running,
-            Fate::Stopped => listing.wants_stopped,
-            Fate::Exited(_) | Fate::Killed(_) => false,
+            ChildState::Running => listing.wants_running,
+            ChildState::Stopped => listing.wants_stopped,
+            ChildState::Exited(_) | ChildState::Killed(_) => false,
         };
         let (pid, _) = self.processes.first().filter(|_| is_wanted)?;
         Some(if listing.is_only_pid {
             pid.to_string()
         } else if listing.adds_pid {
-            format!("[{}]  {pid} {:<11} {}", self.number, self.fate().to_string(), self.text)
+            format!("[{}]  {pid} {:<11} {}", self.number, self.child_state().to_string(), self.text)
         } else {
             self.line()
         })
     }
 
     fn line(&self) -> String {
-        format!("[{}]  {:<11} {}", self.number, self.fate().to_string(), self.text)
+        format!("[{}]  {:<11} {}", self.number, self.child_state().to_string(), self.text)
     }
 }
 
@@ -139,7 +145,7 @@ impl Jobs {
     pub(super) fn pass_on_hang_up(&self, was_told: bool) {
         if self.terminal.borrow().as_ref().is_some_and(|terminal| was_told || terminal.has_hung_up()) {
             self.refresh();
-            for job in self.table.borrow().iter().filter(|job| !job.is_disowned && job.fate().code().is_none()) {
+            for job in self.table.borrow().iter().filter(|job| !job.is_disowned && job.child_state().code().is_none()) {
                 let _ = job.deliver(Signal::SIGHUP.into());
             }
         }
@@ -166,7 +172,7 @@ impl Jobs {
                 job.text += " | ";
             }
             job.text += &text();
-            job.processes.push((pid, Fate::Running));
+            job.processes.push((pid, ChildState::Running));
         }
     }
 
@@ -195,7 +201,7 @@ impl Jobs {
         if foreground.processes.iter().any(|&(known, _)| known == pid) {
             self.add(Job { is_abandoned: true, ..std::mem::take(&mut foreground) });
         } else if self.index_of(pid).is_none() {
-            self.add(Job { processes: vec![(pid, Fate::Running)], is_abandoned: true, ..Job::default() });
+            self.add(Job { processes: vec![(pid, ChildState::Running)], is_abandoned: true, ..Job::default() });
         }
     }
 
@@ -216,7 +222,7 @@ impl Jobs {
     }
 
     /// Blocks until a foreground process ends or stops, or a signal comes.
-    fn await_foreground(&self, pid: Pid) -> std::io::Result<Fate> {
+    fn await_foreground(&self, pid: Pid) -> std::io::Result<ChildState> {
         let job = self.foreground.borrow();
         let others: Vec<_> = job.processes.iter().map(|&(other, _)| other).filter(|&other| other != pid).collect();
         if let Some(group) = job.group.filter(|_| !others.is_empty() && !output::is_capturing_processes()) {
@@ -274,7 +280,7 @@ impl Jobs {
             let Some(line) = job.listed(listing).filter(|_| is_chosen(job.number)) else { return true };
             lines.push((job.number, line));
             // At a prompt, a job's end is told once.
-            job.group.is_none() || job.fate().code().is_none() || listing.is_only_pid
+            job.group.is_none() || job.child_state().code().is_none() || listing.is_only_pid
         });
         lines.sort();
         lines.into_iter().map(|(_, line)| line).collect()
@@ -303,14 +309,14 @@ impl Vm {
         let mut table = self.jobs.table.borrow_mut();
         table.iter_mut().for_each(Job::refresh);
         table
-            .extract_if(.., |job| job.fate().code().is_some())
+            .extract_if(.., |job| job.child_state().code().is_some())
             .filter(|job| !job.is_abandoned)
             .map(|job| job.line())
             .collect()
     }
 
     pub fn has_stopped_jobs(&self) -> bool {
-        self.jobs.table.borrow().iter().any(|job| job.fate() == Fate::Stopped)
+        self.jobs.table.borrow().iter().any(|job| job.child_state() == ChildState::Stopped)
     }
 
     /// Waits for a process that has the terminal, and gives its exit code. If it is stopped, so is the command line.
@@ -318,32 +324,34 @@ impl Vm {
         let jobs = &self.jobs;
         let (has_group, mut interrupted) =
             (jobs.foreground.borrow().processes.iter().any(|&(known, _)| known == pid), None);
-        let fate = self.retrying(|| {
-            let fate = if has_group { jobs.await_foreground(pid) } else { await_change(pid, false) };
+        let child_state = self.retrying(|| {
+            let child_state = if has_group { jobs.await_foreground(pid) } else { await_change(pid, false) };
             if self.traps.get(Event::Signal(Signal::SIGINT.into())).is_none() && signals::take_pending(Signal::SIGINT) {
                 interrupted = Some(Instant::now());
             }
-            fate
+            child_state
         });
-        let fate = fate.inspect_err(|_| jobs.abandon(pid))?.map_err(|error| system_error("wait", error))?;
+        let child_state =
+            child_state.inspect_err(|_| jobs.abandon(pid))?.map_err(|error| system_error("wait", error))?;
         if has_group {
             let mut job = jobs.foreground.borrow_mut();
-            job.processes.iter_mut().filter(|(known, _)| *known == pid).for_each(|(_, known)| *known = fate);
-            if fate == Fate::Stopped {
+            job.processes.iter_mut().filter(|(known, _)| *known == pid).for_each(|(_, known)| *known = child_state);
+            if child_state == ChildState::Stopped {
                 job.modes = jobs.terminal.borrow().as_ref().and_then(Terminal::modes);
                 jobs.take_back_terminal();
                 self.write_trace(format!("\r\n{}\r\n", jobs.add(std::mem::take(&mut job))).as_bytes());
                 return Err(Box::new(Unwind::Signal(Signal::SIGTSTP)));
-            } else if job.fate().code().is_some() {
+            } else if job.child_state().code().is_some() {
                 *job = Job::default();
                 jobs.take_back_terminal();
             }
         }
-        let died_of_it = fate == Fate::Killed(Signal::SIGINT.into()) && (has_group || interrupted.is_some());
+        let died_of_it =
+            child_state == ChildState::Killed(Signal::SIGINT.into()) && (has_group || interrupted.is_some());
         if died_of_it || interrupted.is_some_and(|when| when.elapsed() < INTERRUPT_PATIENCE) {
             signals::mark_pending(Signal::SIGINT);
         }
-        self.run_signal_handlers().map(|()| fate.code().unwrap_or_default())
+        self.run_signal_handlers().map(|()| child_state.code().unwrap_or_default())
     }
 
     pub(crate) fn spawn(&self, thunk: &Value) -> Result<Value> {
@@ -359,7 +367,7 @@ impl Vm {
         let text = if group.is_some() { String::new() } else { form_text(thunk) };
         jobs.add(Job {
             group: group.map(|group| group.admit(pid)),
-            processes: vec![(pid, Fate::Running)],
+            processes: vec![(pid, ChildState::Running)],
             text,
             ..Job::default()
         });
@@ -379,19 +387,26 @@ impl Vm {
             .map(|name| Ok(table.borrow()[self.jobs.find(Some(name))?].processes[0].0))
             .collect::<Result<Vec<_>>>()?;
         if names.is_empty() {
-            awaited
-                .extend(table.borrow().iter().filter(|job| job.fate() != Fate::Stopped).map(|job| job.processes[0].0));
+            awaited.extend(
+                table
+                    .borrow()
+                    .iter()
+                    .filter(|job| job.child_state() != ChildState::Stopped)
+                    .map(|job| job.processes[0].0),
+            );
         }
         for first in awaited {
             let finish = || {
                 let (index, mut table) = (self.jobs.index_of(first).ok_or(Errno::ECHILD)?, table.borrow_mut());
-                for (pid, fate) in table[index].processes.iter_mut().filter(|(_, fate)| fate.code().is_none()) {
-                    *fate = await_change(*pid, false)?;
+                for (pid, child_state) in
+                    table[index].processes.iter_mut().filter(|(_, child_state)| child_state.code().is_none())
+                {
+                    *child_state = await_change(*pid, false)?;
                 }
-                let fate = table.remove(index).fate();
+                let child_state = table.remove(index).child_state();
                 // A job that only lost its reader is no failure, unless it is asked for by name.
-                let is_excused = names.is_empty() && fate == Fate::Killed(Signal::SIGPIPE.into());
-                Ok(if is_excused { 0 } else { fate.code().unwrap_or_default() })
+                let is_excused = names.is_empty() && child_state == ChildState::Killed(Signal::SIGPIPE.into());
+                Ok(if is_excused { 0 } else { child_state.code().unwrap_or_default() })
             };
             let code = self
                 .retrying(finish)?
@@ -414,18 +429,21 @@ impl Vm {
             terminal.give_to(group);
         }
         let _ = job.signal(Signal::SIGCONT);
-        job.processes.iter_mut().filter(|(_, fate)| *fate == Fate::Stopped).for_each(|(_, fate)| *fate = Fate::Running);
+        job.processes
+            .iter_mut()
+            .filter(|(_, child_state)| *child_state == ChildState::Stopped)
+            .for_each(|(_, child_state)| *child_state = ChildState::Running);
         if !in_foreground {
             jobs.add(job);
             return Ok(self.command_outcome("bg", 0));
         }
         let (processes, text) = (job.processes.clone(), job.text.clone());
-        if job.group.is_some() && job.fate() == Fate::Running {
+        if job.group.is_some() && job.child_state() == ChildState::Running {
             jobs.foreground.replace(job);
         }
         let mut fates = Vec::new();
-        for (pid, fate) in processes.into_iter().rev() {
-            fates.insert(0, Fate::Exited(fate.code().map_or_else(|| self.wait_in_foreground(pid), Ok)?));
+        for (pid, child_state) in processes.into_iter().rev() {
+            fates.insert(0, ChildState::Exited(child_state.code().map_or_else(|| self.wait_in_foreground(pid), Ok)?));
         }
         jobs.take_back_terminal();
         Ok(self.command_outcome(text, overall(&fates).code().unwrap_or_default()))

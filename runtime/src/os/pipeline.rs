@@ -5,7 +5,7 @@ use std::rc::Rc;
 use nix::unistd::Pid;
 
 use super::jobs::form_text;
-use super::process::{Fate, FinalCall};
+use super::process::{ChildState, FinalCall};
 use super::{Port, Stream, pipe};
 use crate::error::{Outcome, Result, Unwind};
 use crate::lambda::Lambda;
@@ -130,7 +130,7 @@ impl Vm {
             };
             result = match (result, code) {
                 (_, Err(unwinding)) => Err(unwinding),
-                (Ok(outcome), Ok(code)) if outcome.succeeded() && Fate::Exited(code).is_failure() => Ok(self
+                (Ok(outcome), Ok(code)) if outcome.succeeded() && ChildState::Exited(code).is_failure() => Ok(self
                     .command_outcome(
                         program_in(thunk).map_or("a stage of a pipeline".into(), |name| name.brief()),
                         code,

@@ -68,14 +68,14 @@ pub(super) fn exit_now(code: u8) -> ! {
 
 /// How a child process is doing.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Fate {
+pub(super) enum ChildState {
     Running,
     Stopped,
     Exited(i32),
     Killed(SignalNumber),
 }
 
-impl Fate {
+impl ChildState {
     pub fn code(self) -> Option<i32> {
         match self {
             Self::Running | Self::Stopped => None,
@@ -90,7 +90,7 @@ impl Fate {
     }
 }
 
-impl std::fmt::Display for Fate {
+impl std::fmt::Display for ChildState {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Running => f.write_str("Running"),
@@ -103,22 +103,22 @@ impl std::fmt::Display for Fate {
     }
 }
 
-fn wait(pid: Pid, flags: libc::c_int) -> io::Result<Option<Fate>> {
+fn wait(pid: Pid, flags: libc::c_int) -> io::Result<Option<ChildState>> {
     let mut status = 0;
     // SAFETY: the call writes one int. nix's version would lose the status of a process that a real-time signal ends.
     if Errno::result(unsafe { libc::waitpid(pid.as_raw(), &mut status, flags) })? == 0 {
         return Ok(None);
     }
     Ok(Some(match status {
-        _ if libc::WIFEXITED(status) => Fate::Exited(libc::WEXITSTATUS(status)),
-        _ if libc::WIFSTOPPED(status) => Fate::Stopped,
-        _ if libc::WIFCONTINUED(status) => Fate::Running,
-        _ => Fate::Killed(SignalNumber(libc::WTERMSIG(status))),
+        _ if libc::WIFEXITED(status) => ChildState::Exited(libc::WEXITSTATUS(status)),
+        _ if libc::WIFSTOPPED(status) => ChildState::Stopped,
+        _ if libc::WIFCONTINUED(status) => ChildState::Running,
+        _ => ChildState::Killed(SignalNumber(libc::WTERMSIG(status))),
     }))
 }
 
 /// What has happened to a child, if anything has.
-pub(super) fn poll_change(pid: Pid) -> Option<Fate> {
+pub(super) fn poll_change(pid: Pid) -> Option<ChildState> {
     wait(pid, libc::WNOHANG | libc::WUNTRACED | libc::WCONTINUED).ok().flatten()
 }
 
@@ -128,7 +128,7 @@ pub(super) fn reap_now(pid: Pid) {
 }
 
 /// Blocks until a child ends, or stops if that is wanted, or a signal comes.
-pub(super) fn await_change(pid: Pid, wants_stops: bool) -> io::Result<Fate> {
+pub(super) fn await_change(pid: Pid, wants_stops: bool) -> io::Result<ChildState> {
     let is_pumping = output::is_capturing_processes();
     let flags = if wants_stops { libc::WUNTRACED } else { 0 } | if is_pumping { libc::WNOHANG } else { 0 };
     // SAFETY: the call makes a new descriptor, which becomes readable when the process ends.
@@ -137,8 +137,8 @@ pub(super) fn await_change(pid: Pid, wants_stops: bool) -> io::Result<Fate> {
     };
     let watch = is_pumping.then(open).flatten();
     loop {
-        if let Some(fate) = wait(pid, flags)? {
-            return Ok(fate);
+        if let Some(child_state) = wait(pid, flags)? {
+            return Ok(child_state);
         }
         let timeout = if watch.is_some() { PollTimeout::NONE } else { 1u8.into() };
         output::pump(watch.iter().map(|watch| PollFd::new(watch.as_fd(), PollFlags::POLLIN)).collect(), timeout)?;

@@ -312,7 +312,7 @@ impl Vm {
         match self.traps.get(Event::Signal(signal)) {
             Some(handler) => {
                 // The handler may change variables that compiled frames hold in registers.
-                self.tiering.disturb();
+                self.tiering.invalidate_frames();
                 self.call(&handler, [Symbol::named(&signal.to_string()).into()]).map(drop)
             }
             // The shell cannot stop, so whatever shares its process group must not either.

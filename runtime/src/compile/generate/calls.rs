@@ -27,11 +27,11 @@ impl Generator<'_> {
     }
 
     /// Whether evaluating a form may change a variable.
-    pub(super) fn may_disturb(&mut self, expr: &Expr) -> bool {
+    pub(super) fn may_write_variables(&mut self, expr: &Expr) -> bool {
         match &expr.node {
             Node::Constant(_) | Node::Variable(_) | Node::Previous(_) | Node::Lambda(_) => false,
             Node::Call { callee, args } => {
-                self.pure_primitive(callee).is_none() || args.iter().any(|arg| self.may_disturb(&arg.expr))
+                self.pure_primitive(callee).is_none() || args.iter().any(|arg| self.may_write_variables(&arg.expr))
             }
             _ => true,
         }
@@ -107,14 +107,14 @@ impl Generator<'_> {
         let last_compound = forms.iter().rposition(|form| !form.is_atom());
         let first_variable =
             forms.iter().position(|form| matches!(form.node, Node::Variable(_))).unwrap_or(forms.len());
-        let last_disturbance = (first_variable..forms.len()).rfind(|&index| self.may_disturb(forms[index]));
+        let last_write = (first_variable..forms.len()).rfind(|&index| self.may_write_variables(forms[index]));
         let mut operands = Vec::with_capacity(forms.len());
         for (index, form) in forms.iter().enumerate() {
             let is_followed = Some(index) < last_compound;
             operands.push(match self.atom(form) {
                 Some(variable @ Operand::Variable(_)) if copies || is_followed => {
                     let copy = Operand::Temp(self.register());
-                    let is_copied = copies || Some(index) < last_disturbance;
+                    let is_copied = copies || Some(index) < last_write;
                     self.copy(if is_copied { copy } else { Operand::None }, variable);
                     if is_copied { copy } else { variable }
                 }
@@ -152,7 +152,8 @@ impl Generator<'_> {
             }
             // If other code may run before the status is tested, newer bytecode may be the one to test it.
             let is_wanted = statuses.is_some()
-                && (!this.always_succeeds(form) || forms[index + 1..].iter().any(|later| this.may_disturb(later)));
+                && (!this.always_succeeds(form)
+                    || forms[index + 1..].iter().any(|later| this.may_write_variables(later)));
             this.expr(form, value, if is_wanted { spare.map_or(Then::Flag, Then::Save) } else { Then::Ignore });
             if let Some(statuses) = statuses.as_mut().filter(|_| is_wanted) {
                 statuses.push(spare.map_or(Known::InFlag, Known::Saved));

@@ -79,7 +79,7 @@ impl Generator<'_> {
         self.place(exits.done);
         self.resume_point(ResumePoint::Handler(id));
         if exits.wants_value {
-            self.emit(Op::Harvest, dst, Operand::None, Operand::None);
+            self.emit(Op::TakeCollected, dst, Operand::None, Operand::None);
         }
         self.unbind_to(outer_bindings);
         self.bound.truncate(outer_bindings);

@@ -14,10 +14,12 @@ impl Generator<'_> {
             Place::Head(operand) | Place::Rest(operand) | Place::Setter(_, operand) => vec![operand],
             Place::Item { container, key } => vec![container, key],
         };
-        let is_disturbed = matches!(place, Place::Setter(..)) || parts.iter().any(|part| self.may_disturb(part));
-        let has_status = self.wants_status(then) && !value.is_atom() && (is_disturbed || !self.always_succeeds(value));
+        let place_may_write =
+            matches!(place, Place::Setter(..)) || parts.iter().any(|part| self.may_write_variables(part));
+        let has_status =
+            self.wants_status(then) && !value.is_atom() && (place_may_write || !self.always_succeeds(value));
         let new = match self.atom(value) {
-            Some(atom) if !is_disturbed || atom.variable().is_none() => atom,
+            Some(atom) if !place_may_write || atom.variable().is_none() => atom,
             _ => {
                 self.expr(value, new, if has_status { Then::Save(status) } else { Then::Ignore });
                 new

@@ -52,7 +52,9 @@ impl Vm {
                 unsafe { frame.jump(instruction.target) };
                 return self.at_loop_header(index, status);
             }
-            Op::Harvest => frame.store(instruction.dst, self.names.collected.replace_raw(Value::NIL).into_reversed()),
+            Op::TakeCollected => {
+                frame.store(instruction.dst, self.names.collected.replace_raw(Value::NIL).into_reversed())
+            }
             Op::Check => {
                 let saved = frame.take(instruction.a).as_int();
                 if saved.map_or(status, |code| Status::from_code(code as u64)) == Status::CommandFailure {

@@ -147,7 +147,7 @@ pub fn operate(vm: &Vm, op: Op, a: &Value, b: &Value, c: &Value) -> Result {
         | Op::Closure
         | Op::Return
         | Op::Loop
-        | Op::Harvest
+        | Op::TakeCollected
         | Op::Check
         | Op::Carry
         | Op::Restore

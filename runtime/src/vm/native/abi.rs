@@ -9,7 +9,7 @@ use super::Unit;
 use crate::code::Lambda;
 use crate::code::Op;
 use crate::code::Primitive;
-pub use crate::code::{DISTURBED, RAISED, Returned};
+pub use crate::code::{INVALIDATED, RAISED, Returned};
 use crate::error::Result;
 use crate::os::signals::DEPTH_LIMIT;
 use crate::value::layout::{Word, tag_int};
@@ -55,7 +55,7 @@ impl Vm {
         let mut returned = self.returned(run());
         self.depth.set(outer);
         if self.tiering.epoch.get() != epoch {
-            returned.mark_disturbed();
+            returned.mark_invalidated();
         }
         returned
     }

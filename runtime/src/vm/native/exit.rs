@@ -7,9 +7,9 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::Unit;
-use super::abi::{DISTURBED, Returned};
+use super::abi::{INVALIDATED, Returned};
 use crate::code::Lambda;
-use crate::code::{Code, Feedback, Lesson, Operand, Pc, Register};
+use crate::code::{Code, DeoptHint, Feedback, Operand, Pc, Register};
 use crate::error::Status;
 use crate::source::Position;
 use crate::value::layout::INT_TAG;
@@ -157,16 +157,16 @@ impl Vm {
                 self.run_signal_handlers().map_or_else(Next::Unwind, |()| Next::Run(Status::Success))
             }
             Some(status) => {
-                self.learn_from(unit, exit);
+                self.note_failed_guard(unit, exit);
                 Next::Run(Status::from_code(status as u64))
             }
             None => {
                 // SAFETY: compiled code spilled what the call returned, and owns it no longer.
                 let returned = unsafe { Returned::from_words(value, flags) };
-                let is_disturbed = returned.is_disturbed();
+                let is_invalidated = returned.is_invalidated();
                 let Some(outcome) = returned.outcome() else { return Next::Unwind(self.take_unwinding()) };
-                if !is_disturbed {
-                    self.learn_from(unit, exit);
+                if !is_invalidated {
+                    self.note_failed_guard(unit, exit);
                 }
                 self.complete_call(outcome)
             }
@@ -214,7 +214,7 @@ impl Vm {
     }
 
     /// Once a guard has failed often, discards its unit, and notes what the feedback alone would not tell the next.
-    fn learn_from(&self, unit: &Unit, exit: &Exit) {
+    fn note_failed_guard(&self, unit: &Unit, exit: &Exit) {
         let is_expected = matches!(exit.reason, ExitReason::LoopEnd | ExitReason::Raise | ExitReason::CodeChange);
         if is_expected || exit.count.get() < self.tiering.exit_limit() || unit.is_discarded.get() {
             return;
@@ -224,14 +224,14 @@ impl Vm {
         let variables = frame.instruction().operands().filter_map(Operand::variable);
         let captured = variables
             .filter(|name| name.raw().is_indirect())
-            .filter(|&name| code.learn(Lesson::Captured(name)))
+            .filter(|&name| code.add_hint(DeoptHint::Captured(name)))
             .count();
         match exit.reason {
-            ExitReason::Captured(name) => drop(code.learn(Lesson::Captured(name))),
-            ExitReason::Hoisted(operand) => drop(code.learn(Lesson::Unhoistable(pc, operand))),
-            ExitReason::HoistedRange => drop(code.learn(Lesson::Unbounded)),
+            ExitReason::Captured(name) => drop(code.add_hint(DeoptHint::Captured(name))),
+            ExitReason::Hoisted(operand) => drop(code.add_hint(DeoptHint::Unhoistable(pc, operand))),
+            ExitReason::HoistedRange => drop(code.add_hint(DeoptHint::Unbounded)),
             _ if captured == 0 && code.feedback(pc) == exit.feedback && exit.reason != ExitReason::Callee => {
-                code.learn(Lesson::Generic(pc));
+                code.add_hint(DeoptHint::Generic(pc));
             }
             _ => {}
         }
@@ -244,11 +244,11 @@ impl Vm {
     /// As for `resume_after_exit`.
     pub(super) unsafe fn finish_call_after_exit(&self, unit: &Unit, exit: usize, depth: usize) -> Returned {
         let exit = &unit.compiled.get().expect("only compiled units run").exits[exit];
-        let was_disturbed = matches!(exit.resume, Resume::After) && self.tiering.spill[1].get() & DISTURBED != 0;
+        let was_invalidated = matches!(exit.resume, Resume::After) && self.tiering.spill[1].get() & INVALIDATED != 0;
         // SAFETY: the exit of a function pushes an entry frame first.
         let mut returned = self.reenter(depth - 1, || unsafe { self.interpret(self.resume_after_exit(unit, exit)) });
-        if was_disturbed {
-            returned.mark_disturbed();
+        if was_invalidated {
+            returned.mark_invalidated();
         }
         returned
     }

@@ -19,7 +19,7 @@ struct Progress {
 }
 
 /// An earlier look at the loops in progress, outermost first.
-pub(super) struct Sighting {
+pub(super) struct ProgressSample {
     time: Instant,
     loops: Vec<Progress>,
 }
@@ -53,8 +53,10 @@ impl Vm {
 
     /// The least time that the script still needs at its pace so far. It takes two calls to see a pace.
     pub fn time_ahead(&self) -> Duration {
-        let (now, mut earlier) =
-            (Sighting { time: Instant::now(), loops: self.counted_loops() }, self.tiering.sighting.borrow_mut());
+        let (now, mut earlier) = (
+            ProgressSample { time: Instant::now(), loops: self.counted_loops() },
+            self.tiering.progress_sample.borrow_mut(),
+        );
         let moved = earlier.as_ref().and_then(|earlier| {
             let (before, after) = earlier.loops.iter().zip(&now.loops).find(|(before, after)| before != after)?;
             let is_nearer = before.site == after.site && (0..before.distance).contains(&after.distance);

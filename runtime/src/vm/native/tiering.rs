@@ -45,7 +45,7 @@ pub(crate) struct Tiering {
     /// Carries values out of an exit, and arguments that do not fit in registers.
     pub spill: Box<[Cell<Word>]>,
     pub statistics: RefCell<Statistics>,
-    pub(super) sighting: RefCell<Option<super::forecast::Sighting>>,
+    pub(super) progress_sample: RefCell<Option<super::forecast::ProgressSample>>,
 }
 
 impl Tiering {
@@ -59,7 +59,7 @@ impl Tiering {
             epoch: Cell::new(0),
             spill: vec![Cell::new(0); SPILL_WORDS].into(),
             statistics: RefCell::default(),
-            sighting: RefCell::default(),
+            progress_sample: RefCell::default(),
         }
     }
 
@@ -83,7 +83,7 @@ impl Tiering {
     }
 
     /// Sends every running native frame to the interpreter, as soon as control comes back to it.
-    pub fn disturb(&self) {
+    pub fn invalidate_frames(&self) {
         self.epoch.set(self.epoch.get() + 1);
     }
 
@@ -246,7 +246,7 @@ impl Vm {
     pub(super) fn discard(&self, is_doomed: impl Fn(&Unit, &Compiled) -> bool) {
         let doomed = self.remove_units(is_doomed);
         if !doomed.is_empty() {
-            self.tiering.disturb();
+            self.tiering.invalidate_frames();
             self.tiering.discarded.borrow_mut().extend(doomed);
             self.tiering.free_discarded();
         }
