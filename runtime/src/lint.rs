@@ -2,10 +2,9 @@
 
 use foldhash::HashSet;
 
-use crate::code::Internal;
-use crate::code::LambdaKind;
 use crate::code::tree::{Argument, Callee, Expr, Node};
-use crate::compile::{Context, analyse_top_level};
+use crate::code::{Internal, LambdaKind, Primitive, Role, Special, role_of};
+use crate::compile::{Context, analyse_top_level, special_of};
 use crate::error::Unwind;
 use crate::reader::Form;
 use crate::source::Position;
@@ -50,27 +49,30 @@ impl Linter<'_> {
     fn gather(&mut self, tree: &Value) {
         let items: Vec<_> = tree.items().collect();
         let name_at = |index: usize| items.get(index).and_then(Value::as_name);
-        match items.first().and_then(Value::as_bytes).unwrap_or_default() {
-            b"set" | b"swap" if items.get(1).is_some_and(|place| place.as_pair().is_some()) => {
+        let second = items.get(1).cloned().unwrap_or_default();
+        let operator = items.first().and_then(Value::as_symbol);
+        let special = items.first().and_then(special_of);
+        let role = operator.map_or(Role::None, role_of);
+        // The prelude's macros declare nothing about their operands, so only their names tell.
+        match (special, operator.map(Symbol::name).unwrap_or_default()) {
+            (Some(Special::Set), _) if items.get(1).is_some_and(|place| place.as_pair().is_some()) => {
                 let place: Vec<_> = items[1].items().collect();
-                let names = if place[0].is_named("func") { &mut self.defined } else { &mut self.spelled };
+                let is_function = place[0].as_symbol().map(role_of) == Some(Role::NamesFunction);
+                let names = if is_function { &mut self.defined } else { &mut self.spelled };
                 names.extend(place.get(1).and_then(Value::as_symbol));
             }
-            b"set" | b"swap" | b"inc" | b"dec" => self.spelled.extend(name_at(1)),
-            b"export" => items[1..].iter().for_each(|word| self.gather_exported(word)),
-            b"let" | b"with-env" => items
-                .iter()
-                .skip(1)
-                .take(1)
-                .flat_map(|bindings| bindings.items().step_by(2))
-                .for_each(|names| self.gather_names(&names)),
-            b"fn" | b"dynamic" | b"for" | b"let@" => {
-                items.iter().skip(1).take(1).for_each(|names| self.gather_names(names))
+            (Some(Special::Set), _) | (_, b"inc" | b"dec") => self.spelled.extend(name_at(1)),
+            _ if role == Role::SetsVariables => items[1..].iter().for_each(|word| self.gather_exported(word)),
+            (_, b"let" | b"with-env") => {
+                for names in second.items().step_by(2) {
+                    self.gather_names(&names);
+                }
             }
-            definer @ (b"def" | b"mac") => {
+            (Some(Special::Fn | Special::Dynamic | Special::For), _) | (_, b"let@") => self.gather_names(&second),
+            (_, definer @ (b"def" | b"mac")) => {
                 self.defined.extend(name_at(1));
                 self.macros.extend(name_at(1).filter(|_| definer == b"mac"));
-                items.iter().skip(2).take(1).for_each(|names| self.gather_names(names));
+                self.gather_names(items.get(2).unwrap_or(&Value::NIL));
             }
             // There is no telling what a script's own macro binds.
             _ if name_at(0).is_some_and(|name| self.macros.contains(&name)) => self.gather_names(tree),
@@ -123,7 +125,7 @@ impl Linter<'_> {
                 let may_splice = |arg: &Argument| {
                     arg.is_spliced
                         || matches!(arg.expr.node, Node::Call { callee: Callee::Named(name), .. }
-                            if matches!(name.name(), b"glob" | b"expand"))
+                            if name.function().as_primitive().is_some_and(Primitive::gives_words))
                 };
                 let primitive = name.function().as_primitive().filter(|_| !args.iter().any(may_splice));
                 if let Some(Err(error)) =

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use reedline::{CompletionResult, Span, Suggestion};
-use shino_runtime::reader::is_name_char;
+use shino_runtime::value::is_name_char;
 use shino_runtime::{Symbol, Vm};
 
 /// The words after which a command comes.

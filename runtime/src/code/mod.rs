@@ -21,7 +21,7 @@ pub use feedback::{Callees, DeoptHint, Feedback};
 pub use lambda::{Definition, FreeVariables, Lambda, LambdaKind};
 pub use op::{Field, Op};
 pub use options::{Names, Options};
-pub(crate) use primitive::Inline;
 pub use primitive::{EXACT_IN_FLOAT, Effects, Intrinsic, Primitive, PrimitiveFunction, Topic, arity, wrong_count};
+pub(crate) use primitive::{Inline, Role, Surplus, role_of};
 pub use returned::{INVALIDATED, RAISED, Returned};
 pub use tier::Tier;

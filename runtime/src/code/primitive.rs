@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Op, Returned, Special};
+use super::{Internal, Op, Returned, Special};
 use crate::error::{ErrorKind, Result, Unwind};
-use crate::value::{PrimitiveHeader, PrimitiveRecord, Types, Value};
+use crate::value::{PrimitiveHeader, PrimitiveRecord, Symbol, Types, Value};
 
 /// The primitives of one section of the reference.
 pub struct Topic {
@@ -27,6 +27,10 @@ pub struct Primitive {
     pub effects: Effects,
     pub intrinsic: Intrinsic,
     pub(crate) inline: Inline,
+    pub(crate) role: Role,
+    pub(crate) surplus: Surplus,
+    /// Makes a call of it a place for `set`. The setter takes the operand and the new value, and gives the old value.
+    pub(crate) setter: Option<Internal>,
 }
 
 // SAFETY: the layout is asserted below, and no other type is a record.
@@ -88,6 +92,34 @@ pub(crate) enum Inline {
     Special(Special),
     /// Stands in a function slot for a prelude definition that has not been read.
     Unloaded,
+}
+
+/// What a call means to the passes that read code without running it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    None,
+    /// Its operand names a function, so `*` there is no wildcard.
+    NamesFunction,
+    /// As the first form of a body, it limits the surplus arguments of the function.
+    DeclaresArity,
+    /// `-x` prints it as a command, although it is pure.
+    Command,
+    /// It only makes a word, so a pipeline may call it in the shell and not in a child.
+    BuildsWord,
+    /// As `BuildsWord`, and a literal operand is a pattern.
+    MatchesPaths,
+    /// It calls its last argument, a thunk, as the last thing of note that it does.
+    WrapsThunk,
+    /// Each operand is `NAME` or `NAME=VALUE`, for a variable that it may set.
+    SetsVariables,
+}
+
+/// What `--compat` does with more arguments than the usage allows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Surplus {
+    Refused,
+    Ignored,
+    Unevaluated,
 }
 
 /// What the JIT can put in place of a call.
@@ -157,10 +189,6 @@ pub const fn arity(usage: &str) -> (usize, usize) {
     (fewest, most)
 }
 
-/// Under `--compat`, these ignore surplus arguments.
-const LENIENT: [&str; 10] =
-    ["set", "quote", "return", "raise", "catch", "shift", "argc", "gensym", "pipe", "read-line"];
-
 impl Primitive {
     /// # Safety
     /// `function` asks no more of its callers than `PrimitiveFunction` says.
@@ -184,6 +212,9 @@ impl Primitive {
             effects: Effects::Pure,
             intrinsic: Intrinsic::None,
             inline: Inline::None,
+            role: Role::None,
+            surplus: Surplus::Refused,
+            setter: None,
         }
     }
 
@@ -193,6 +224,23 @@ impl Primitive {
 
     pub(crate) const fn inline(self, inline: Inline) -> Self {
         Self { inline, ..self }
+    }
+
+    pub(crate) const fn role(self, role: Role) -> Self {
+        Self { role, ..self }
+    }
+
+    pub(crate) const fn surplus(self, surplus: Surplus) -> Self {
+        Self { surplus, ..self }
+    }
+
+    pub(crate) const fn setter(self, setter: Internal) -> Self {
+        Self { setter: Some(setter), ..self }
+    }
+
+    /// Whether a call of it, as an argument, stands for any number of words.
+    pub(crate) fn gives_words(&self) -> bool {
+        matches!(self.inline, Inline::Words(_))
     }
 
     pub const fn intrinsic(self, intrinsic: Intrinsic) -> Self {
@@ -214,11 +262,6 @@ impl Primitive {
         !matches!(self.inline, Inline::Special(_) | Inline::Unloaded)
     }
 
-    /// Whether `--compat` leaves its surplus arguments unevaluated.
-    pub fn skips_surplus(&self) -> bool {
-        self.name == "pipe"
-    }
-
     pub fn always_unwinds(&self) -> bool {
         matches!(self.inline, Inline::Unwinds)
     }
@@ -229,12 +272,17 @@ impl Primitive {
         if (fewest..=most).contains(&args.len()) {
             return Ok(args);
         }
-        if args.len() > most && is_compat && LENIENT.contains(&self.name) {
+        if args.len() > most && is_compat && self.surplus != Surplus::Refused {
             return Ok(&args[..most]);
         }
         let usage = format!("{} {}", self.name, self.usage);
         Err(wrong_count(self.name, fewest..=most, args.len(), &format!(": ({})", usage.trim_end())))
     }
+}
+
+/// The role of the primitive in a function slot, if it holds one.
+pub(crate) fn role_of(name: Symbol) -> Role {
+    name.function().as_primitive().map_or(Role::None, |primitive| primitive.role)
 }
 
 #[cold]

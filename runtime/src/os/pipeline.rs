@@ -7,9 +7,9 @@ use nix::unistd::Pid;
 use super::jobs::form_text;
 use super::process::{ChildState, FinalCall};
 use super::{Port, Stream, pipe};
+use crate::code::{Role, role_of};
 use crate::error::{Outcome, Result, Unwind};
 use crate::lambda::Lambda;
-use crate::prims::Effects;
 use crate::syntax::{Callee, Expr, Node};
 use crate::value::Value;
 use crate::value::layout::Kind;
@@ -23,10 +23,7 @@ enum Stage {
 /// Whether evaluating a form in the shell, and not in a child, could make no difference.
 fn is_harmless(form: &Expr) -> bool {
     let Node::Call { callee: Callee::Named(name), args } = &form.node else { return form.is_atom() };
-    let builds_words = name
-        .function()
-        .as_primitive()
-        .is_some_and(|it| it.effects != Effects::Anything && ["expand", "glob", "concat", "arg"].contains(&it.name));
+    let builds_words = matches!(role_of(*name), Role::BuildsWord | Role::MatchesPaths);
     builds_words && args.iter().all(|arg| is_harmless(&arg.expr))
 }
 
@@ -52,7 +49,7 @@ pub(super) fn ends_in_program(form: &Expr) -> bool {
     match &form.node {
         Node::Let { body, .. } => ends_in_program(body),
         Node::Lambda(thunk) => ends_in_program(&thunk.definition.body),
-        Node::Call { callee: Callee::Named(name), args } if matches!(name.name(), b"%flushing" | b"%exporting") => {
+        Node::Call { callee: Callee::Named(name), args } if role_of(*name) == Role::WrapsThunk => {
             args.last().is_some_and(|thunk| ends_in_program(&thunk.expr))
         }
         Node::Call { callee: Callee::Named(name), .. } => {

@@ -1,6 +1,8 @@
 //! Functions, arguments, evaluation and exceptions.
 
 use super::{Effects, Inline};
+use crate::code::{Internal, Role, Special, Surplus};
+use crate::compile::special_of;
 use crate::error::{Exception, Outcome, Result, Unwind};
 use crate::interp::{Arguments, splice};
 use crate::os::path_of;
@@ -22,7 +24,9 @@ fn argument(vm: &Vm, number: i64) -> Option<Value> {
 /// Gives the prelude's private symbols their public names, which is how a script can use them.
 fn with_public_names(vm: &Vm, form: &Value) -> Result<Value> {
     vm.check_stack()?;
-    if let Some(items) = form.proper_list().filter(|items| !items.is_empty() && !items[0].is_named("quote")) {
+    if let Some(items) =
+        form.proper_list().filter(|items| !items.is_empty() && special_of(&items[0]) != Some(Special::Quote))
+    {
         let items = items.iter().map(|item| with_public_names(vm, item)).collect::<Result<Vec<_>>>()?;
         return Ok(Value::list(items).at(form.position()));
     }
@@ -38,7 +42,7 @@ primitives! {
 
     /// The function of NAME, and a place for `set`. Fails with `()` if it has none.
     /// > ((func +) 1 2) => 3
-    FUNC "func" "NAME" [] |vm, args| {
+    FUNC "func" "NAME" [role(Role::NamesFunction), setter(Internal::SetFunction)] |vm, args| {
         Ok(Some(vm.function(args[0].expect_name()?)).filter(|function| !function.is_nil()))
     };
 
@@ -83,7 +87,7 @@ primitives! {
     /// Argument NUMBER of those that no parameter took: from 1, or from -1 for the last. Fails with `()` if there is
     /// none. `(arg 0)` is the script's path, and `(arg)` the list of them all. Written `$1`, `$0` and `$@`.
     /// > ((fn (first) (list (arg -1) (arg))) a b c) => (c (b c))
-    ARG "arg" "[NUMBER]" [effects(Effects::Arguments)] |vm, args| {
+    ARG "arg" "[NUMBER]" [role(Role::BuildsWord), setter(Internal::SetArgument), effects(Effects::Arguments)] |vm, args| {
         Ok(match args.first().map(Value::expect_int).transpose()? {
             Some(0) => Some(vm.script_name.borrow().clone()),
             Some(number) => argument(vm, number),
@@ -99,14 +103,14 @@ primitives! {
 
     /// The number of arguments that no parameter took. Written `$#`.
     /// > ((fn (first) $#) a b c) => 2
-    ARGC "argc" "" [effects(Effects::Arguments)] |vm, _| {
+    ARGC "argc" "" [surplus(Surplus::Ignored), effects(Effects::Arguments)] |vm, _| {
         Ok(Value::from(vm.names.arguments.get().as_vector().map_or(0, |all| all.len())))
     };
 
     /// Removes the first COUNT arguments, or the first, and gives the last one removed. Fails with `()`, and removes
     /// none, if there are too few.
     /// > ((fn () (list (shift 2) $1)) a b c) => (b c)
-    SHIFT "shift" "[COUNT]" [effects(Effects::Arguments)] |vm, args| {
+    SHIFT "shift" "[COUNT]" [surplus(Surplus::Ignored), effects(Effects::Arguments)] |vm, args| {
         let (count, arguments) = (args.first().map_or(Ok(1), Value::expect_int)?, vm.names.arguments.get());
         let arguments = arguments.as_vector().filter(|all| count <= all.len() as i64);
         Ok(arguments.and_then(|all| (0..count).fold(None, |_, _| all.pop())))
@@ -120,13 +124,13 @@ primitives! {
 
     /// Raises an exception, which `catch` hands to its handler as KIND and DETAIL.
     /// > (catch (raise oops 'why') list) => (oops "why")
-    RAISE "raise" "KIND [DETAIL]" [] |_, args| {
+    RAISE "raise" "KIND [DETAIL]" [surplus(Surplus::Ignored)] |_, args| {
         Result::<()>::Err(Exception::new(args[0].clone(), args.get(1).cloned().unwrap_or_default()).into())
     };
 
     /// Ends the shell with CODE, or 0, after running `finally` cleanups and the `EXIT` trap.
     /// > (wait (spawn (exit 3))) => 3
-    EXIT "exit" "[CODE]" [] |_, args| {
+    EXIT "exit" "[CODE]" [role(Role::Command)] |_, args| {
         // `exit $?` meets `()` after a command such as `echo`.
         let code = args.first().filter(|code| !code.is_nil());
         Result::<()>::Err(Box::new(Unwind::Exit(code.map_or(Ok(0), Value::expect_int)? as u8)))

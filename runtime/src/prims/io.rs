@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::patterns::character_code;
 use super::{Effects, check_size};
+use crate::code::Surplus;
 use crate::error::{ErrorKind, Outcome, Result, expected};
 use crate::limits;
 use crate::os::{self, OpenOptions, Port, Stream, io_error, path_of, system_error};
@@ -125,7 +126,7 @@ primitives! {
     /// The next line of `STDIN`, without its `\n` or `\r\n`. Fails with `()` at the end. A byte-order mark at the
     /// start is dropped, UTF-16 that has one is decoded, and `\r` ends the lines of a text that has no `\n`.
     /// > (let (STDIN (buf "a\nb")) (while (read-line) (collect $?))) => ("a" "b")
-    READ_LINE "read-line" "" [effects(Effects::Streams)] |vm, _| {
+    READ_LINE "read-line" "" [surplus(Surplus::Ignored), effects(Effects::Streams)] |vm, _| {
         if vm.options().compat && vm.names.streams[0].get().as_port().is_none() {
             return Ok(None);
         }
@@ -186,7 +187,7 @@ primitives! {
 
     /// A new pipe, as the list of its reading end and its writing end.
     /// > (let ((r w) (pipe)) (let (STDOUT $w) (echo hi)) (let (STDIN $r) (read-line))) => "hi"
-    PIPE "pipe" "" [] |_, _| Ok(Value::list(os::pipe()?.map(|end| Port::value(Kind::File, end))));
+    PIPE "pipe" "" [surplus(Surplus::Unevaluated)] |_, _| Ok(Value::list(os::pipe()?.map(|end| Port::value(Kind::File, end))));
 
     /// A stream of the bytes of a file or a text, for `read-line` and `readb`.
     /// > (let (STDIN (buf 'one line')) (read-line)) => "one line"

@@ -74,7 +74,6 @@ mod words;
 
 pub use printf::shell_quoted;
 pub(crate) use regexes::Regexes;
-pub(crate) use words::wildcard;
 
 pub static TOPICS: &[&Topic] = &[
     &special_forms::SPECIAL_FORMS,

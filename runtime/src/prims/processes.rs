@@ -3,6 +3,7 @@
 use super::Effects;
 use super::jobs::{self, job_names};
 use super::sequences::{items_of, like};
+use crate::code::Internal;
 
 primitives! {
     PROCESSES "Processes and jobs";
@@ -57,7 +58,7 @@ primitives! {
 
     /// The environment variable NAME, and a place for `set`. Fails with `()` if there is none.
     /// > (do (set (env-var GREETING) hi) (env-var GREETING)) => "hi"
-    ENV_VAR "env-var" "NAME" [effects(Effects::Anything)] |vm, args| {
+    ENV_VAR "env-var" "NAME" [setter(Internal::SetEnvironment), effects(Effects::Anything)] |vm, args| {
         if vm.options().compat && (args[0].as_int().is_some() || args[0].as_float().is_some()) {
             return Ok(None);
         }

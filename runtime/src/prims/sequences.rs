@@ -7,6 +7,7 @@ use bstr::ByteSlice;
 use super::ordering::sorted_by;
 use super::{Inline, Intrinsic, check_size};
 use crate::bytecode::Op;
+use crate::code::Role;
 use crate::error::{ErrorKind, Result, expected};
 use crate::interp::{operations, splice};
 use crate::limits;
@@ -177,7 +178,7 @@ primitives! {
     FOR_PRELUDE "";
 
     /// As the first form of a function, it makes each parameter required, and allows at most COUNT more arguments.
-    TAKES "%takes" "[COUNT]" [] |_, _| Ok(());
+    TAKES "%takes" "[COUNT]" [role(Role::DeclaresArity)] |_, _| Ok(());
     SORT_BY_KEYS "%sort-by-keys" "KEYS SEQUENCE" [] |_, args| {
         Ok(like(&args[1], sorted_by(&items_of(&args[0])?, items_of(&args[1])?)?))
     };

@@ -2,6 +2,7 @@
 
 use super::Effects;
 use super::files::target;
+use crate::code::Role;
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::os::OpenOptions;
 use crate::value::Value;
@@ -39,14 +40,14 @@ primitives! {
     };
 
     /// Calls a thunk, then writes out a file that is about to close, so that a failure is raised here.
-    FLUSHING "%flushing" "FILE THUNK" [effects(Effects::Anything)] |vm, args| {
+    FLUSHING "%flushing" "FILE THUNK" [role(Role::WrapsThunk), effects(Effects::Anything)] |vm, args| {
         let outcome = vm.call_as_final(&args[1])?;
         let closing = args[0].as_port().filter(|port| port.stream.is_first_redirection());
         closing.map_or(Ok(()), |port| vm.flush(&port.stream)).map(|()| outcome)
     };
 
     /// Calls a thunk with these variables exported.
-    EXPORTING "%exporting" "NAMES THUNK" [effects(Effects::Anything)] |vm, args| {
+    EXPORTING "%exporting" "NAMES THUNK" [role(Role::WrapsThunk), effects(Effects::Anything)] |vm, args| {
         let names = args[0].items().map(|name| name.expect_name()).collect::<Result<Vec<_>>>()?;
         let added: Vec<_> = names.into_iter().filter(|name| !name.is(crate::value::Flag::Exported)).collect();
         let result = added

@@ -1,6 +1,6 @@
 //! The declarations of the special forms. Analysis gives each its meaning.
 
-use crate::code::{Effects, Inline, Special};
+use crate::code::{Effects, Inline, Special, Surplus};
 use crate::error::{ErrorKind, Result};
 
 fn not_a_function() -> Result {
@@ -13,7 +13,7 @@ primitives! {
     /// Stores VALUE, which is evaluated first, and gives what the place held. A place is `$x`, `x`, `(head c)`,
     /// `(rest c)`, `($dict k...)`, `($vector i)`, `(func f)`, `(arg n)` or `(env-var name)`.
     /// > (do (set $a 1) (set $a 2)) => 1
-    SET "set swap" "PLACE VALUE" [effects(Effects::Anything), inline(Inline::Special(Special::Set))] |_, _| not_a_function();
+    SET "set swap" "PLACE VALUE" [surplus(Surplus::Ignored), effects(Effects::Anything), inline(Inline::Special(Special::Set))] |_, _| not_a_function();
 
     /// Evaluates each form in turn, and gives the last. Each sees the value of the one before as `$?`.
     /// > (do 20 (+ $? 1)) => 21
@@ -56,7 +56,7 @@ primitives! {
 
     /// Leaves the enclosing function with the value and status of VALUE.
     /// > ((fn () (return 1) 2)) => 1
-    RETURN "return" "[VALUE]" [effects(Effects::Anything), inline(Inline::Special(Special::Return))] |_, _| not_a_function();
+    RETURN "return" "[VALUE]" [surplus(Surplus::Ignored), effects(Effects::Anything), inline(Inline::Special(Special::Return))] |_, _| not_a_function();
 
     /// Gives the value of FORM with the opposite status.
     /// > (if (not (< 2 1)) yes no) => yes
@@ -64,7 +64,7 @@ primitives! {
 
     /// Evaluates BODY. If it raises an exception, calls HANDLER with the kind and the detail.
     /// > (catch (/ 1 0) (fn (kind detail) $kind)) => zero-division-error
-    CATCH "catch handle with-handler" "BODY HANDLER" [effects(Effects::Anything), inline(Inline::Special(Special::Catch))] |_, _| not_a_function();
+    CATCH "catch handle with-handler" "BODY HANDLER" [surplus(Surplus::Ignored), effects(Effects::Anything), inline(Inline::Special(Special::Catch))] |_, _| not_a_function();
 
     /// Evaluates BODY, then CLEANUP however BODY was left.
     /// > (do (catch (finally (raise oops) (set $a clean)) list) $a) => clean
@@ -81,7 +81,7 @@ primitives! {
 
     /// Gives FORM unevaluated. Written `` `FORM ``.
     /// > `(a $b) => (a $b)
-    QUOTE "quote" "FORM" [effects(Effects::Anything), inline(Inline::Special(Special::Quote))] |_, _| not_a_function();
+    QUOTE "quote" "FORM" [surplus(Surplus::Ignored), effects(Effects::Anything), inline(Inline::Special(Special::Quote))] |_, _| not_a_function();
 
     /// Gives a copy of TEMPLATE with its unquoted parts evaluated. Written `^TEMPLATE`.
     /// > ^(1 ~(+ 1 1) ~@(list 3 4)) => (1 2 3 4)

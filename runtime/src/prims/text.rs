@@ -5,6 +5,7 @@ use std::cell::Cell;
 use smallvec::SmallVec;
 
 use super::{Inline, check_size};
+use crate::code::{Role, Surplus};
 use crate::error::{ErrorKind, Result};
 use crate::interp::splice;
 use crate::limits;
@@ -60,7 +61,7 @@ primitives! {
     /// Joins texts into one string, as `"..."` does in shell syntax. The items of a list or vector are joined by
     /// blanks, so `()` adds nothing.
     /// > (concat n= 1 () (list a b)) => "n=1a b"
-    CONCAT "concat" "[VALUE...]" [inline(Inline::Succeeds)] |_, args| interpolate(args);
+    CONCAT "concat" "[VALUE...]" [role(Role::BuildsWord), inline(Inline::Succeeds)] |_, args| interpolate(args);
 
     /// The symbol with this name.
     /// > (intern 'abc') => abc
@@ -70,7 +71,7 @@ primitives! {
 
     /// A new symbol that is no other, for a macro's own variables.
     /// > (if (is (gensym) (gensym)) same different) => different
-    GENSYM "gensym" "" [inline(Inline::Succeeds)] |_, _| {
+    GENSYM "gensym" "" [surplus(Surplus::Ignored), inline(Inline::Succeeds)] |_, _| {
         GENSYMS.set(GENSYMS.get() + 1);
         Ok(Value::from(Symbol::private(format!("%g{}", GENSYMS.get()).as_bytes())))
     };

@@ -6,19 +6,12 @@ use nix::unistd::User;
 
 use super::text::concatenate;
 use super::{Effects, Inline, check_size};
+use crate::code::Role;
 use crate::error::{ErrorKind, Result};
 use crate::interp::splice;
 use crate::limits;
 use crate::os::PathPattern;
-use crate::value::{ListBuilder, Types, Value};
-
-/// The text of the wildcard form `(glob . text)`.
-pub(crate) fn wildcard(form: &Value) -> Option<Value> {
-    form.as_pair()
-        .filter(|pair| pair.head().is_named("glob"))
-        .map(|pair| pair.rest())
-        .filter(|rest| rest.as_bytes().is_some())
-}
+use crate::value::{ListBuilder, Types, Value, wildcard};
 
 /// One string if every piece is a text; otherwise the list of all combinations, each matched against the file system
 /// if it has a wildcard. With `is_strict`, no result is an error.
@@ -89,12 +82,12 @@ primitives! {
     /// Joins texts into one string. With lists among them, gives every combination; with wildcards, the paths that
     /// match. As an argument it splices, and raises `missing-values-error` if there is no result.
     /// > (list (expand `(a b) - `(1 2))) => ("a-1" "a-2" "b-1" "b-2")
-    EXPAND "expand" "[PIECE...]" [inline(Inline::Words(&EXPAND_ARGUMENT))] |_, args| expand(args, false);
+    EXPAND "expand" "[PIECE...]" [role(Role::BuildsWord), inline(Inline::Words(&EXPAND_ARGUMENT))] |_, args| expand(args, false);
 
     /// The sorted paths that match a pattern of `*`, `?`, `[a-c]`, `[![:digit:]]` and `**`. A name that starts with a
     /// dot is matched only by a pattern that does. As an argument it splices, like `expand`.
     /// > (glob '/de?') => ("/dev")
-    GLOB "glob" "PATTERN..." [inline(Inline::Words(&GLOB_ARGUMENT))] |_, args| combine(args, true, false);
+    GLOB "glob" "PATTERN..." [role(Role::MatchesPaths), inline(Inline::Words(&GLOB_ARGUMENT))] |_, args| combine(args, true, false);
 
     /// The home folder of a user, which shell syntax writes as `~USER`. If there is no such user, it is that text.
     /// > (home-of no-such-user) => "~no-such-user"

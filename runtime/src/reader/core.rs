@@ -1,9 +1,9 @@
 //! The reader of core syntax: S-expressions.
 
 use super::cursor::{Cursor, Namespace, Read};
-use super::{Form, SyntaxError, ends_symbol};
+use super::{Form, SyntaxError};
 use crate::source::Position;
-use crate::value::{ListBuilder, Number, Value};
+use crate::value::{ListBuilder, Number, Value, ends_symbol};
 
 pub struct CoreReader<'a> {
     cursor: Cursor<'a>,

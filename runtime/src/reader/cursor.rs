@@ -2,11 +2,11 @@
 
 use bstr::ByteSlice;
 
+use super::SyntaxError;
 use super::bracket::Bracket;
-use super::{SyntaxError, is_name_char, lookalike};
 use crate::limits;
 use crate::source::Position;
-use crate::value::{Symbol, Value};
+use crate::value::{Symbol, Value, is_name_char, lookalike, wildcard};
 
 pub(super) type Read<T = Value> = Result<T, SyntaxError>;
 

@@ -87,24 +87,3 @@ impl SyntaxError {
         Self { help: Some(help.into()), ..self }
     }
 }
-
-/// Whether a byte ends a symbol in core syntax.
-pub(crate) fn ends_symbol(byte: u8) -> bool {
-    byte.is_ascii_whitespace() || b"()'\"`$;*?[".contains(&byte)
-}
-
-pub fn is_name_char(c: char) -> bool {
-    c.is_alphanumeric() || matches!(c, '-' | '_' | '?')
-}
-
-/// For a character that word processors and web pages put in place of syntax: its name, and what was meant.
-pub(crate) fn lookalike(c: char) -> Option<(&'static str, &'static str)> {
-    Some(match c {
-        '\u{a0}' | '\u{202f}' => ("a no-break space", "a plain space"),
-        '\u{2000}'..='\u{200a}' | '\u{3000}' => ("a typographic space", "a plain space"),
-        '\u{200b}' | '\u{feff}' => ("a zero-width space", "nothing"),
-        '\u{2018}' | '\u{2019}' => ("a curly quote", "a straight '"),
-        '\u{201c}' | '\u{201d}' | '\u{201e}' => ("a curly quote", "a straight \""),
-        _ => return None,
-    })
-}

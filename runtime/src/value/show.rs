@@ -9,8 +9,7 @@ use bstr::ByteSlice;
 use foldhash::HashSet;
 
 use super::layout::Word;
-use super::{Items, Number, Value};
-use crate::reader::{ends_symbol, is_name_char};
+use super::{Items, Number, Value, ends_symbol, is_name_char, lookalike};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
@@ -157,7 +156,7 @@ fn write_symbol(name: &[u8], out: &mut Vec<u8>) {
         matches!(name, b"." | b"&" | [b'#', ..] | [b'@' | b'^' | b'~', _, ..]) || Number::literal(name).is_some();
     for (start, end, c) in name.char_indices() {
         let byte = name[start];
-        let unusual = c == char::REPLACEMENT_CHARACTER || c.is_control() || crate::reader::lookalike(c).is_some();
+        let unusual = c == char::REPLACEMENT_CHARACTER || c.is_control() || lookalike(c).is_some();
         if (start == 0 && reads_as_other) || unusual || byte == b'\\' || ends_symbol(byte) {
             name[start..end].iter().for_each(|&byte| write_escaped(byte, out));
         } else {

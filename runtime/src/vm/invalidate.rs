@@ -14,7 +14,7 @@ use std::rc::{Rc, Weak};
 
 use foldhash::HashSet;
 
-use crate::code::{Definition, Lambda};
+use crate::code::{Definition, Lambda, Special};
 use crate::value::layout::{LINK_CAPTURE, LINK_WATCHED};
 use crate::value::{Flag, Pair, Symbol, Value};
 use crate::vm::Vm;
@@ -122,7 +122,7 @@ fn any_code_cell(source: &Value, mut test: impl FnMut(&Pair) -> bool) -> bool {
         }
         let (head, rest) = (cell.head(), cell.rest());
         let operator = head.as_symbol().filter(|_| is_form).and_then(|name| name.function().as_primitive());
-        if operator.is_some_and(|operator| operator.name == "quote") {
+        if operator.is_some_and(|operator| operator.special() == Some(Special::Quote)) {
             if rest.as_pair().is_some_and(&mut test) {
                 return true;
             }

@@ -1,16 +1,15 @@
 //! The shape that analysis gives each special form.
 
 use super::{Analyser, variable_name};
-use crate::code::LambdaKind;
-use crate::code::tree::{Callee, Expr, Iteration, LoopAction, Node, Pattern, Place, Stride};
-use crate::code::{Inline, Internal, Primitive, Special};
+use crate::code::tree::{Argument, Callee, Expr, Iteration, LoopAction, Node, Pattern, Place, Stride};
+use crate::code::{Inline, Internal, LambdaKind, Op, Primitive, Role, Special, role_of};
 use crate::compile::Context;
 use crate::error::{ErrorKind, Result, expected};
-use crate::value::{Pair, Symbol, Value};
+use crate::value::{Pair, Symbol, Value, wildcard};
 
 /// `*` reads as a wildcard, but where a function is named it means multiplication.
 pub(super) fn operator_name(context: &dyn Context, form: &Value) -> Value {
-    if crate::prims::wildcard(form).is_some_and(|wildcard| wildcard.is_named("*")) {
+    if wildcard(form).is_some_and(|wildcard| wildcard.is_named("*")) {
         context.names().multiply.into()
     } else {
         form.clone()
@@ -76,8 +75,9 @@ impl Analyser<'_> {
     }
 
     fn trap(&mut self, event: &Value, form: &Value) -> Result<Node> {
-        let gives_handler = form.as_pair().is_none_or(|call| call.head().is_named("func"))
-            || self.operands_of(form, Special::Fn).is_some();
+        let gives_handler =
+            form.as_pair().is_none_or(|call| call.head().as_symbol().map(role_of) == Some(Role::NamesFunction))
+                || self.operands_of(form, Special::Fn).is_some();
         let event = self.form(event)?;
         let handler = if gives_handler { self.form(form)? } else { self.thunk(LambdaKind::Function, form)? };
         Ok(Self::fixed_call(self.context.internal(Internal::Trap), [event, handler]))
@@ -151,8 +151,8 @@ impl Analyser<'_> {
                     _ => Place::Item { container: Box::new(expr), key },
                 });
             }
-            if let (Some(place), 1) = (accessor.and_then(place_of_accessor), args.len()) {
-                return Ok(place(Box::new(args.remove(0).expr)));
+            if let Some(place) = accessor.and_then(|name| place_of_accessor(name, args)) {
+                return Ok(place);
             }
         }
         let form = self.constant(form.clone().into());
@@ -175,14 +175,13 @@ fn stride_of(sequence: &Expr) -> Option<Stride> {
     Some(step.map_or(Stride::Computed, Stride::Constant))
 }
 
-fn place_of_accessor(name: Symbol) -> Option<fn(Box<Expr>) -> Place> {
-    let accessor = name.function().as_primitive()?;
-    Some(match (accessor.inline, accessor.name) {
-        (Inline::Op(crate::code::Op::Head), _) => Place::Head,
-        (Inline::Op(crate::code::Op::Rest), _) => Place::Rest,
-        (_, "func") => |name| Place::Setter(Internal::SetFunction, name),
-        (_, "arg") => |index| Place::Setter(Internal::SetArgument, index),
-        (_, "env-var") => |name| Place::Setter(Internal::SetEnvironment, name),
-        _ => return None,
-    })
+/// The place that a call of `name` with one argument stands for, if it is one. Takes the argument if so.
+fn place_of_accessor(name: Symbol, args: &mut Vec<Argument>) -> Option<Place> {
+    let accessor = name.function().as_primitive().filter(|_| args.len() == 1)?;
+    let mut operand = || Box::new(args.remove(0).expr);
+    match accessor.inline {
+        Inline::Op(Op::Head) => Some(Place::Head(operand())),
+        Inline::Op(Op::Rest) => Some(Place::Rest(operand())),
+        _ => accessor.setter.map(|setter| Place::Setter(setter, operand())),
+    }
 }

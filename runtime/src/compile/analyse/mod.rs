@@ -11,13 +11,13 @@ use foldhash::HashSet;
 
 use super::expand::expand_lambda;
 use super::{Context, check_nesting, primitive_of, special_of};
-use crate::code::Special;
 use crate::code::tree::{Argument, Arm, Callee, Expr, FormId, Node, Pattern};
-use crate::code::{Definition, FreeVariables, Lambda, LambdaKind};
-use crate::code::{Effects, Internal, Primitive};
+use crate::code::{
+    Definition, Effects, FreeVariables, Internal, Lambda, LambdaKind, Primitive, Role, Special, role_of,
+};
 use crate::error::{ErrorKind, Result, Unwind, expected};
 use crate::source::Position;
-use crate::value::{Flag, Pair, Symbol, Value};
+use crate::value::{Flag, Pair, Symbol, Value, wildcard, wildcard_of};
 
 /// What `$?` stands for.
 #[derive(Clone)]
@@ -223,7 +223,7 @@ impl<'a> Analyser<'a> {
     fn compound(&mut self, call: &Pair) -> Result<Node> {
         let operator = call.head();
         let Some(operands) = call.rest().proper_list() else {
-            if operator.is_named("glob") && call.rest().as_bytes().is_some() {
+            if wildcard(call).is_some() {
                 let args = vec![self.constant(call.clone().into()).into()];
                 return Ok(Node::Call { callee: Callee::Named(operator.expect_name()?), args });
             }
@@ -243,11 +243,13 @@ impl<'a> Analyser<'a> {
         };
         let primitive = operator.as_symbol().and_then(|name| name.function().as_primitive());
         self.scope.uses_arguments |= primitive.is_some_and(|primitive| primitive.effects == Effects::Arguments);
-        let args = match primitive.map(|primitive| primitive.name) {
-            Some("func") if operands.len() == 1 => {
+        let args = match primitive {
+            Some(primitive) if primitive.role == Role::NamesFunction && operands.len() == 1 => {
                 vec![self.form(&forms::operator_name(self.context, &operands[0]))?.into()]
             }
-            Some("expand" | "glob") => operands.iter().map(|piece| self.piece(piece)).collect::<Result<_>>()?,
+            Some(primitive) if primitive.gives_words() => {
+                operands.iter().map(|piece| self.piece(piece)).collect::<Result<_>>()?
+            }
             _ => self.arguments(&operands)?,
         };
         Ok(Node::Call { callee, args })
@@ -256,17 +258,12 @@ impl<'a> Analyser<'a> {
     /// An operand of `expand` or `glob`, to which a wildcard or a literal `glob` is passed as a pattern.
     fn piece(&mut self, form: &Value) -> Result<Argument> {
         if let Some([operator, pattern]) = form.proper_list().as_deref()
-            && let Some(pattern) =
-                crate::prims::wildcard(pattern).or_else(|| pattern.as_bytes().map(|_| pattern.clone()))
-            && operator.is_named("glob")
+            && let Some(pattern) = wildcard(pattern).or_else(|| pattern.as_bytes().map(|_| pattern.clone()))
+            && operator.as_symbol().is_some_and(|name| role_of(name) == Role::MatchesPaths)
         {
-            return Ok(self.constant(Value::cons(operator.clone(), pattern)).into());
+            return Ok(self.constant(wildcard_of(pattern)).into());
         }
-        if crate::prims::wildcard(form).is_some() {
-            Ok(self.constant(form.clone()).into())
-        } else {
-            self.argument(form)
-        }
+        if wildcard(form).is_some() { Ok(self.constant(form.clone()).into()) } else { self.argument(form) }
     }
 
     fn argument(&mut self, form: &Value) -> Result<Argument> {
@@ -312,7 +309,7 @@ impl<'a> Analyser<'a> {
 
     fn may_splice(&self, form: &Value) -> bool {
         let operator = form.as_pair().and_then(|call| call.head().as_symbol()?.function().as_primitive());
-        operator.is_some_and(|operator| matches!(operator.name, "@" | "glob" | "expand"))
+        operator.is_some_and(|operator| operator.special() == Some(Special::Splice) || operator.gives_words())
     }
 
     fn pattern(&self, form: &Value, names: &mut Vec<Symbol>, depth: usize) -> Result<Pattern> {
@@ -403,7 +400,7 @@ impl<'a> Analyser<'a> {
 /// The most surplus arguments that a body allows, if its first form is `(%takes [COUNT])`.
 fn declared_surplus(form: &Value) -> Option<usize> {
     let mut parts = form.items();
-    parts.next()?.as_symbol()?.function().as_primitive().filter(|primitive| primitive.name == "%takes")?;
+    parts.next()?.as_symbol().filter(|&name| role_of(name) == Role::DeclaresArity)?;
     Some(parts.next().and_then(|count| count.expect_count().ok()).unwrap_or(usize::MAX))
 }
 

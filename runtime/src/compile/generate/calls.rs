@@ -1,11 +1,11 @@
 //! Calls: their operands, the primitives that become instructions, and tail calls.
 
 use super::{Generator, Known, Then};
-use crate::code::Definition;
-use crate::code::LambdaKind;
 use crate::code::tree::{Argument, Callee, Expr, FormId, Node};
-use crate::code::{CallArgument, CallRole, Op, Operand, Register, ResumePoint};
-use crate::code::{Effects, Inline, Internal, Primitive};
+use crate::code::{
+    CallArgument, CallRole, Definition, Effects, Inline, Internal, LambdaKind, Op, Operand, Primitive, Register,
+    ResumePoint, Role, Surplus,
+};
 use crate::error::Status;
 use crate::value::{Flag, Symbol, Value};
 
@@ -203,7 +203,9 @@ impl Generator<'_> {
         let top = self.top;
         let primitive = self.pure_primitive(callee);
         let inline = primitive.map_or(Inline::None, |primitive| primitive.inline);
-        let args = match primitive.filter(|primitive| self.context.options().compat && primitive.skips_surplus()) {
+        let args = match primitive
+            .filter(|primitive| self.context.options().compat && primitive.surplus == Surplus::Unevaluated)
+        {
             Some(primitive) => primitive.check_count(self.context.options().compat, args).unwrap_or(args),
             None => args,
         };
@@ -253,7 +255,7 @@ impl Generator<'_> {
     /// For `-x`: prints a command of the script's own before it runs. What only computes is left out.
     fn trace(&mut self, name: Symbol, call: &Call<'_>) {
         let is_command = |primitive: &Primitive| match primitive.effects {
-            Effects::Pure => ["true", "false", "exit"].contains(&primitive.name),
+            Effects::Pure => primitive.role == Role::Command,
             effects => effects != Effects::Arguments,
         };
         if self.position.is_some() && !name.is(Flag::Private) && name.function().as_primitive().is_none_or(is_command) {

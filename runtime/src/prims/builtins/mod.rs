@@ -11,6 +11,7 @@ mod variables;
 use options::with_options;
 
 use super::{Effects, Inline, Primitive, control, printf, test_command};
+use crate::code::Role;
 use crate::error::{Outcome, Result};
 use crate::interp::splice;
 use crate::value::{ListBuilder, Value};
@@ -57,7 +58,7 @@ primitives! {
     /// number of `NAME=value`, `NAME+=value` and `NAME`; `-n` takes them out instead. Alone, it prints the
     /// environment, and with `-p` as commands.
     /// > (do (export A=1) (capture (printenv A))) => "1"
-    EXPORT "export" "[WORD...]" [effects(Effects::Anything)] |vm, args| variables::export(vm, args);
+    EXPORT "export" "[WORD...]" [role(Role::SetsVariables), effects(Effects::Anything)] |vm, args| variables::export(vm, args);
 
     /// Empties variables and takes them out of the environment; after `-f`, removes functions.
     /// > (do (export A 1) (unset A) $A) => ()
@@ -128,11 +129,11 @@ primitives! {
 
     /// Succeeds with 0, as the program does.
     /// > (true) => 0
-    TRUE "true :" "[ARG...]" [inline(Inline::Zero)] |vm, _| Ok(vm.success());
+    TRUE "true :" "[ARG...]" [role(Role::Command), inline(Inline::Zero)] |vm, _| Ok(vm.success());
 
     /// Fails with 1, as the program does.
     /// > (false) => 1
-    FALSE "false" "[ARG...]" [] |vm, _| Ok(vm.command_outcome("false", 1));
+    FALSE "false" "[ARG...]" [role(Role::Command)] |vm, _| Ok(vm.command_outcome("false", 1));
 
     /// Tests files, texts and integers, as the program does.
     /// > (test -d / -a 1 -lt 2) => 0

@@ -7,6 +7,7 @@ use super::super::cursor::Read;
 use super::commands::Item;
 use super::words::{Kind, Word};
 use super::{Command, Shape};
+use crate::value::is_name_char;
 
 const IF: &str = "write if TEST { ... } else if TEST { ... } else { ... }";
 const LOOPS: &str = "write for NAME in WORD... { ... } or while TEST { ... }";
@@ -160,7 +161,7 @@ pub(super) fn check_name(name: &Word<'_>) -> Read<()> {
 pub(super) fn check_command(words: &[Word<'_>], follows_assignment: bool) -> Read<()> {
     let is_increment = |word: &[u8]| {
         let name = word.split_once_str("+=").map(|(name, _)| name);
-        name.is_some_and(|name| !name.is_empty() && name.chars().all(super::super::is_name_char))
+        name.is_some_and(|name| !name.is_empty() && name.chars().all(is_name_char))
     };
     match words {
         [sign, _, ..] if follows_assignment && matches!(sign.text, b"+" | b"-" | b"*" | b"/" | b"%") => {

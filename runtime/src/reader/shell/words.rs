@@ -1,9 +1,9 @@
 //! Words: values that stand next to each other, and are joined.
 
+use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::super::{SyntaxError, is_name_char};
 use super::{ShellReader, Token, habits};
-use crate::value::{Number, Value};
+use crate::value::{Number, Value, is_name_char};
 
 /// The end of each is looked for afresh.
 const MOST_OPEN_BRACES: usize = 100;

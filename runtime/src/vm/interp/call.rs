@@ -5,13 +5,11 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::{Next, operations};
-use crate::code::{Lambda, LambdaKind};
-use crate::code::{Primitive, wrong_count};
+use crate::code::{Lambda, LambdaKind, Primitive, wrong_count};
 use crate::compile;
 use crate::error::{ErrorKind, Outcome, Result, Status, expected};
-use crate::prims;
 use crate::source::Position;
-use crate::value::{Pair, Symbol, Types, Value};
+use crate::value::{Pair, Symbol, Types, Value, wildcard};
 use crate::vm::Vm;
 
 pub(crate) type Arguments = SmallVec<[Value; 6]>;
@@ -102,7 +100,7 @@ impl Vm {
         let (mut name, mut aliases) = (None, 0);
         loop {
             if let Some(list) = callee.as_pair() {
-                if prims::wildcard(list).is_some_and(|wildcard| wildcard.is_named("*")) {
+                if wildcard(list).is_some_and(|wildcard| wildcard.is_named("*")) {
                     callee = self.names.multiply.into();
                     continue;
                 }
