@@ -31,4 +31,6 @@ pub mod syntax {
 pub use error::{ErrorKind, Exception, Outcome, Result, Status, Unwind};
 pub use script::Forms;
 pub use value::{Symbol, Value};
+#[doc(hidden)]
+pub use vm::interp::Body as PrimitiveBody;
 pub use vm::{Host, Options, Vm};

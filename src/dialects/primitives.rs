@@ -1,6 +1,5 @@
 //! What the dialects' libraries need from Rust. `THIS` is the dialect's `%this`.
 
-use shino_runtime::prims::Effects;
 use shino_runtime::value::Number;
 use shino_runtime::{ErrorKind, Exception, Outcome, Result, Symbol, Unwind, Value, Vm, primitives};
 
@@ -52,34 +51,44 @@ pub fn evaluate(vm: &Vm, names: &'static Namespace, datum: &Value, variables: &V
     vm.eval(&lowering.binding(bindings, body))
 }
 
-primitives! {
-    COMMON "";
+primitives!(
+    static COMMON: Topic = "";
 
-    DEFINE "%define" "THIS NAME VALUE" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("%define", "THIS NAME VALUE", effects(Anything))]
+    static DEFINE: Primitive = |vm, args| {
         let names = Namespace::meant_by(&args[0])?;
         let name = args[1].as_symbol().ok_or_else(|| wrong_type(vm, names, "a name", &args[1]))?;
         names.define(vm, name, &args[2]);
         Ok(args[2].clone())
     };
-    INLINE "%inline" "THIS NAME FORM IS-TEST [COUNT]" [effects(Effects::Anything)] |_, args| {
+
+    #[primitive("%inline", "THIS NAME FORM IS-TEST [COUNT]", effects(Anything))]
+    static INLINE: Primitive = |_, args| {
         let operands = args.get(4).map(Value::expect_count).transpose()?.map_or(0..=usize::MAX, |count| count..=count);
         let operator = Operator { form: args[2].expect_name()?, operands, is_test: !args[3].is_nil() };
         Namespace::meant_by(&args[0])?.global(args[1].expect_name()?).operator.replace(Some(operator));
         Ok(())
     };
-    EVAL "%eval" "THIS DATUM [VARIABLES]" [effects(Effects::Anything)] |vm, args| {
-        evaluate(vm, Namespace::meant_by(&args[0])?, &args[1], args.get(2).unwrap_or(&Value::NIL))
-    };
-    IS_FUNCTION "%is-function" "VALUE" [] |_, args| {
+
+    #[primitive("%eval", "THIS DATUM [VARIABLES]", effects(Anything))]
+    static EVAL: Primitive =
+        |vm, args| evaluate(vm, Namespace::meant_by(&args[0])?, &args[1], args.get(2).unwrap_or(&Value::NIL));
+
+    #[primitive("%is-function", "VALUE", effects(Pure))]
+    static IS_FUNCTION: Primitive = |_, args| {
         Ok(Outcome::test(args[0].linked_lambda().is_some() || args[0].as_primitive().is_some(), args[0].clone()))
     };
-    FUNCTION "%function" "THIS VALUE" [] |vm, args| {
+
+    #[primitive("%function", "THIS VALUE", effects(Pure))]
+    static FUNCTION: Primitive = |vm, args| {
         if args[1].linked_lambda().is_none() && args[1].as_primitive().is_none() {
             return Err(wrong_type(vm, Namespace::meant_by(&args[0])?, "a function", &args[1]));
         }
         Ok(args[1].clone())
     };
-    EXPECTED "%expected" "THIS WANTED VALUE" [] |vm, args| {
+
+    #[primitive("%expected", "THIS WANTED VALUE", effects(Pure))]
+    static EXPECTED: Primitive = |vm, args| {
         Err::<(), _>(wrong_type(
             vm,
             Namespace::meant_by(&args[0])?,
@@ -87,20 +96,29 @@ primitives! {
             &args[2],
         ))
     };
-    NO_PAIR "%no-pair" "THIS ATOM" [] |vm, args| {
+
+    #[primitive("%no-pair", "THIS ATOM", effects(Pure))]
+    static NO_PAIR: Primitive = |vm, args| {
         if args[1].is_nil() { Ok(()) } else { Err(wrong_type(vm, Namespace::meant_by(&args[0])?, "a list", &args[1])) }
     };
-    UNBOUND "%unbound-variable" "THIS NAME" [] |_, args| {
+
+    #[primitive("%unbound-variable", "THIS NAME", effects(Pure))]
+    static UNBOUND: Primitive = |_, args| {
         let name = args[1].expect_name()?;
         let deferred = Namespace::meant_by(&args[0])?.deferred.borrow().get(&name).cloned();
         let message = format!("{name} has no value");
         deferred.ok_or_else(|| Exception::new(Symbol::named("unbound-error").into(), message.as_str().into()).into())
     };
-    ARE_EQUAL "%are-equal" "ONE OTHER" [] |_, args| Ok(Outcome::test(are_equal(&args[0], &args[1]), Value::NIL));
-    PRINTED "%printed" "THIS VALUE" [] |vm, args| {
-        Ok(Value::string(&Namespace::meant_by(&args[0])?.dialect.show(vm, &args[1])?))
-    };
-    PARSE "%parse" "THIS TEXT" [] |_, args| {
+
+    #[primitive("%are-equal", "ONE OTHER", effects(Pure))]
+    static ARE_EQUAL: Primitive = |_, args| Ok(Outcome::test(are_equal(&args[0], &args[1]), Value::NIL));
+
+    #[primitive("%printed", "THIS VALUE", effects(Pure))]
+    static PRINTED: Primitive =
+        |vm, args| Ok(Value::string(&Namespace::meant_by(&args[0])?.dialect.show(vm, &args[1])?));
+
+    #[primitive("%parse", "THIS TEXT", effects(Pure))]
+    static PARSE: Primitive = |_, args| {
         let source = shino_runtime::source::Source::unplaced(args[1].expect_text()?.to_vec());
         match Namespace::meant_by(&args[0])?.dialect.read(&source) {
             Ok(forms) => Ok(Outcome::from(Value::list(forms.into_iter().map(|form| form.tree)))),
@@ -108,4 +126,4 @@ primitives! {
             Err(errors) => Err(ErrorKind::Parse.error(&errors[0].message)),
         }
     };
-}
+);

@@ -1,7 +1,7 @@
 //! Calling a Lunar function with shino's values.
 
 use shino_runtime::error::TraceEntry;
-use shino_runtime::prims::{Effects, wrong_count};
+use shino_runtime::prims::wrong_count;
 use shino_runtime::value::Number;
 use shino_runtime::{ErrorKind, Exception, Outcome, Result, Symbol, Unwind, Value, Vm, primitives};
 
@@ -170,13 +170,14 @@ impl Callable {
     }
 }
 
-primitives! {
-    BRIDGE "";
+primitives!(
+    static BRIDGE: Topic = "";
 
-    CALL "lunar-call" "FUNCTION ARGUMENTS" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("lunar-call", "FUNCTION ARGUMENTS", effects(Anything))]
+    static CALL: Primitive = |vm, args| {
         let function = args[0]
             .as_opaque::<Callable>()
             .ok_or_else(|| shino_runtime::error::expected("a Lunar function", &args[0]))?;
         function.call(vm, &args[1].proper_list().unwrap_or_default())
     };
-}
+);

@@ -197,6 +197,7 @@ impl Primitive {
         names: &'static str,
         usage: &'static str,
         help: &'static str,
+        effects: Effects,
     ) -> Self {
         let mut length = 0;
         while length < names.len() && names.as_bytes()[length] != b' ' {
@@ -209,17 +210,13 @@ impl Primitive {
             names,
             usage,
             help,
-            effects: Effects::Pure,
+            effects,
             intrinsic: Intrinsic::None,
             inline: Inline::None,
             role: Role::None,
             surplus: Surplus::Refused,
             setter: None,
         }
-    }
-
-    pub const fn effects(self, effects: Effects) -> Self {
-        Self { effects, ..self }
     }
 
     pub(crate) const fn inline(self, inline: Inline) -> Self {

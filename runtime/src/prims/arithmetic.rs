@@ -43,74 +43,83 @@ pub(super) fn whole(number: &Value, round: fn(f64) -> f64) -> Result<Value> {
     }
 }
 
-primitives! {
-    ARITHMETIC "Arithmetic and comparison";
+primitives!(
+    static ARITHMETIC: Topic = "Arithmetic and comparison";
 
     /// Adds. Integers have 63 bits, any float makes the result a float, and texts convert.
     /// > (+ 1 '2' 0.5) => 3.5
-    ADD "+" "[NUMBER...]" [inline(Inline::Arithmetic(Op::Add))] |_, args| fold(Op::Add, 0, args);
+    #[primitive("+", "[NUMBER...]", effects(Pure), inline(Inline::Arithmetic(Op::Add)))]
+    static ADD: Primitive = |_, args| fold(Op::Add, 0, args);
 
     /// Subtracts the others from the first, or negates a lone one.
     /// > (- 10 1 2) => 7
-    SUBTRACT "-" "[NUMBER...]" [inline(Inline::Arithmetic(Op::Subtract))] |_, args| fold(Op::Subtract, 0, args);
+    #[primitive("-", "[NUMBER...]", effects(Pure), inline(Inline::Arithmetic(Op::Subtract)))]
+    static SUBTRACT: Primitive = |_, args| fold(Op::Subtract, 0, args);
 
     /// Multiplies.
     /// > (* 2 3 4) => 24
-    MULTIPLY "*" "[NUMBER...]" [inline(Inline::Arithmetic(Op::Multiply))] |_, args| fold(Op::Multiply, 1, args);
+    #[primitive("*", "[NUMBER...]", effects(Pure), inline(Inline::Arithmetic(Op::Multiply)))]
+    static MULTIPLY: Primitive = |_, args| fold(Op::Multiply, 1, args);
 
     /// Divides the first by the others, or inverts a lone one. Integer division truncates. A divisor of zero raises
     /// `zero-division-error`, for floats too.
     /// > (list (/ -7 2) (/ 7.0 2)) => (-3 3.5)
-    DIVIDE "/" "[NUMBER...]" [inline(Inline::Arithmetic(Op::Divide))] |_, args| fold(Op::Divide, 1, args);
+    #[primitive("/", "[NUMBER...]", effects(Pure), inline(Inline::Arithmetic(Op::Divide)))]
+    static DIVIDE: Primitive = |_, args| fold(Op::Divide, 1, args);
 
     /// The remainder of a division, with the sign of the dividend.
     /// > (% -7 2) => -1
-    REMAINDER "%" "NUMBER DIVISOR..." [inline(Inline::Arithmetic(Op::Remainder))] |_, args| {
-        fold(Op::Remainder, 0, args)
-    };
+    #[primitive("%", "NUMBER DIVISOR...", effects(Pure), inline(Inline::Arithmetic(Op::Remainder)))]
+    static REMAINDER: Primitive = |_, args| fold(Op::Remainder, 0, args);
 
     /// Converts to an integer, dropping any fraction.
     /// > (int '-2.7') => -2
-    INT "int" "NUMBER" [intrinsic(Intrinsic::ToInt)] |_, args| whole(&args[0], f64::trunc);
+    #[primitive("int", "NUMBER", effects(Pure), intrinsic(Intrinsic::ToInt))]
+    static INT: Primitive = |_, args| whole(&args[0], f64::trunc);
 
     /// Converts to a float.
     /// > (float 2) => 2.0
-    FLOAT "float" "NUMBER" [intrinsic(Intrinsic::ToFloat)] |_, args| {
-        Ok(Value::float(args[0].expect_number()?.to_f64()))
-    };
+    #[primitive("float", "NUMBER", effects(Pure), intrinsic(Intrinsic::ToFloat))]
+    static FLOAT: Primitive = |_, args| Ok(Value::float(args[0].expect_number()?.to_f64()));
 
     /// Succeeds if the numbers are equal. Like every comparison, it tests each argument against the next, gives the
     /// last, and fails if an argument failed.
     /// > (== 1 1.0 '01') => "01"
-    EQUAL "==" "[NUMBER...]" [inline(comparison(Op::Equal, false, false))] |_, args| chain(&EQUAL, args);
+    #[primitive("==", "[NUMBER...]", effects(Pure), inline(comparison(Op::Equal, false, false)))]
+    static EQUAL: Primitive = |_, args| chain(&EQUAL, args);
 
     /// Succeeds if each number differs from the next.
     /// > (!= 1 2 1) => 1
-    NOT_EQUAL "!=" "[NUMBER...]" [inline(comparison(Op::Equal, false, true))] |_, args| chain(&NOT_EQUAL, args);
+    #[primitive("!=", "[NUMBER...]", effects(Pure), inline(comparison(Op::Equal, false, true)))]
+    static NOT_EQUAL: Primitive = |_, args| chain(&NOT_EQUAL, args);
 
     /// Succeeds if the numbers rise.
     /// > (< 1 2 3) => 3
-    LESS "<" "[NUMBER...]" [inline(comparison(Op::Less, false, false))] |_, args| chain(&LESS, args);
+    #[primitive("<", "[NUMBER...]", effects(Pure), inline(comparison(Op::Less, false, false)))]
+    static LESS: Primitive = |_, args| chain(&LESS, args);
 
     /// Succeeds if the numbers never fall.
     /// > (<= 1 1 2) => 2
-    LESS_EQUAL "<=" "[NUMBER...]" [inline(comparison(Op::LessEqual, false, false))] |_, args| chain(&LESS_EQUAL, args);
+    #[primitive("<=", "[NUMBER...]", effects(Pure), inline(comparison(Op::LessEqual, false, false)))]
+    static LESS_EQUAL: Primitive = |_, args| chain(&LESS_EQUAL, args);
 
     /// Succeeds if the numbers fall.
     /// > (> 3 2 1) => 1
-    GREATER ">" "[NUMBER...]" [inline(comparison(Op::Less, true, false))] |_, args| chain(&GREATER, args);
+    #[primitive(">", "[NUMBER...]", effects(Pure), inline(comparison(Op::Less, true, false)))]
+    static GREATER: Primitive = |_, args| chain(&GREATER, args);
 
     /// Succeeds if the numbers never rise.
     /// > (>= 2 2 1) => 1
-    GREATER_EQUAL ">=" "[NUMBER...]" [inline(comparison(Op::LessEqual, true, false))] |_, args| {
-        chain(&GREATER_EQUAL, args)
-    };
+    #[primitive(">=", "[NUMBER...]", effects(Pure), inline(comparison(Op::LessEqual, true, false)))]
+    static GREATER_EQUAL: Primitive = |_, args| chain(&GREATER_EQUAL, args);
 
     /// Succeeds if the texts have the same bytes.
     /// > (= abc 'abc') => "abc"
-    SAME_TEXT "=" "[TEXT...]" [inline(comparison(Op::SameText, false, false))] |_, args| chain(&SAME_TEXT, args);
+    #[primitive("=", "[TEXT...]", effects(Pure), inline(comparison(Op::SameText, false, false)))]
+    static SAME_TEXT: Primitive = |_, args| chain(&SAME_TEXT, args);
 
     /// Succeeds if the values are one and the same object. Numbers of the same type and value are.
     /// > (if (is (list 1) (list 1)) same different) => different
-    IDENTICAL "is" "[VALUE...]" [inline(comparison(Op::Identical, false, false))] |_, args| chain(&IDENTICAL, args);
-}
+    #[primitive("is", "[VALUE...]", effects(Pure), inline(comparison(Op::Identical, false, false)))]
+    static IDENTICAL: Primitive = |_, args| chain(&IDENTICAL, args);
+);

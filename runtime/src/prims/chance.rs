@@ -6,7 +6,7 @@ use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 use nix::time::{ClockId, clock_gettime};
 
-use super::{Effects, Inline};
+use super::Inline;
 use crate::error::{ErrorKind, Result};
 use crate::value::Value;
 
@@ -38,32 +38,37 @@ fn random(args: &[Value]) -> Result<Value> {
     Ok(Value::int(fastrand::i64(start..end)))
 }
 
-primitives! {
-    CHANCE "Chance and time";
+primitives!(
+    static CHANCE: Topic = "Chance and time";
 
     /// A random float from 0 up to 1, or an integer from START, or 0, that is less than END. Not for secrets.
     /// > (random 5 6) => 5
-    RANDOM "random" "[START] [END]" [inline(Inline::Succeeds)] |_, args| random(args);
+    #[primitive("random", "[START] [END]", effects(Pure), inline(Inline::Succeeds))]
+    static RANDOM: Primitive = |_, args| random(args);
 
     /// Makes `random` give the same numbers each time that it follows this SEED.
     /// > (let (draw (fn () (seed-random 1) (random))) (if (== ($draw) ($draw)) same)) => same
-    SEED_RANDOM "seed-random" "SEED" [] |_, args| args[0].expect_int().map(|seed| fastrand::seed(seed as u64));
+    #[primitive("seed-random", "SEED", effects(Pure))]
+    static SEED_RANDOM: Primitive = |_, args| args[0].expect_int().map(|seed| fastrand::seed(seed as u64));
 
     /// Seconds on a clock that never goes back, for measuring how long something takes.
     /// > (if (<= (clock) (clock)) forwards) => forwards
-    CLOCK "clock" "" [inline(Inline::Succeeds)] |_, _| Ok(Value::float(seconds(ClockId::CLOCK_MONOTONIC)));
+    #[primitive("clock", "", effects(Pure), inline(Inline::Succeeds))]
+    static CLOCK: Primitive = |_, _| Ok(Value::float(seconds(ClockId::CLOCK_MONOTONIC)));
 
     /// Seconds since the start of 1970.
     /// > (> (now) 0) => 0
-    NOW "now" "" [inline(Inline::Succeeds)] |_, _| Ok(Value::float(seconds(ClockId::CLOCK_REALTIME)));
-}
+    #[primitive("now", "", effects(Pure), inline(Inline::Succeeds))]
+    static NOW: Primitive = |_, _| Ok(Value::float(seconds(ClockId::CLOCK_REALTIME)));
+);
 
-primitives! {
-    FOR_PRELUDE "";
+primitives!(
+    static FOR_PRELUDE: Topic = "";
 
-    TIMED "%timed" "THUNK" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("%timed", "THUNK", effects(Anything))]
+    static TIMED: Primitive = |vm, args| {
         let (before, outcome, after) = (times(), vm.call(&args[0], [])?, times());
         let [real, user, system] = [0, 1, 2].map(|index| after[index] - before[index]);
         vm.write_error(format_args!("real {real:.3}s  user {user:.3}s  sys {system:.3}s")).map(|()| outcome)
     };
-}
+);

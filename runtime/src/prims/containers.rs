@@ -24,16 +24,18 @@ fn listed(dict: &Value, entry: fn((Value, Value)) -> Value) -> Result<Value> {
     Ok(Value::list(expect_dict(dict)?.borrow().iter().map(entry)))
 }
 
-primitives! {
-    CONTAINERS "Vectors and dictionaries";
+primitives!(
+    static CONTAINERS: Topic = "Vectors and dictionaries";
 
     /// The vector of its arguments. `($v i)` is item i, from 0, and a place for `set`.
     /// > ((vector a b) 1) => b
-    VECTOR "vector" "[ITEM...]" [inline(Inline::Succeeds)] |_, args| Ok(Value::vector(args.iter().cloned()));
+    #[primitive("vector", "[ITEM...]", effects(Pure), inline(Inline::Succeeds))]
+    static VECTOR: Primitive = |_, args| Ok(Value::vector(args.iter().cloned()));
 
     /// A vector of LENGTH items that are all FILL, or `()`.
     /// > (make-vector 3 0) => (vector 0 0 0)
-    MAKE_VECTOR "make-vector" "LENGTH [FILL]" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("make-vector", "LENGTH [FILL]", effects(Pure), inline(Inline::Succeeds))]
+    static MAKE_VECTOR: Primitive = |_, args| {
         let length = check_size(args[0].expect_count()?, limits::ITEMS, "items")?;
         Vector::filled(length, args.get(1).unwrap_or(&Value::NIL))
             .map(Value::from)
@@ -42,7 +44,8 @@ primitives! {
 
     /// Adds items to the end of a vector, and gives the vector.
     /// > (push (vector 1) 2 3) => (vector 1 2 3)
-    PUSH "push" "VECTOR [ITEM...]" [intrinsic(Intrinsic::Push)] |_, args| {
+    #[primitive("push", "VECTOR [ITEM...]", effects(Pure), intrinsic(Intrinsic::Push))]
+    static PUSH: Primitive = |_, args| {
         let vector = expect_vector(&args[0])?;
         check_size(vector.len() + args.len() - 1, limits::ITEMS, "items")?;
         args[1..].iter().for_each(|item| vector.push(item.clone()));
@@ -51,12 +54,14 @@ primitives! {
 
     /// Removes a vector's last item and gives it. Fails with `()` if there is none.
     /// > (pop (vector 1 2)) => 2
-    POP "pop" "VECTOR" [intrinsic(Intrinsic::Pop), inline(Inline::None)] |_, args| Ok(expect_vector(&args[0])?.pop());
+    #[primitive("pop", "VECTOR", effects(Pure), intrinsic(Intrinsic::Pop), inline(Inline::None))]
+    static POP: Primitive = |_, args| Ok(expect_vector(&args[0])?.pop());
 
     /// A dictionary of keys and values, in turn. Keys are texts, and keep their order. `($d key)` is a value, or a
     /// failure if the key is absent, and a place for `set`.
     /// > ((dict a 1 b 2) b) => 2
-    DICT "dict" "[ITEM...]" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("dict", "[ITEM...]", effects(Pure), inline(Inline::Succeeds))]
+    static DICT: Primitive = |_, args| {
         let (pairs, odd) = args.as_chunks();
         if let [key] = odd {
             return Err(ErrorKind::Argument.error(format_args!("the key {key:?} has no value")));
@@ -68,29 +73,33 @@ primitives! {
 
     /// The value under KEY, or else DEFAULT. Without DEFAULT, a missing key fails with `()`.
     /// > (get (dict a 1) b 0) => 0
-    GET "get" "DICT KEY [DEFAULT]" [] |_, args| Ok(look_up(args)?.or_else(|| args.get(2).cloned()));
+    #[primitive("get", "DICT KEY [DEFAULT]", effects(Pure))]
+    static GET: Primitive = |_, args| Ok(look_up(args)?.or_else(|| args.get(2).cloned()));
 
     /// Succeeds if a dictionary has KEY, and gives KEY.
     /// > (if (has (dict a 1) b) yes no) => no
-    HAS "has" "DICT KEY" [] |_, args| Ok(crate::Outcome::test(look_up(args)?.is_some(), args[1].clone()));
+    #[primitive("has", "DICT KEY", effects(Pure))]
+    static HAS: Primitive = |_, args| Ok(crate::Outcome::test(look_up(args)?.is_some(), args[1].clone()));
 
     /// The list of a dictionary's keys, as strings.
     /// > (keys (dict a 1 b 2)) => ("a" "b")
-    KEYS "keys" "DICT" [inline(Inline::Succeeds)] |_, args| listed(&args[0], |(key, _)| key);
+    #[primitive("keys", "DICT", effects(Pure), inline(Inline::Succeeds))]
+    static KEYS: Primitive = |_, args| listed(&args[0], |(key, _)| key);
 
     /// The list of a dictionary's values.
     /// > (values (dict a 1 b 2)) => (1 2)
-    VALUES "values" "DICT" [inline(Inline::Succeeds)] |_, args| listed(&args[0], |(_, value)| value);
+    #[primitive("values", "DICT", effects(Pure), inline(Inline::Succeeds))]
+    static VALUES: Primitive = |_, args| listed(&args[0], |(_, value)| value);
 
     /// The list of a dictionary's entries, each the list of a key and its value.
     /// > (items (dict a 1)) => (("a" 1))
-    ITEMS "items" "DICT" [inline(Inline::Succeeds)] |_, args| {
-        listed(&args[0], |(key, value)| Value::list([key, value]))
-    };
+    #[primitive("items", "DICT", effects(Pure), inline(Inline::Succeeds))]
+    static ITEMS: Primitive = |_, args| listed(&args[0], |(key, value)| Value::list([key, value]));
 
     /// A new dictionary with the entries of all these. For a key in several, the last value wins.
     /// > (merge (dict a 1 b 2) (dict a 3)) => (dict "a" 3 "b" 2)
-    MERGE "merge" "[DICT...]" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("merge", "[DICT...]", effects(Pure), inline(Inline::Succeeds))]
+    static MERGE: Primitive = |_, args| {
         let mut merged = Dict::default();
         for dict in args {
             expect_dict(dict)?.borrow().iter().for_each(|(key, value)| drop(merged.insert(&key, value)));
@@ -100,7 +109,8 @@ primitives! {
 
     /// Removes keys from a dictionary, and gives the dictionary.
     /// > (del (dict a 1 b 2) a) => (dict "b" 2)
-    DEL "del" "DICT [KEY...]" [inline(Inline::Succeeds)] |vm, args| {
+    #[primitive("del", "DICT [KEY...]", effects(Pure), inline(Inline::Succeeds))]
+    static DEL: Primitive = |vm, args| {
         if args.len() == 1 && vm.options().compat {
             return Err(ErrorKind::Argument.error("del needs a key after the dictionary"));
         }
@@ -111,4 +121,4 @@ primitives! {
         }
         Ok(args[0].clone())
     };
-}
+);

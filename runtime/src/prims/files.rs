@@ -5,7 +5,7 @@ use std::fs::Metadata;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::{Effects, Inline};
+use super::Inline;
 use crate::error::{Outcome, Result, expected};
 use crate::os::{OpenOptions, Port, io_error, path_of};
 use crate::value::Value;
@@ -68,75 +68,82 @@ fn folder_of(path: &Path) -> Option<&OsStr> {
     Some(if parent.as_os_str().is_empty() { OsStr::new(".") } else { parent.as_os_str() })
 }
 
-primitives! {
-    FILES "Files and paths";
+primitives!(
+    static FILES: Topic = "Files and paths";
 
     /// The bytes of the file at a path, or the rest of a stream, or of `STDIN`, as one string.
     /// > (do (write-file note.txt hello) (read-file note.txt)) => "hello"
-    READ_FILE "read-file" "[SOURCE]" [effects(Effects::Streams)] |vm, args| {
+    #[primitive("read-file", "[SOURCE]", effects(Streams))]
+    static READ_FILE: Primitive = |vm, args| {
         Ok(Value::string(&contents(vm, &args.first().cloned().unwrap_or_else(|| vm.names.streams[0].get()))?))
     };
 
     /// Makes TEXT the whole content of a file.
     /// > (do (write-file note.txt hello) (file-size note.txt)) => 5
-    WRITE_FILE "write-file" "PATH TEXT" [effects(Effects::Anything)] |vm, args| {
-        write(vm, args, OpenOptions::new().write(true).truncate(true))
-    };
+    #[primitive("write-file", "PATH TEXT", effects(Anything))]
+    static WRITE_FILE: Primitive = |vm, args| write(vm, args, OpenOptions::new().write(true).truncate(true));
 
     /// Adds TEXT to the end of a file.
     /// > (do (append-file note.txt a) (append-file note.txt b) (read-file note.txt)) => "ab"
-    APPEND_FILE "append-file" "PATH TEXT" [effects(Effects::Anything)] |vm, args| {
-        write(vm, args, OpenOptions::new().append(true))
-    };
+    #[primitive("append-file", "PATH TEXT", effects(Anything))]
+    static APPEND_FILE: Primitive = |vm, args| write(vm, args, OpenOptions::new().append(true));
 
     /// Succeeds if there is something at PATH, and gives PATH.
     /// > (if (exists /no/such/file) yes no) => no
-    EXISTS "exists" "PATH" [] |_, args| is(&args[0], Path::exists);
+    #[primitive("exists", "PATH", effects(Pure))]
+    static EXISTS: Primitive = |_, args| is(&args[0], Path::exists);
 
     /// Succeeds if PATH is a folder, or a link to one.
     /// > (is-dir /) => /
-    IS_DIR "is-dir" "PATH" [] |_, args| is(&args[0], Path::is_dir);
+    #[primitive("is-dir", "PATH", effects(Pure))]
+    static IS_DIR: Primitive = |_, args| is(&args[0], Path::is_dir);
 
     /// Succeeds if PATH is an ordinary file, or a link to one.
     /// > (if (is-regular-file /dev/null) yes no) => no
-    IS_REGULAR_FILE "is-regular-file" "PATH" [] |_, args| is(&args[0], Path::is_file);
+    #[primitive("is-regular-file", "PATH", effects(Pure))]
+    static IS_REGULAR_FILE: Primitive = |_, args| is(&args[0], Path::is_file);
 
     /// Succeeds if PATH is a symbolic link.
     /// > (if (is-link /) yes no) => no
-    IS_LINK "is-link" "PATH" [] |_, args| is(&args[0], Path::is_symlink);
+    #[primitive("is-link", "PATH", effects(Pure))]
+    static IS_LINK: Primitive = |_, args| is(&args[0], Path::is_symlink);
 
     /// The size of a file, in bytes.
     /// > (file-size /dev/null) => 0
-    FILE_SIZE "file-size" "PATH" [effects(Effects::Streams)] |vm, args| {
-        Ok(Value::from(metadata(vm, &args[0])?.len() as usize))
-    };
+    #[primitive("file-size", "PATH", effects(Streams))]
+    static FILE_SIZE: Primitive = |vm, args| Ok(Value::from(metadata(vm, &args[0])?.len() as usize));
 
     /// When a file was last changed, as `now` would have given it.
     /// > (> (file-time /) -1) => -1
-    FILE_TIME "file-time" "PATH" [effects(Effects::Streams)] |vm, args| {
+    #[primitive("file-time", "PATH", effects(Streams))]
+    static FILE_TIME: Primitive = |vm, args| {
         use std::os::unix::fs::MetadataExt;
         metadata(vm, &args[0]).map(|file| Value::float(file.mtime() as f64 + file.mtime_nsec() as f64 / 1e9))
     };
 
     /// A path without its last part.
     /// > (list (path-dir a/b/c.txt) (path-dir c.txt)) => ("a/b" ".")
-    PATH_DIR "path-dir" "PATH" [inline(Inline::Succeeds)] |_, args| part(&args[0], folder_of);
+    #[primitive("path-dir", "PATH", effects(Pure), inline(Inline::Succeeds))]
+    static PATH_DIR: Primitive = |_, args| part(&args[0], folder_of);
 
     /// The last part of a path.
     /// > (path-name a/b/c.txt) => "c.txt"
-    PATH_NAME "path-name" "PATH" [inline(Inline::Succeeds)] |_, args| part(&args[0], Path::file_name);
+    #[primitive("path-name", "PATH", effects(Pure), inline(Inline::Succeeds))]
+    static PATH_NAME: Primitive = |_, args| part(&args[0], Path::file_name);
 
     /// The last part of a path, without its extension.
     /// > (path-stem a/b/c.tar.gz) => "c.tar"
-    PATH_STEM "path-stem" "PATH" [inline(Inline::Succeeds)] |_, args| part(&args[0], Path::file_stem);
+    #[primitive("path-stem", "PATH", effects(Pure), inline(Inline::Succeeds))]
+    static PATH_STEM: Primitive = |_, args| part(&args[0], Path::file_stem);
 
     /// What follows the last dot of a path's last part, or the empty string.
     /// > (path-extension a/b/c.tar.gz) => "gz"
-    PATH_EXTENSION "path-extension" "PATH" [inline(Inline::Succeeds)] |_, args| part(&args[0], Path::extension);
+    #[primitive("path-extension", "PATH", effects(Pure), inline(Inline::Succeeds))]
+    static PATH_EXTENSION: Primitive = |_, args| part(&args[0], Path::extension);
 
     /// Joins paths with slashes. One that is absolute starts afresh.
     /// > (path-join a/ b c.txt) => "a/b/c.txt"
-    PATH_JOIN "path-join" "PATH..." [inline(Inline::Succeeds)] |_, args| {
-        Ok(Value::string(args.iter().map(path_of).collect::<Result<PathBuf>>()?.as_os_str().as_bytes()))
-    };
-}
+    #[primitive("path-join", "PATH...", effects(Pure), inline(Inline::Succeeds))]
+    static PATH_JOIN: Primitive =
+        |_, args| Ok(Value::string(args.iter().map(path_of).collect::<Result<PathBuf>>()?.as_os_str().as_bytes()));
+);

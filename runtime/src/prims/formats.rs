@@ -1,6 +1,6 @@
 //! JSON and CSV.
 
-use super::{Effects, Inline, csv, encoding, files, json};
+use super::{Inline, csv, encoding, files, json};
 use crate::error::{ErrorKind, Result};
 use crate::value::Value;
 use crate::vm::Vm;
@@ -39,13 +39,14 @@ fn csv_options(mut words: &[Value]) -> Result<csv::Options> {
     Ok(options)
 }
 
-primitives! {
-    FORMATS "JSON and CSV";
+primitives!(
+    static FORMATS: Topic = "JSON and CSV";
 
     /// Reads JSON from a text, a stream or `STDIN`. Objects become dictionaries and arrays vectors; `true`, `false`
     /// and `null` are those symbols. A number whose digits no integer or float holds is a symbol that keeps them.
     /// > (from-json '{"b": [1, 2.0], "a": null}') => (dict "b" (vector 1 2.0) "a" null)
-    FROM_JSON "from-json" "[SOURCE]" [effects(Effects::Streams)] |vm, args| {
+    #[primitive("from-json", "[SOURCE]", effects(Streams))]
+    static FROM_JSON: Primitive = |vm, args| {
         vm.check_stack()?;
         read_document(vm, args.first(), |text| {
             let document = json::read(text).map_err(|why| ErrorKind::Parse.error(format_args!("JSON: {why}")))?;
@@ -58,7 +59,8 @@ primitives! {
 
     /// VALUE as JSON: on one line, or indented by INDENT blanks. Lists are arrays too.
     /// > (to-json (dict a (list 1 true 'true'))) => "{\"a\":[1,true,\"true\"]}"
-    TO_JSON "to-json" "VALUE [INDENT]" [inline(Inline::Succeeds)] |vm, args| {
+    #[primitive("to-json", "VALUE [INDENT]", effects(Pure), inline(Inline::Succeeds))]
+    static TO_JSON: Primitive = |vm, args| {
         vm.check_stack()?;
         let text = json::write(&args[0], args.get(1).map(Value::expect_count).transpose()?);
         Ok(Value::string(&text.map_err(|why| ErrorKind::Encode.error(format_args!("JSON: {why}")))?))
@@ -69,7 +71,8 @@ primitives! {
     /// lengths. A comma, a semicolon or a tab is found to be the separator, unless one is given as an option; if two
     /// fit, that is an error. Blank lines are skipped.
     /// > (from-csv "name;n\nAda;1\n" header) => ((dict "name" "Ada" "n" "1"))
-    FROM_CSV "from-csv" "[SOURCE] [OPTION...]" [effects(Effects::Streams)] |vm, args| {
+    #[primitive("from-csv", "[SOURCE] [OPTION...]", effects(Streams))]
+    static FROM_CSV: Primitive = |vm, args| {
         let source = args.first().filter(|first| !["header", "ragged", "skip"].iter().any(|name| first.is_named(name)));
         let options = csv_options(&args[usize::from(source.is_some())..])?;
         read_document(vm, source, |text| {
@@ -80,8 +83,9 @@ primitives! {
     /// Rows as CSV text. A row is a list, a vector or a dictionary; the keys of dictionaries make a header line.
     /// `()` and `null` are empty cells.
     /// > (to-csv (list (dict name 'Ada, A.' n 1))) => "name,n\n\"Ada, A.\",1\n"
-    TO_CSV "to-csv" "ROWS [SEPARATOR]" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("to-csv", "ROWS [SEPARATOR]", effects(Pure), inline(Inline::Succeeds))]
+    static TO_CSV: Primitive = |_, args| {
         let separator = args.get(1).map_or(Ok(b','), |given| separator(given, "a separator"))?;
         Ok(Value::string(&csv::write(&args[0], separator)?))
     };
-}
+);

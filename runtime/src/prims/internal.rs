@@ -3,7 +3,7 @@
 use super::control::argument_index;
 use super::lists::dotted_list;
 use super::sequences::range_bounds;
-use crate::code::{Effects, Inline, Internal, Intrinsic, Primitive};
+use crate::code::{Inline, Internal, Intrinsic, Primitive};
 use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind, expected};
 use crate::interp::{Parked, outside_loop};
 use crate::lambda::LambdaKind;
@@ -58,84 +58,95 @@ pub(crate) fn primitive(internal: Internal) -> &'static Primitive {
     }
 }
 
-primitives! {
-    _INTERNAL "";
+primitives!(
+    static _INTERNAL: Topic = "";
 
-    UNLOADED "%unloaded" "[ARG...]" [effects(Effects::Anything), inline(Inline::Unloaded)] |_, _| {
-        Result::<()>::Err(ErrorKind::Type.error("a library function was called before it was read"))
-    };
+    #[primitive("%unloaded", "[ARG...]", effects(Anything), inline(Inline::Unloaded))]
+    static UNLOADED: Primitive =
+        |_, _| Result::<()>::Err(ErrorKind::Type.error("a library function was called before it was read"));
 
     /// Stands in for a form that analysis rejected.
-    MALFORMED "%malformed" "KIND DETAIL" [] |_, args| {
-        unwind(Unwind::Exception(Exception::new(args[0].clone(), args[1].clone())))
-    };
+    #[primitive("%malformed", "KIND DETAIL", effects(Pure))]
+    static MALFORMED: Primitive = |_, args| unwind(Unwind::Exception(Exception::new(args[0].clone(), args[1].clone())));
 
-    NOT_A_PLACE "%not-a-place" "FORM VALUE" [] |_, args| Result::<()>::Err(expected("a place", &args[0]));
+    #[primitive("%not-a-place", "FORM VALUE", effects(Pure))]
+    static NOT_A_PLACE: Primitive = |_, args| Result::<()>::Err(expected("a place", &args[0]));
 
-    BUILD_LIST "%build-list" "[ITEM...]" [inline(Inline::Succeeds)] |_, args| Ok(dotted_list(args));
+    #[primitive("%build-list", "[ITEM...]", effects(Pure), inline(Inline::Succeeds))]
+    static BUILD_LIST: Primitive = |_, args| Ok(dotted_list(args));
 
-    SET_FUNCTION "%set-function" "NAME FUNCTION" [effects(Effects::Anything)] |vm, args| {
-        Ok(vm.set_function(args[0].expect_name()?, args[1].clone()))
-    };
+    #[primitive("%set-function", "NAME FUNCTION", effects(Anything))]
+    static SET_FUNCTION: Primitive = |vm, args| Ok(vm.set_function(args[0].expect_name()?, args[1].clone()));
 
-    SET_ARGUMENT "%set-argument" "NUMBER VALUE" [effects(Effects::Arguments)] |vm, args| {
+    #[primitive("%set-argument", "NUMBER VALUE", effects(Arguments))]
+    static SET_ARGUMENT: Primitive = |vm, args| {
         let (number, arguments) = (args[0].expect_int()?, vm.names.arguments.get());
         let old =
             arguments.as_vector().and_then(|all| all.replace(argument_index(all.len(), number)?, args[1].clone()));
         old.ok_or_else(|| ErrorKind::Index.error(format_args!("there is no argument {number}")))
     };
 
-    SET_ENVIRONMENT "%set-environment" "NAME VALUE" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("%set-environment", "NAME VALUE", effects(Anything))]
+    static SET_ENVIRONMENT: Primitive = |vm, args| {
         let name = args[0].expect_name()?;
         let old = vm.environment.get(name).unwrap_or_default();
-        if args[1].is_nil() { vm.environment.remove(name) } else { vm.environment.export(name, Some(&args[1]))? }
+        if args[1].is_nil() {
+            vm.environment.remove(name)
+        } else {
+            vm.environment.export(name, Some(&args[1]))?
+        }
         Ok(old)
     };
 
     /// A call whose operator is spliced.
-    CALL_FIRST "%call-first" "[ARG...]" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("%call-first", "[ARG...]", effects(Anything))]
+    static CALL_FIRST: Primitive = |vm, args| {
         let (callee, args) =
             args.split_first().ok_or_else(|| ErrorKind::MissingValues.error("the operator stands for nothing"))?;
         vm.call(callee, args.iter().cloned())
     };
 
     /// Whether a callee is of a type that can be, or name, a special form.
-    MAY_BE_SPECIAL "%may-be-special" "CALLEE" [inline(Inline::HasType(OPERATORS))] |_, args| {
-        Ok(Outcome::test(args[0].types().meets(OPERATORS), args[0].clone()))
-    };
+    #[primitive("%may-be-special", "CALLEE", effects(Pure), inline(Inline::HasType(OPERATORS)))]
+    static MAY_BE_SPECIAL: Primitive = |_, args| Ok(Outcome::test(args[0].types().meets(OPERATORS), args[0].clone()));
 
-    IS_SPECIAL "%is-special" "CALLEE" [] |vm, args| {
-        Ok(Outcome::test(vm.special_form_behind(&args[0]).is_some(), Value::NIL))
-    };
+    #[primitive("%is-special", "CALLEE", effects(Pure))]
+    static IS_SPECIAL: Primitive = |vm, args| Ok(Outcome::test(vm.special_form_behind(&args[0]).is_some(), Value::NIL));
 
     /// Evaluates a special form that is known only at run time. PREVIOUS is its `$?`.
-    CALL_SPECIAL "%call-special" "CALLEE OPERANDS PREVIOUS" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("%call-special", "CALLEE OPERANDS PREVIOUS", effects(Anything))]
+    static CALL_SPECIAL: Primitive = |vm, args| {
         let operator = vm.special_form_behind(&args[0]).map_or_else(|| args[0].clone(), Value::primitive);
         vm.evaluate(LambdaKind::Eval, &Value::cons(operator, args[1].clone()), None, args[2].clone())
     };
 
     /// The arguments of a tail call that splices.
-    GATHER "%gather" "[ARG...]" [inline(Inline::Succeeds)] |_, args| Ok(Value::list(args.iter().cloned()));
+    #[primitive("%gather", "[ARG...]", effects(Pure), inline(Inline::Succeeds))]
+    static GATHER: Primitive = |_, args| Ok(Value::list(args.iter().cloned()));
 
     /// The positional arguments for a list of values.
-    SURPLUS "%surplus" "LIST" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("%surplus", "LIST", effects(Pure), inline(Inline::Succeeds))]
+    static SURPLUS: Primitive = |_, args| {
         Ok(if args[0].is_nil() { Value::NIL } else { Value::vector(args[0].clone().into_reversed().items()) })
     };
 
-    SEQUENCE "%sequence" "VALUE" [intrinsic(Intrinsic::Sequence)] |_, args| sequence(&args[0], |(key, _)| key);
+    #[primitive("%sequence", "VALUE", effects(Pure), intrinsic(Intrinsic::Sequence))]
+    static SEQUENCE: Primitive = |_, args| sequence(&args[0], |(key, _)| key);
 
-    ENTRIES "%entries" "VALUE" [intrinsic(Intrinsic::Sequence)] |_, args| {
-        sequence(&args[0], |(key, value)| Value::list([key, value]))
-    };
+    #[primitive("%entries", "VALUE", effects(Pure), intrinsic(Intrinsic::Sequence))]
+    static ENTRIES: Primitive = |_, args| sequence(&args[0], |(key, value)| Value::list([key, value]));
 
-    INTEGER "%integer" "VALUE" [intrinsic(Intrinsic::Integer)] |_, args| args[0].expect_int().map(Value::int);
+    #[primitive("%integer", "VALUE", effects(Pure), intrinsic(Intrinsic::Integer))]
+    static INTEGER: Primitive = |_, args| args[0].expect_int().map(Value::int);
 
-    STRIDE "%stride" "START END STEP" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("%stride", "START END STEP", effects(Pure), inline(Inline::Succeeds))]
+    static STRIDE: Primitive = |_, args| {
         let (start, step, length) = range_bounds(args)?;
         Ok(dotted_list(&[start, step, length].map(Value::int)))
     };
 
-    COLLECT "%collect" "[VALUE...]" [effects(Effects::Collected)] |vm, args| {
+    #[primitive("%collect", "[VALUE...]", effects(Collected))]
+    static COLLECT: Primitive = |vm, args| {
         let collected = vm.names.collected.get();
         if !collected.is_list() {
             return Err(outside_loop("collect"));
@@ -144,23 +155,25 @@ primitives! {
         Ok(())
     };
 
-    OUTSIDE_LOOP "%outside-loop" "JUMP" [inline(Inline::Unwinds)] |_, args| {
-        Result::<()>::Err(outside_loop(&String::from_utf8_lossy(&args[0].expect_text()?)))
-    };
+    #[primitive("%outside-loop", "JUMP", effects(Pure), inline(Inline::Unwinds))]
+    static OUTSIDE_LOOP: Primitive =
+        |_, args| Result::<()>::Err(outside_loop(&String::from_utf8_lossy(&args[0].expect_text()?)));
 
-    BREAK "%break" "STATUS" [inline(Inline::Unwinds)] |_, args| unwind(Unwind::Break(saved_status(&args[0])));
+    #[primitive("%break", "STATUS", effects(Pure), inline(Inline::Unwinds))]
+    static BREAK: Primitive = |_, args| unwind(Unwind::Break(saved_status(&args[0])));
 
-    CONTINUE "%continue" "" [inline(Inline::Unwinds)] |_, _| unwind(Unwind::Continue);
+    #[primitive("%continue", "", effects(Pure), inline(Inline::Unwinds))]
+    static CONTINUE: Primitive = |_, _| unwind(Unwind::Continue);
 
-    RETURN "%return" "VALUE STATUS" [inline(Inline::Unwinds)] |_, args| {
-        unwind(Unwind::Return(Outcome { value: args[0].clone(), status: saved_status(&args[1]) }))
-    };
+    #[primitive("%return", "VALUE STATUS", effects(Pure), inline(Inline::Unwinds))]
+    static RETURN: Primitive =
+        |_, args| unwind(Unwind::Return(Outcome { value: args[0].clone(), status: saved_status(&args[1]) }));
 
-    RESUME_UNWINDING "%resume-unwinding" "UNWINDING" [] |_, args| {
-        args[0].as_opaque().and_then(Parked::take).map_or(Ok(()), Err)
-    };
+    #[primitive("%resume-unwinding", "UNWINDING", effects(Pure))]
+    static RESUME_UNWINDING: Primitive = |_, args| args[0].as_opaque().and_then(Parked::take).map_or(Ok(()), Err);
 
-    TRACE "%trace" "WORD..." [] |vm, args| {
+    #[primitive("%trace", "WORD...", effects(Pure))]
+    static TRACE: Primitive = |vm, args| {
         let spelled = |word: &Value| {
             word.text()
                 .filter(|_| !word.is_nil())
@@ -170,7 +183,9 @@ primitives! {
         Ok(())
     };
 
-    SPAWN "%spawn" "THUNK" [effects(Effects::Anything)] |vm, args| vm.spawn(&args[0]);
+    #[primitive("%spawn", "THUNK", effects(Anything))]
+    static SPAWN: Primitive = |vm, args| vm.spawn(&args[0]);
 
-    TRAP "%trap" "EVENT HANDLER" [effects(Effects::Streams)] |vm, args| vm.traps.set(&args[0], args[1].clone());
-}
+    #[primitive("%trap", "EVENT HANDLER", effects(Streams))]
+    static TRAP: Primitive = |vm, args| vm.traps.set(&args[0], args[1].clone());
+);

@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
+use super::check_size;
 use super::patterns::character_code;
-use super::{Effects, check_size};
 use crate::code::Surplus;
 use crate::error::{ErrorKind, Outcome, Result, expected};
 use crate::limits;
@@ -99,20 +99,23 @@ fn stream_of(source: &Value) -> Result<Rc<Stream>> {
     }
 }
 
-primitives! {
-    STREAMS "Streams";
+primitives!(
+    static STREAMS: Topic = "Streams";
 
     /// Writes texts to `STDOUT` with `IFS` between them, and ends the line.
     /// > (let (STDOUT (open) IFS ,) (echo 1 2) (let (STDIN $STDOUT) (read-line))) => "1,2"
-    ECHO "echo" "[TEXT...]" [effects(Effects::Streams)] |vm, args| write_words(vm, args, b"\n");
+    #[primitive("echo", "[TEXT...]", effects(Streams))]
+    static ECHO: Primitive = |vm, args| write_words(vm, args, b"\n");
 
     /// Writes as `echo` does, without ending the line.
     /// > (let (STDOUT (open)) (print a) (print b) (let (STDIN $STDOUT) (read-line))) => "ab"
-    PRINT "print" "[TEXT...]" [effects(Effects::Streams)] |vm, args| write_words(vm, args, b"");
+    #[primitive("print", "[TEXT...]", effects(Streams))]
+    static PRINT: Primitive = |vm, args| write_words(vm, args, b"");
 
     /// Writes values of any type so that they read back, and ends the line.
     /// > (let (STDOUT (open)) (show (list a 1)) (let (STDIN $STDOUT) (read-line))) => "(a 1)"
-    SHOW "show" "[VALUE...]" [effects(Effects::Streams)] |vm, args| {
+    #[primitive("show", "[VALUE...]", effects(Streams))]
+    static SHOW: Primitive = |vm, args| {
         let (style, mut line) = (if vm.options().compat { Style::Compat } else { Style::Readable }, Vec::new());
         for (index, value) in args.iter().enumerate() {
             line.extend((index > 0).then_some(b' '));
@@ -126,7 +129,8 @@ primitives! {
     /// The next line of `STDIN`, without its `\n` or `\r\n`. Fails with `()` at the end. A byte-order mark at the
     /// start is dropped, UTF-16 that has one is decoded, and `\r` ends the lines of a text that has no `\n`.
     /// > (let (STDIN (buf "a\nb")) (while (read-line) (collect $?))) => ("a" "b")
-    READ_LINE "read-line" "" [surplus(Surplus::Ignored), effects(Effects::Streams)] |vm, _| {
+    #[primitive("read-line", "", effects(Streams), surplus(Surplus::Ignored))]
+    static READ_LINE: Primitive = |vm, _| {
         if vm.options().compat && vm.names.streams[0].get().as_port().is_none() {
             return Ok(None);
         }
@@ -135,7 +139,8 @@ primitives! {
 
     /// The next byte of `STDIN`. Fails with `()` at the end.
     /// > (let (STDIN (buf é)) (readb)) => 195
-    READB "readb" "" [effects(Effects::Streams)] |vm, _| {
+    #[primitive("readb", "", effects(Streams))]
+    static READB: Primitive = |vm, _| {
         with_input(vm, BYTE_STREAMS, |port| {
             port.read(vm, |bytes, _| bytes.first().map(|&byte| (1, Value::int(byte.into()))))
         })
@@ -143,43 +148,45 @@ primitives! {
 
     /// The code of the next character of `STDIN`, a character stream. Fails with `()` at the end.
     /// > (let (STDIN (chars é)) (readc)) => 233
-    READC "readc" "" [effects(Effects::Streams)] |vm, _| read_character(vm, true);
+    #[primitive("readc", "", effects(Streams))]
+    static READC: Primitive = |vm, _| read_character(vm, true);
 
     /// What `readc` would give, without moving on.
     /// > (let (STDIN (chars ab)) (peekc) (peekc)) => 97
-    PEEKC "peekc" "" [effects(Effects::Streams)] |vm, _| read_character(vm, false);
+    #[primitive("peekc", "", effects(Streams))]
+    static PEEKC: Primitive = |vm, _| read_character(vm, false);
 
     /// The number of the line that `STDIN`, a character stream, has reached.
     /// > (let (STDIN (chars "\nx")) (readc) (cur-line)) => 2
-    CUR_LINE "cur-line" "" [effects(Effects::Streams)] |vm, _| {
-        with_input(vm, CHARACTER_STREAMS, |port| Ok(Value::from(port.line())))
-    };
+    #[primitive("cur-line", "", effects(Streams))]
+    static CUR_LINE: Primitive = |vm, _| with_input(vm, CHARACTER_STREAMS, |port| Ok(Value::from(port.line())));
 
     /// The next datum in core syntax from `STDIN`, a character stream. Fails with `()` at the end, and before a `)`.
     /// > (let (STDIN (chars '(a 1) b')) (parse)) => (a 1)
-    PARSE "parse" "" [effects(Effects::Streams)] |vm, _| with_input(vm, CHARACTER_STREAMS, |port| parse(vm, port));
+    #[primitive("parse", "", effects(Streams))]
+    static PARSE: Primitive = |vm, _| with_input(vm, CHARACTER_STREAMS, |port| parse(vm, port));
 
     /// Opens a file: `r` to read, which is the default; `w` to write, which empties it unless `r` or `a` is given
     /// too; `a` to append; `c` to create it, as `w` and `a` do. With no PATH, gives a temporary file that is read
     /// from its start and written at its end. A file closes with its last reference.
     /// > (let (STDIN (open /dev/null)) (read-line)) => ()
-    OPEN "open" "[PATH] [MODE...]" [effects(Effects::Streams)] |vm, args| {
-        match args.split_first() {
-            Some((path, modes)) => open(vm, path, modes),
-            None => Ok(Port::value(Kind::File, Stream::temporary().map_err(|error| io_error("a temporary file", &error))?)),
-        }
+    #[primitive("open", "[PATH] [MODE...]", effects(Streams))]
+    static OPEN: Primitive = |vm, args| match args.split_first() {
+        Some((path, modes)) => open(vm, path, modes),
+        None => Ok(Port::value(Kind::File, Stream::temporary().map_err(|error| io_error("a temporary file", &error))?)),
     };
 
     /// Writes out and closes a file now, whatever else refers to it.
     /// > (let (f (open)) (close $f) (catch (let (STDOUT $f) (echo)) (fn (kind) $kind))) => io-error
-    CLOSE "close" "FILE..." [effects(Effects::Streams)] |vm, args| {
-        args.iter().try_for_each(|file| file.as_port().ok_or_else(|| expected("a file", file))?.close(vm))
-    };
+    #[primitive("close", "FILE...", effects(Streams))]
+    static CLOSE: Primitive =
+        |vm, args| args.iter().try_for_each(|file| file.as_port().ok_or_else(|| expected("a file", file))?.close(vm));
 
     /// Sets `STDIN`, `STDOUT` and `STDERR` from a list, and closes what they held if nothing else refers to it. It is
     /// what `exec` with only redirections does.
     /// > (do (set-streams (list (buf text) $STDOUT $STDERR)) (read-line)) => "text"
-    SET_STREAMS "set-streams" "STREAMS" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("set-streams", "STREAMS", effects(Anything))]
+    static SET_STREAMS: Primitive = |vm, args| {
         let streams = args[0].proper_list().or_else(|| Some(args[0].as_vector()?.iter().collect()));
         let streams = streams.filter(|streams| streams.len() >= vm.names.streams.len());
         vm.set_streams(&streams.ok_or_else(|| expected("a list of three streams", &args[0]))?)
@@ -187,13 +194,16 @@ primitives! {
 
     /// A new pipe, as the list of its reading end and its writing end.
     /// > (let ((r w) (pipe)) (let (STDOUT $w) (echo hi)) (let (STDIN $r) (read-line))) => "hi"
-    PIPE "pipe" "" [surplus(Surplus::Unevaluated)] |_, _| Ok(Value::list(os::pipe()?.map(|end| Port::value(Kind::File, end))));
+    #[primitive("pipe", "", effects(Pure), surplus(Surplus::Unevaluated))]
+    static PIPE: Primitive = |_, _| Ok(Value::list(os::pipe()?.map(|end| Port::value(Kind::File, end))));
 
     /// A stream of the bytes of a file or a text, for `read-line` and `readb`.
     /// > (let (STDIN (buf 'one line')) (read-line)) => "one line"
-    BUF "buf" "SOURCE" [] |_, args| Ok(Outcome::from(Port::value(Kind::Buffered, stream_of(&args[0])?)));
+    #[primitive("buf", "SOURCE", effects(Pure))]
+    static BUF: Primitive = |_, args| Ok(Outcome::from(Port::value(Kind::Buffered, stream_of(&args[0])?)));
 
     /// A stream of the UTF-8 characters of a file or a text, for `readc`, `peekc`, `cur-line` and `parse`.
     /// > (let (STDIN (chars xy)) (str (readc))) => "x"
-    CHARS "chars" "SOURCE" [] |_, args| Ok(Port::value(Kind::Chars, stream_of(&args[0])?));
-}
+    #[primitive("chars", "SOURCE", effects(Pure))]
+    static CHARS: Primitive = |_, args| Ok(Port::value(Kind::Chars, stream_of(&args[0])?));
+);

@@ -52,12 +52,13 @@ impl Copier {
     }
 }
 
-primitives! {
-    LISTS "Lists";
+primitives!(
+    static LISTS: Topic = "Lists";
 
     /// Puts items before the last argument, which becomes the rest. A lone item, or none, gets `()` as its rest.
     /// > (cons 1 2 (list 3)) => (1 2 3)
-    CONS "cons" "[ITEM...]" [inline(Inline::Op(Op::Cons))] |_, args| {
+    #[primitive("cons", "[ITEM...]", effects(Pure), inline(Inline::Op(Op::Cons)))]
+    static CONS: Primitive = |_, args| {
         Ok(if args.len() < 2 {
             Value::cons(args.first().cloned().unwrap_or_default(), Value::NIL)
         } else {
@@ -67,19 +68,23 @@ primitives! {
 
     /// The list of its arguments.
     /// > (list 1 'two') => (1 "two")
-    LIST "list" "[ITEM...]" [inline(Inline::List)] |_, args| Ok(Value::list(args.iter().cloned()));
+    #[primitive("list", "[ITEM...]", effects(Pure), inline(Inline::List))]
+    static LIST: Primitive = |_, args| Ok(Value::list(args.iter().cloned()));
 
     /// The first item of a list. Fails with `()` for anything but a cell.
     /// > (head (list 1 2)) => 1
-    HEAD "head car" "LIST" [inline(Inline::Op(Op::Head))] |_, args| Ok(args[0].as_pair().map(Pair::head));
+    #[primitive("head car", "LIST", effects(Pure), inline(Inline::Op(Op::Head)))]
+    static HEAD: Primitive = |_, args| Ok(args[0].as_pair().map(Pair::head));
 
     /// A list without its first item. Fails with `()` for anything but a cell.
     /// > (rest (list 1 2)) => (2)
-    REST "rest cdr" "LIST" [inline(Inline::Op(Op::Rest))] |_, args| Ok(args[0].as_pair().map(Pair::rest));
+    #[primitive("rest cdr", "LIST", effects(Pure), inline(Inline::Op(Op::Rest)))]
+    static REST: Primitive = |_, args| Ok(args[0].as_pair().map(Pair::rest));
 
     /// The part of LIST that starts with ITEM itself, or with the same text. Fails with `()` if there is none.
     /// > (in b `(a b c)) => (b c)
-    IN "in" "ITEM LIST" [] |_, args| {
+    #[primitive("in", "ITEM LIST", effects(Pure))]
+    static IN: Primitive = |_, args| {
         let mut items = args[1].items();
         loop {
             let tail = items.tail().clone();
@@ -93,5 +98,6 @@ primitives! {
 
     /// A copy of VALUE and of every list, vector and dictionary in it.
     /// > (let (a (list (list 1))) (set (head (head (copy $a))) 2) $a) => ((1))
-    COPY "copy" "VALUE" [inline(Inline::Succeeds)] |_, args| Ok(Copier::default().copy(&args[0]));
-}
+    #[primitive("copy", "VALUE", effects(Pure), inline(Inline::Succeeds))]
+    static COPY: Primitive = |_, args| Ok(Copier::default().copy(&args[0]));
+);

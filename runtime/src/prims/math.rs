@@ -40,33 +40,36 @@ fn power(base: Number, exponent: Number) -> Result<Value> {
     }
 }
 
-primitives! {
-    MATH "Numbers";
+primitives!(
+    static MATH: Topic = "Numbers";
 
     /// The magnitude, of the same type.
     /// > (abs -3) => 3
-    ABS "abs" "NUMBER" [intrinsic(Intrinsic::Abs)] |_, args| match args[0].expect_number()? {
+    #[primitive("abs", "NUMBER", effects(Pure), intrinsic(Intrinsic::Abs))]
+    static ABS: Primitive = |_, args| match args[0].expect_number()? {
         Number::Int(n) => Value::checked_int(n.abs()).ok_or_else(overflow),
         Number::Float(x) => Ok(Value::float(x.abs())),
     };
 
     /// The square root, as a float; `nan` below zero.
     /// > (sqrt 2.25) => 1.5
-    SQRT "sqrt" "NUMBER" [intrinsic(Intrinsic::Sqrt)] |_, args| real(args, f64::sqrt);
+    #[primitive("sqrt", "NUMBER", effects(Pure), intrinsic(Intrinsic::Sqrt))]
+    static SQRT: Primitive = |_, args| real(args, f64::sqrt);
 
     /// BASE to the power of EXPONENT: an integer if both are, and the exponent is not negative.
     /// > (list (pow 2 10) (pow 2 -1)) => (1024 0.5)
-    POW "pow" "BASE EXPONENT" [inline(Inline::Succeeds)] |_, args| {
-        power(args[0].expect_number()?, args[1].expect_number()?)
-    };
+    #[primitive("pow", "BASE EXPONENT", effects(Pure), inline(Inline::Succeeds))]
+    static POW: Primitive = |_, args| power(args[0].expect_number()?, args[1].expect_number()?);
 
     /// e to the power of NUMBER.
     /// > (exp 0) => 1.0
-    EXP "exp" "NUMBER" [inline(Inline::Succeeds)] |_, args| real(args, f64::exp);
+    #[primitive("exp", "NUMBER", effects(Pure), inline(Inline::Succeeds))]
+    static EXP: Primitive = |_, args| real(args, f64::exp);
 
     /// The logarithm, natural unless BASE is given.
     /// > (log 1000 10) => 3.0
-    LOG "log" "NUMBER [BASE]" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("log", "NUMBER [BASE]", effects(Pure), inline(Inline::Succeeds))]
+    static LOG: Primitive = |_, args| {
         let x = args[0].expect_number()?.to_f64();
         Ok(Value::float(match args.get(1).map(Value::expect_number).transpose()?.map(Number::to_f64) {
             None => x.ln(),
@@ -78,33 +81,39 @@ primitives! {
 
     /// The sine of an angle in radians.
     /// > (sin 0) => 0.0
-    SIN "sin" "ANGLE" [inline(Inline::Succeeds)] |_, args| real(args, f64::sin);
+    #[primitive("sin", "ANGLE", effects(Pure), inline(Inline::Succeeds))]
+    static SIN: Primitive = |_, args| real(args, f64::sin);
 
     /// The cosine of an angle in radians.
     /// > (cos 0) => 1.0
-    COS "cos" "ANGLE" [inline(Inline::Succeeds)] |_, args| real(args, f64::cos);
+    #[primitive("cos", "ANGLE", effects(Pure), inline(Inline::Succeeds))]
+    static COS: Primitive = |_, args| real(args, f64::cos);
 
     /// The tangent of an angle in radians.
     /// > (tan 0) => 0.0
-    TAN "tan" "ANGLE" [inline(Inline::Succeeds)] |_, args| real(args, f64::tan);
+    #[primitive("tan", "ANGLE", effects(Pure), inline(Inline::Succeeds))]
+    static TAN: Primitive = |_, args| real(args, f64::tan);
 
     /// The angle of the point (X, Y), in radians.
     /// > (atan2 0 -1) => 3.141592653589793
-    ATAN2 "atan2" "Y X" [inline(Inline::Succeeds)] |_, args| {
-        Ok(Value::float(args[0].expect_number()?.to_f64().atan2(args[1].expect_number()?.to_f64())))
-    };
+    #[primitive("atan2", "Y X", effects(Pure), inline(Inline::Succeeds))]
+    static ATAN2: Primitive =
+        |_, args| Ok(Value::float(args[0].expect_number()?.to_f64().atan2(args[1].expect_number()?.to_f64())));
 
     /// The nearest integer that is not greater.
     /// > (floor -1.5) => -2
-    FLOOR "floor" "NUMBER" [intrinsic(Intrinsic::Floor)] |_, args| whole(&args[0], f64::floor);
+    #[primitive("floor", "NUMBER", effects(Pure), intrinsic(Intrinsic::Floor))]
+    static FLOOR: Primitive = |_, args| whole(&args[0], f64::floor);
 
     /// The nearest integer that is not less.
     /// > (ceil 1.2) => 2
-    CEIL "ceil" "NUMBER" [intrinsic(Intrinsic::Ceil)] |_, args| whole(&args[0], f64::ceil);
+    #[primitive("ceil", "NUMBER", effects(Pure), intrinsic(Intrinsic::Ceil))]
+    static CEIL: Primitive = |_, args| whole(&args[0], f64::ceil);
 
     /// The nearest integer, with halves away from zero; with DIGITS, a float with that many decimals.
     /// > (list (round 2.5) (round 3.14159 2)) => (3 3.14)
-    ROUND "round" "NUMBER [DIGITS]" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("round", "NUMBER [DIGITS]", effects(Pure), inline(Inline::Succeeds))]
+    static ROUND: Primitive = |_, args| {
         let Some(digits) = args.get(1) else { return whole(&args[0], f64::round) };
         let (x, scale) = (args[0].expect_number()?.to_f64(), 10f64.powi(digits.expect_int()?.clamp(-308, 308) as i32));
         Ok(Value::float(if (x * scale).is_finite() { (x * scale).round() / scale } else { x }))
@@ -112,41 +121,41 @@ primitives! {
 
     /// The bits that are set in every integer.
     /// > (bit-and 12 10) => 8
-    BIT_AND "bit-and" "INTEGER INTEGER..." [intrinsic(Intrinsic::BitAnd)] |_, args| bits(args, |a, b| a & b);
+    #[primitive("bit-and", "INTEGER INTEGER...", effects(Pure), intrinsic(Intrinsic::BitAnd))]
+    static BIT_AND: Primitive = |_, args| bits(args, |a, b| a & b);
 
     /// The bits that are set in any integer.
     /// > (bit-or 12 10) => 14
-    BIT_OR "bit-or" "INTEGER INTEGER..." [intrinsic(Intrinsic::BitOr)] |_, args| bits(args, |a, b| a | b);
+    #[primitive("bit-or", "INTEGER INTEGER...", effects(Pure), intrinsic(Intrinsic::BitOr))]
+    static BIT_OR: Primitive = |_, args| bits(args, |a, b| a | b);
 
     /// The bits that are set in an odd number of the integers.
     /// > (bit-xor 12 10) => 6
-    BIT_XOR "bit-xor" "INTEGER INTEGER..." [intrinsic(Intrinsic::BitXor)] |_, args| bits(args, |a, b| a ^ b);
+    #[primitive("bit-xor", "INTEGER INTEGER...", effects(Pure), intrinsic(Intrinsic::BitXor))]
+    static BIT_XOR: Primitive = |_, args| bits(args, |a, b| a ^ b);
 
     /// Flips every bit.
     /// > (bit-not 0) => -1
-    BIT_NOT "bit-not" "INTEGER" [intrinsic(Intrinsic::BitNot)] |_, args| Ok(Value::int(!args[0].expect_int()?));
+    #[primitive("bit-not", "INTEGER", effects(Pure), intrinsic(Intrinsic::BitNot))]
+    static BIT_NOT: Primitive = |_, args| Ok(Value::int(!args[0].expect_int()?));
 
     /// Shifts left. Bits beyond the 63rd are lost.
     /// > (shift-left 1 10) => 1024
-    SHIFT_LEFT "shift-left" "INTEGER COUNT" [intrinsic(Intrinsic::ShiftLeft)] |_, args| {
-        shift(args, |n, count| n << count)
-    };
+    #[primitive("shift-left", "INTEGER COUNT", effects(Pure), intrinsic(Intrinsic::ShiftLeft))]
+    static SHIFT_LEFT: Primitive = |_, args| shift(args, |n, count| n << count);
 
     /// Shifts right, keeping the sign.
     /// > (shift-right -8 1) => -4
-    SHIFT_RIGHT "shift-right" "INTEGER COUNT" [intrinsic(Intrinsic::ShiftRight)] |_, args| {
-        shift(args, |n, count| n >> count)
-    };
+    #[primitive("shift-right", "INTEGER COUNT", effects(Pure), intrinsic(Intrinsic::ShiftRight))]
+    static SHIFT_RIGHT: Primitive = |_, args| shift(args, |n, count| n >> count);
 
     /// Adds, wrapping around at 63 bits.
     /// > (wrapping-add 4611686018427387903 1) => -4611686018427387904
-    WRAPPING_ADD "wrapping-add" "INTEGER INTEGER..." [intrinsic(Intrinsic::WrappingAdd)] |_, args| {
-        bits(args, i64::wrapping_add)
-    };
+    #[primitive("wrapping-add", "INTEGER INTEGER...", effects(Pure), intrinsic(Intrinsic::WrappingAdd))]
+    static WRAPPING_ADD: Primitive = |_, args| bits(args, i64::wrapping_add);
 
     /// Multiplies, wrapping around at 63 bits.
     /// > (wrapping-mul 4611686018427387903 2) => -2
-    WRAPPING_MUL "wrapping-mul" "INTEGER INTEGER..." [intrinsic(Intrinsic::WrappingMultiply)] |_, args| {
-        bits(args, i64::wrapping_mul)
-    };
-}
+    #[primitive("wrapping-mul", "INTEGER INTEGER...", effects(Pure), intrinsic(Intrinsic::WrappingMultiply))]
+    static WRAPPING_MUL: Primitive = |_, args| bits(args, i64::wrapping_mul);
+);

@@ -4,15 +4,30 @@ pub(crate) use crate::code::Inline;
 pub use crate::code::{EXACT_IN_FLOAT, Effects, Intrinsic, Primitive, Topic, arity, wrong_count};
 pub(crate) use crate::limits::check_size;
 
-/// Declares a topic and its primitives. The options in brackets are calls of `Primitive`'s builder methods.
+/// Declares a topic and its primitives. It has the shape of Rust items, so that rustfmt formats the bodies.
+///
+/// ```
+/// shino_runtime::primitives!(
+///     static GREETINGS: Topic = "Greetings";
+///
+///     /// Gives NAME, or `world`.
+///     /// > (whom) => "world"
+///     #[primitive("whom", "[NAME]", effects(Pure))]
+///     static WHOM: Primitive = |_, args| Ok(args.first().cloned().unwrap_or_else(|| "world".into()));
+/// );
+/// assert_eq!(GREETINGS.primitives[0].name, "whom");
+/// ```
+///
+/// The attribute has the names, the usage and the [`Effects`](crate::code::Effects), which compiled code relies on.
+/// Any further options are calls of the builder methods of [`Primitive`](crate::code::Primitive).
 #[macro_export]
 macro_rules! primitives {
     (
-        $topic:ident $title:literal;
+        static $topic:ident: Topic = $title:literal;
         $(
             $(#[doc = $doc:literal])*
-            $id:ident $names:literal $usage:literal [$($option:ident($value:expr)),*]
-            |$vm:pat_param, $args:pat_param| $body:expr;
+            #[primitive($names:literal, $usage:literal, effects($effects:ident) $(, $option:ident($value:expr))*)]
+            static $id:ident: Primitive = |$vm:pat_param, $args:pat_param| $body:expr;
         )+
     ) => {
         pub(crate) static $topic: $crate::code::Topic = $crate::code::Topic { title: $title, primitives: &[$(&$id),+] };
@@ -25,7 +40,7 @@ macro_rules! primitives {
 
             struct Body;
 
-            impl $crate::vm::interp::Body for Body {
+            impl $crate::PrimitiveBody for Body {
                 const ARITY: (usize, usize) = $crate::code::arity($usage);
 
                 fn declaration() -> &'static $crate::code::Primitive {
@@ -38,7 +53,9 @@ macro_rules! primitives {
                 }
             }
 
-            $crate::code::Primitive::with_body::<Body>($names, $usage, concat!($($doc, "\n"),*))$(.$option($value))*
+            let help = concat!($($doc, "\n"),*);
+            $crate::code::Primitive::with_body::<Body>($names, $usage, help, $crate::code::Effects::$effects)
+                $(.$option($value))*
         };)+
     };
 }

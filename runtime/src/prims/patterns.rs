@@ -93,12 +93,13 @@ fn with_numbers_braced(mut rest: &[u8]) -> Vec<u8> {
     braced
 }
 
-primitives! {
-    PATTERNS "Regular expressions";
+primitives!(
+    static PATTERNS: Topic = "Regular expressions";
 
     /// Succeeds if REGEX matches somewhere in TEXT, and gives TEXT.
     /// > (~ report.txt '\.txt$') => report.txt
-    MATCHES "~" "TEXT REGEX" [] |vm, args| {
+    #[primitive("~", "TEXT REGEX", effects(Pure))]
+    static MATCHES: Primitive = |vm, args| {
         let regex = vm.regexes.get(&args[1].expect_text()?)?;
         Ok(Outcome::test(regex.is_match(&args[0].expect_text()?), args[0].clone()))
     };
@@ -106,7 +107,8 @@ primitives! {
     /// The list of the first match of REGEX and its groups, with `()` for a group that took no part. Fails with `()` if
     /// there is no match.
     /// > (captures 'width=80' '(\w+)=(\d+)') => ("width=80" "width" "80")
-    CAPTURES "captures" "TEXT REGEX" [] |vm, args| {
+    #[primitive("captures", "TEXT REGEX", effects(Pure))]
+    static CAPTURES: Primitive = |vm, args| {
         let (regex, text) = (vm.regexes.get(&args[1].expect_text()?)?, args[0].expect_text()?);
         let search = regex.search(&text);
         Ok(search.first_captures().map(|found| groups(&search, &found)))
@@ -114,7 +116,8 @@ primitives! {
 
     /// The list of all matches of REGEX: their texts, or what `captures` would give if it has groups.
     /// > (matches 'a1 b22' '\d+') => ("1" "22")
-    ALL_MATCHES "matches" "TEXT REGEX" [inline(Inline::Succeeds)] |vm, args| {
+    #[primitive("matches", "TEXT REGEX", effects(Pure), inline(Inline::Succeeds))]
+    static ALL_MATCHES: Primitive = |vm, args| {
         let (text, regex) = (args[0].expect_text()?, vm.regexes.get(&args[1].expect_text()?)?);
         let search = regex.search(&text);
         Ok(if regex.has_groups() {
@@ -126,7 +129,8 @@ primitives! {
 
     /// TEXT with NEW in place of each match of REGEX, or of the first COUNT. In NEW, `$1` or `${1}` is a group.
     /// > (replace-regex 'a=1' '(\w)=(\d)' '$2=$1') => "1=a"
-    REPLACE_REGEX "replace-regex" "TEXT REGEX NEW [COUNT]" [inline(Inline::Succeeds)] |vm, args| {
+    #[primitive("replace-regex", "TEXT REGEX NEW [COUNT]", effects(Pure), inline(Inline::Succeeds))]
+    static REPLACE_REGEX: Primitive = |vm, args| {
         let (text, regex, new) =
             (args[0].expect_text()?, vm.regexes.get(&args[1].expect_text()?)?, args[2].expect_text()?);
         let search = regex.search(&text);
@@ -145,7 +149,8 @@ primitives! {
     /// The pieces of TEXT between the matches of REGEX, of which at most COUNT are used. Without REGEX, the codes of
     /// its characters.
     /// > (list (split a,b,c , 1) (split ab)) => (("a" "b,c") (97 98))
-    SPLIT "split" "TEXT [REGEX] [COUNT]" [inline(Inline::Succeeds)] |vm, args| {
+    #[primitive("split", "TEXT [REGEX] [COUNT]", effects(Pure), inline(Inline::Succeeds))]
+    static SPLIT: Primitive = |vm, args| {
         let text = &*args[0].expect_text()?;
         let Some(pattern) = args.get(1) else {
             let code = |(start, ..): (usize, usize, char)| character_code(bstr::decode_utf8(&text[start..]).0);
@@ -165,4 +170,4 @@ primitives! {
             }
         })
     };
-}
+);

@@ -1,21 +1,22 @@
 //! Other processes, and the environment that they get.
 
-use super::Effects;
 use super::jobs::{self, job_names};
 use super::sequences::{items_of, like};
 use crate::code::Internal;
 
-primitives! {
-    PROCESSES "Processes and jobs";
+primitives!(
+    static PROCESSES: Topic = "Processes and jobs";
 
     /// Waits for processes that `spawn` started, for jobs such as `%1`, or for them all. Gives the exit code, with
     /// success if it is 0; for several, that of the last one that failed.
     /// > (wait (spawn (fail 4))) => 4
-    WAIT "wait" "[PID...]" [effects(Effects::Streams)] |vm, args| jobs::wait(vm, args);
+    #[primitive("wait", "[PID...]", effects(Streams))]
+    static WAIT: Primitive = |vm, args| jobs::wait(vm, args);
 
     /// As `wait`, for exactly one process.
     /// > (wait-pid (spawn 1)) => 0
-    WAIT_PID "wait-pid" "PID" [effects(Effects::Streams)] |vm, args| {
+    #[primitive("wait-pid", "PID", effects(Streams))]
+    static WAIT_PID: Primitive = |vm, args| {
         if vm.options().compat {
             args[0].expect_int()?;
         }
@@ -25,26 +26,29 @@ primitives! {
     /// As `map`, in forked workers, one for each core. The results are in order, and must be data. What the function
     /// changes in variables stays in its worker. The exception of the first item that raises one is raised here.
     /// > (par-map (fn (n) (* $n $n)) (range 4)) => (0 1 4 9)
-    PAR_MAP "par-map" "FUNCTION SEQUENCE" [effects(Effects::Anything)] |vm, args| {
-        Ok(like(&args[1], vm.map_in_parallel(&args[0], &items_of(&args[1])?)?))
-    };
+    #[primitive("par-map", "FUNCTION SEQUENCE", effects(Anything))]
+    static PAR_MAP: Primitive = |vm, args| Ok(like(&args[1], vm.map_in_parallel(&args[0], &items_of(&args[1])?)?));
 
     /// Lists these jobs, or all, each with its number and its state. `-l` adds its process id, and `-p` gives only
     /// that. `-r` keeps to those that run, and `-s` to those that are stopped.
     /// > (do (spawn (sleep 0.1)) (fields (capture (jobs)))) => ("[1]" "Running" "(sleep" "0.1)")
-    JOBS "jobs" "[WORD...]" [effects(Effects::Streams)] |vm, args| jobs::list(vm, args);
+    #[primitive("jobs", "[WORD...]", effects(Streams))]
+    static JOBS: Primitive = |vm, args| jobs::list(vm, args);
 
     /// Brings a job, or the latest, to the foreground, and gives its exit code.
     /// > (catch (fg) list) => (systemcall-error "there is no job")
-    FG "fg" "[JOB]" [effects(Effects::Streams)] |vm, args| vm.continue_job(job_names(args).first(), true);
+    #[primitive("fg", "[JOB]", effects(Streams))]
+    static FG: Primitive = |vm, args| vm.continue_job(job_names(args).first(), true);
 
     /// Lets a stopped job, or the latest, go on in the background.
     /// > (catch (bg %2) list) => (systemcall-error "%2 is no job or child of this shell")
-    BG "bg" "[JOB]" [effects(Effects::Streams)] |vm, args| vm.continue_job(job_names(args).first(), false);
+    #[primitive("bg", "[JOB]", effects(Streams))]
+    static BG: Primitive = |vm, args| vm.continue_job(job_names(args).first(), false);
 
     /// Lets these jobs, or the latest, go on when the terminal closes.
     /// > (catch (disown) list) => (systemcall-error "there is no job")
-    DISOWN "disown" "[JOB...]" [effects(Effects::Streams)] |vm, args| {
+    #[primitive("disown", "[JOB...]", effects(Streams))]
+    static DISOWN: Primitive = |vm, args| {
         if args.is_empty() {
             vm.jobs.disown(None)?;
         }
@@ -54,14 +58,16 @@ primitives! {
     /// Sends `TERM`, or the signal after `-` or `-s`, to processes, to jobs such as `%1`, and to groups, which are
     /// negative. `-0` only tests that they are there. `-l` lists the signals, or turns numbers into names and back.
     /// > (do (spawn (sleep 9)) (kill -KILL %1) (wait)) => 137
-    KILL "kill" "[WORD...]" [effects(Effects::Streams)] |vm, args| jobs::kill(vm, args);
+    #[primitive("kill", "[WORD...]", effects(Streams))]
+    static KILL: Primitive = |vm, args| jobs::kill(vm, args);
 
     /// The environment variable NAME, and a place for `set`. Fails with `()` if there is none.
     /// > (do (set (env-var GREETING) hi) (env-var GREETING)) => "hi"
-    ENV_VAR "env-var" "NAME" [setter(Internal::SetEnvironment), effects(Effects::Anything)] |vm, args| {
+    #[primitive("env-var", "NAME", effects(Anything), setter(Internal::SetEnvironment))]
+    static ENV_VAR: Primitive = |vm, args| {
         if vm.options().compat && (args[0].as_int().is_some() || args[0].as_float().is_some()) {
             return Ok(None);
         }
         Ok(vm.environment.get(args[0].expect_name()?))
     };
-}
+);

@@ -84,17 +84,19 @@ fn extreme(args: &[Value], better: Ordering) -> Result<Option<Value>> {
     numbers.iter().try_fold(None, choose).map(|best| best.map(Value::from))
 }
 
-primitives! {
-    SEQUENCES "Sequences";
+primitives!(
+    static SEQUENCES: Topic = "Sequences";
 
     /// The number of items in a list, vector or dictionary, or of characters in a text.
     /// > (list (len (vector a b)) (len héllo)) => (2 5)
-    LEN "len" "VALUE" [inline(Inline::Op(Op::Length))] |_, args| operations::length(&args[0]).map(Value::from);
+    #[primitive("len", "VALUE", effects(Pure), inline(Inline::Op(Op::Length)))]
+    static LEN: Primitive = |_, args| operations::length(&args[0]).map(Value::from);
 
     /// The list of integers from START, or 0, by STEP, or 1, that stops short of END. `for` counts through a call of
     /// `range` without making the list.
     /// > (list (range 3) (range 10 0 -5)) => ((0 1 2) (10 5))
-    RANGE "range" "[START] END [STEP]" [inline(Inline::Range)] |_, args| {
+    #[primitive("range", "[START] END [STEP]", effects(Pure), inline(Inline::Range))]
+    static RANGE: Primitive = |_, args| {
         let (start, step, length) = range_bounds(args)?;
         check_size(length as usize, limits::LIST_ITEMS, "items")?;
         Ok(Value::list((0..length).map(|index| Value::int(start + index * step))))
@@ -102,18 +104,19 @@ primitives! {
 
     /// The least of some numbers, or of the numbers in one list or vector. Fails with `()` if there are none.
     /// > (list (min 3 1 2) (min (list 2.5 '1'))) => (1 1)
-    MIN "min" "[NUMBER...]" [intrinsic(Intrinsic::Min), inline(Inline::None)] |_, args| extreme(args, Ordering::Less);
+    #[primitive("min", "[NUMBER...]", effects(Pure), intrinsic(Intrinsic::Min), inline(Inline::None))]
+    static MIN: Primitive = |_, args| extreme(args, Ordering::Less);
 
     /// The greatest, as `min` gives the least.
     /// > (max 3 1 2) => 3
-    MAX "max" "[NUMBER...]" [intrinsic(Intrinsic::Max), inline(Inline::None)] |_, args| {
-        extreme(args, Ordering::Greater)
-    };
+    #[primitive("max", "[NUMBER...]", effects(Pure), intrinsic(Intrinsic::Max), inline(Inline::None))]
+    static MAX: Primitive = |_, args| extreme(args, Ordering::Greater);
 
     /// Item INDEX of a list or vector, or that character of a text: from 0, or from -1 for the last. Out of range, it
     /// raises `index-error`.
     /// > (list (nth `(a b c) 1) (nth héllo -4)) => (b "é")
-    NTH "nth" "SEQUENCE INDEX" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("nth", "SEQUENCE INDEX", effects(Pure), inline(Inline::Succeeds))]
+    static NTH: Primitive = |_, args| {
         let (sequence, index) = subject_and_count(args)?;
         let found = match usize::try_from(if index < 0 { index + operations::length(sequence)? as i64 } else { index })
         {
@@ -130,25 +133,26 @@ primitives! {
     /// The part of a list, vector or text from START up to END, or to its end. A negative place counts from the end,
     /// and one out of range stands for the nearest end.
     /// > (list (slice (range 5) 1 3) (slice héllo -4 -1)) => ((1 2) "éll")
-    SLICE "slice" "SEQUENCE START [END]" [inline(Inline::Succeeds)] |_, args| {
-        slice(&args[0], args[1].expect_int()?, args.get(2).map(Value::expect_int).transpose()?)
-    };
+    #[primitive("slice", "SEQUENCE START [END]", effects(Pure), inline(Inline::Succeeds))]
+    static SLICE: Primitive =
+        |_, args| slice(&args[0], args[1].expect_int()?, args.get(2).map(Value::expect_int).transpose()?);
 
     /// The first COUNT items or characters; if COUNT is negative, all but that many.
     /// > (take (range 5) 2) => (0 1)
-    TAKE "take" "SEQUENCE COUNT" [inline(Inline::Succeeds)] |_, args| {
-        subject_and_count(args).and_then(|(sequence, count)| slice(sequence, 0, Some(count)))
-    };
+    #[primitive("take", "SEQUENCE COUNT", effects(Pure), inline(Inline::Succeeds))]
+    static TAKE: Primitive =
+        |_, args| subject_and_count(args).and_then(|(sequence, count)| slice(sequence, 0, Some(count)));
 
     /// What `take` leaves.
     /// > (drop (range 5) 2) => (2 3 4)
-    DROP "drop" "SEQUENCE COUNT" [inline(Inline::Succeeds)] |_, args| {
-        subject_and_count(args).and_then(|(sequence, count)| slice(sequence, count, None))
-    };
+    #[primitive("drop", "SEQUENCE COUNT", effects(Pure), inline(Inline::Succeeds))]
+    static DROP: Primitive =
+        |_, args| subject_and_count(args).and_then(|(sequence, count)| slice(sequence, count, None));
 
     /// The items of lists and vectors, one after another, as whichever the first is.
     /// > (append (list 1) (vector 2 3)) => (1 2 3)
-    APPEND "append" "[SEQUENCE...]" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("append", "[SEQUENCE...]", effects(Pure), inline(Inline::Succeeds))]
+    static APPEND: Primitive = |_, args| {
         let parts = args.iter().map(items_of).collect::<Result<Vec<_>>>()?;
         check_size(parts.iter().map(Vec::len).sum(), limits::LIST_ITEMS, "items")?;
         Ok(like(args.first().unwrap_or(&Value::NIL), parts.into_iter().flatten()))
@@ -157,14 +161,16 @@ primitives! {
     /// The items in rising order: numbers and numeric texts by value, then other texts by their bytes, then sequences
     /// item by item.
     /// > (sorted (list b '10' 9 a)) => (9 "10" a b)
-    SORTED "sorted" "SEQUENCE" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("sorted", "SEQUENCE", effects(Pure), inline(Inline::Succeeds))]
+    static SORTED: Primitive = |_, args| {
         let items = items_of(&args[0])?;
         Ok(like(&args[0], sorted_by(&items, items.clone())?))
     };
 
     /// The items of a list or vector, or the characters of a text, in the opposite order.
     /// > (reverse (list 1 2 3)) => (3 2 1)
-    REVERSE "reverse" "SEQUENCE" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("reverse", "SEQUENCE", effects(Pure), inline(Inline::Succeeds))]
+    static REVERSE: Primitive = |_, args| {
         Ok(match args[0].as_bytes() {
             Some(text) => Value::string(
                 &text.char_indices().rev().flat_map(|(start, end, _)| &text[start..end]).copied().collect::<Vec<_>>(),
@@ -172,22 +178,25 @@ primitives! {
             None => like(&args[0], items_of(&args[0])?.into_iter().rev()),
         })
     };
-}
+);
 
-primitives! {
-    FOR_PRELUDE "";
+primitives!(
+    static FOR_PRELUDE: Topic = "";
 
     /// As the first form of a function, it makes each parameter required, and allows at most COUNT more arguments.
-    TAKES "%takes" "[COUNT]" [role(Role::DeclaresArity)] |_, _| Ok(());
-    SORT_BY_KEYS "%sort-by-keys" "KEYS SEQUENCE" [] |_, args| {
-        Ok(like(&args[1], sorted_by(&items_of(&args[0])?, items_of(&args[1])?)?))
-    };
+    #[primitive("%takes", "[COUNT]", effects(Pure), role(Role::DeclaresArity))]
+    static TAKES: Primitive = |_, _| Ok(());
+
+    #[primitive("%sort-by-keys", "KEYS SEQUENCE", effects(Pure))]
+    static SORT_BY_KEYS: Primitive =
+        |_, args| Ok(like(&args[1], sorted_by(&items_of(&args[0])?, items_of(&args[1])?)?));
 
     /// Whether a text fits pieces of text and wildcards, as in `case`.
-    FITS "%fits" "TEXT [PIECE...]" [] |_, args| {
+    #[primitive("%fits", "TEXT [PIECE...]", effects(Pure))]
+    static FITS: Primitive = |_, args| {
         Ok(crate::Outcome::test(
             super::words::pattern_of(&args[1..], false)?.fits(&args[0].expect_text()?)?,
             args[0].clone(),
         ))
     };
-}
+);

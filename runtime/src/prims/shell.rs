@@ -1,6 +1,5 @@
 //! What the shell's operators are made of.
 
-use super::Effects;
 use super::files::target;
 use crate::code::Role;
 use crate::error::{ErrorKind, Outcome, Result};
@@ -16,38 +15,40 @@ impl Vm {
     }
 }
 
-primitives! {
-    FOR_PRELUDE "";
+primitives!(
+    static FOR_PRELUDE: Topic = "";
 
-    PIPELINE "%pipeline" "[THUNK...]" [effects(Effects::Anything)] |vm, args| vm.pipeline(args);
+    #[primitive("%pipeline", "[THUNK...]", effects(Anything))]
+    static PIPELINE: Primitive = |vm, args| vm.pipeline(args);
 
-    CAPTURE "%capture" "THUNK" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("%capture", "THUNK", effects(Anything))]
+    static CAPTURE: Primitive = |vm, args| {
         let (outcome, output) = vm.output_of(&args[0], [])?;
         let length = output.iter().rposition(|&byte| byte != b'\n').map_or(0, |last| last + 1);
         Ok(Outcome { value: Value::string(&output[..length]), ..outcome })
     };
 
-    READING "%reading" "TARGET" [effects(Effects::Streams)] |vm, args| {
-        target(vm, &args[0], OpenOptions::new().read(true))
-    };
+    #[primitive("%reading", "TARGET", effects(Streams))]
+    static READING: Primitive = |vm, args| target(vm, &args[0], OpenOptions::new().read(true));
 
-    WRITING "%writing" "TARGET" [effects(Effects::Streams)] |vm, args| {
-        target(vm, &args[0], OpenOptions::new().write(true).create(true).truncate(true))
-    };
+    #[primitive("%writing", "TARGET", effects(Streams))]
+    static WRITING: Primitive =
+        |vm, args| target(vm, &args[0], OpenOptions::new().write(true).create(true).truncate(true));
 
-    APPENDING "%appending" "TARGET" [effects(Effects::Streams)] |vm, args| {
-        target(vm, &args[0], OpenOptions::new().append(true).create(true))
-    };
+    #[primitive("%appending", "TARGET", effects(Streams))]
+    static APPENDING: Primitive = |vm, args| target(vm, &args[0], OpenOptions::new().append(true).create(true));
 
     /// Calls a thunk, then writes out a file that is about to close, so that a failure is raised here.
-    FLUSHING "%flushing" "FILE THUNK" [role(Role::WrapsThunk), effects(Effects::Anything)] |vm, args| {
+    #[primitive("%flushing", "FILE THUNK", effects(Anything), role(Role::WrapsThunk))]
+    static FLUSHING: Primitive = |vm, args| {
         let outcome = vm.call_as_final(&args[1])?;
         let closing = args[0].as_port().filter(|port| port.stream.is_first_redirection());
         closing.map_or(Ok(()), |port| vm.flush(&port.stream)).map(|()| outcome)
     };
 
     /// Calls a thunk with these variables exported.
-    EXPORTING "%exporting" "NAMES THUNK" [role(Role::WrapsThunk), effects(Effects::Anything)] |vm, args| {
+    #[primitive("%exporting", "NAMES THUNK", effects(Anything), role(Role::WrapsThunk))]
+    static EXPORTING: Primitive = |vm, args| {
         let names = args[0].items().map(|name| name.expect_name()).collect::<Result<Vec<_>>>()?;
         let added: Vec<_> = names.into_iter().filter(|name| !name.is(crate::value::Flag::Exported)).collect();
         let result = added
@@ -58,9 +59,10 @@ primitives! {
         result
     };
 
-    COMMAND_FAILED "%command-failed" "NAME VALUE" [] |_, args| {
+    #[primitive("%command-failed", "NAME VALUE", effects(Pure))]
+    static COMMAND_FAILED: Primitive = |_, args| {
         let (name, value) = (String::from_utf8_lossy(&args[0].expect_text()?).into_owned(), &args[1]);
         let how = if value.as_int().is_some() { format!(" with exit code {value:?}") } else { String::new() };
         Result::<()>::Err(ErrorKind::Command.error(format_args!("{name} failed{how}")))
     };
-}
+);

@@ -54,31 +54,36 @@ fn lines(text: &[u8]) -> Value {
     }
 }
 
-primitives! {
-    STRINGS "Searching and changing text";
+primitives!(
+    static STRINGS: Topic = "Searching and changing text";
 
     /// Where PART first is in TEXT, from 0. Fails with `()` if it is not.
     /// > (index-of héllo llo) => 2
-    INDEX_OF "index-of" "TEXT PART" [] |_, args| {
+    #[primitive("index-of", "TEXT PART", effects(Pure))]
+    static INDEX_OF: Primitive = |_, args| {
         let text = args[0].expect_text()?;
         Ok(text.find(&*args[1].expect_text()?).map(|at| Value::from(text[..at].chars().count())))
     };
 
     /// Succeeds if PART is in TEXT, and gives TEXT.
     /// > (contains haystack st) => haystack
-    CONTAINS "contains" "TEXT PART" [] |_, args| holds(args, |text, part| text.contains_str(part));
+    #[primitive("contains", "TEXT PART", effects(Pure))]
+    static CONTAINS: Primitive = |_, args| holds(args, |text, part| text.contains_str(part));
 
     /// Succeeds if TEXT starts with PART, and gives TEXT.
     /// > (starts-with --help --) => --help
-    STARTS_WITH "starts-with" "TEXT PART" [] |_, args| holds(args, <[u8]>::starts_with);
+    #[primitive("starts-with", "TEXT PART", effects(Pure))]
+    static STARTS_WITH: Primitive = |_, args| holds(args, <[u8]>::starts_with);
 
     /// Succeeds if TEXT ends with PART, and gives TEXT.
     /// > (ends-with a.txt .txt) => a.txt
-    ENDS_WITH "ends-with" "TEXT PART" [] |_, args| holds(args, <[u8]>::ends_with);
+    #[primitive("ends-with", "TEXT PART", effects(Pure))]
+    static ENDS_WITH: Primitive = |_, args| holds(args, <[u8]>::ends_with);
 
     /// TEXT with NEW in place of each OLD, or of the first COUNT. OLD is plain text; see `replace-regex`.
     /// > (replace a.b.c '.' /) => "a/b/c"
-    REPLACE "replace" "TEXT OLD NEW [COUNT]" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("replace", "TEXT OLD NEW [COUNT]", effects(Pure), inline(Inline::Succeeds))]
+    static REPLACE: Primitive = |_, args| {
         let (text, old, new) = (args[0].expect_text()?, args[1].expect_text()?, args[2].expect_text()?);
         let count = text.find_iter(&*old).take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?).count();
         check_size(count.saturating_mul(new.len()), STRING_BYTES, "bytes")?;
@@ -87,27 +92,33 @@ primitives! {
 
     /// TEXT without the blanks, or the CHARACTERS, at its ends.
     /// > (list (trim ' a ') (trim /a/ /)) => ("a" "a")
-    TRIM "trim" "TEXT [CHARACTERS]" [inline(Inline::Succeeds)] |_, args| trimmed(args, [true, true]);
+    #[primitive("trim", "TEXT [CHARACTERS]", effects(Pure), inline(Inline::Succeeds))]
+    static TRIM: Primitive = |_, args| trimmed(args, [true, true]);
 
     /// As `trim`, at the start alone.
     /// > (trim-start 007 0) => "7"
-    TRIM_START "trim-start" "TEXT [CHARACTERS]" [inline(Inline::Succeeds)] |_, args| trimmed(args, [true, false]);
+    #[primitive("trim-start", "TEXT [CHARACTERS]", effects(Pure), inline(Inline::Succeeds))]
+    static TRIM_START: Primitive = |_, args| trimmed(args, [true, false]);
 
     /// As `trim`, at the end alone.
     /// > (trim-end ' a ') => " a"
-    TRIM_END "trim-end" "TEXT [CHARACTERS]" [inline(Inline::Succeeds)] |_, args| trimmed(args, [false, true]);
+    #[primitive("trim-end", "TEXT [CHARACTERS]", effects(Pure), inline(Inline::Succeeds))]
+    static TRIM_END: Primitive = |_, args| trimmed(args, [false, true]);
 
     /// TEXT in capitals.
     /// > (upper héllo) => "HÉLLO"
-    UPPER "upper" "TEXT" [inline(Inline::Succeeds)] |_, args| recased(&args[0], str::to_uppercase);
+    #[primitive("upper", "TEXT", effects(Pure), inline(Inline::Succeeds))]
+    static UPPER: Primitive = |_, args| recased(&args[0], str::to_uppercase);
 
     /// TEXT in small letters.
     /// > (lower HÉLLO) => "héllo"
-    LOWER "lower" "TEXT" [inline(Inline::Succeeds)] |_, args| recased(&args[0], str::to_lowercase);
+    #[primitive("lower", "TEXT", effects(Pure), inline(Inline::Succeeds))]
+    static LOWER: Primitive = |_, args| recased(&args[0], str::to_lowercase);
 
     /// The items of a list or vector as one string, with SEPARATOR between them.
     /// > (join-with ', ' (list a 1)) => "a, 1"
-    JOIN_WITH "join-with" "SEPARATOR SEQUENCE" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("join-with", "SEPARATOR SEQUENCE", effects(Pure), inline(Inline::Succeeds))]
+    static JOIN_WITH: Primitive = |_, args| {
         args[0].expect_text()?;
         concatenate(
             &items_of(&args[1])?.into_iter().flat_map(|item| [args[0].clone(), item]).skip(1).collect::<Vec<_>>(),
@@ -116,21 +127,24 @@ primitives! {
 
     /// TEXT, COUNT times over.
     /// > (repeat - 3) => "---"
-    REPEAT "repeat" "TEXT COUNT" [inline(Inline::Succeeds)] |_, args| {
-        Ok(Value::string(&repeated(&args[0].expect_text()?, args[1].expect_count()?)?))
-    };
+    #[primitive("repeat", "TEXT COUNT", effects(Pure), inline(Inline::Succeeds))]
+    static REPEAT: Primitive =
+        |_, args| Ok(Value::string(&repeated(&args[0].expect_text()?, args[1].expect_count()?)?));
 
     /// TEXT with blanks, or FILL, before it to make it WIDTH characters.
     /// > (pad-left 7 3 0) => "007"
-    PAD_LEFT "pad-left" "TEXT WIDTH [FILL]" [inline(Inline::Succeeds)] |_, args| padded(args, true);
+    #[primitive("pad-left", "TEXT WIDTH [FILL]", effects(Pure), inline(Inline::Succeeds))]
+    static PAD_LEFT: Primitive = |_, args| padded(args, true);
 
     /// As `pad-left`, with the filling after TEXT.
     /// > (pad-right é 3) => "é  "
-    PAD_RIGHT "pad-right" "TEXT WIDTH [FILL]" [inline(Inline::Succeeds)] |_, args| padded(args, false);
+    #[primitive("pad-right", "TEXT WIDTH [FILL]", effects(Pure), inline(Inline::Succeeds))]
+    static PAD_RIGHT: Primitive = |_, args| padded(args, false);
 
     /// The words of TEXT, between runs of blanks.
     /// > (fields " a  b\tc ") => ("a" "b" "c")
-    FIELDS "fields" "TEXT" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("fields", "TEXT", effects(Pure), inline(Inline::Succeeds))]
+    static FIELDS: Primitive = |_, args| {
         Ok(Value::list(
             args[0].expect_text()?.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty()).map(Value::string),
         ))
@@ -139,11 +153,11 @@ primitives! {
     /// The lines of TEXT, without their ends: LF or CRLF, or CR if it has no LF. A byte-order mark is dropped, and
     /// UTF-16 that has one is decoded.
     /// > (lines "a\r\nb\n") => ("a" "b")
-    LINES "lines" "TEXT" [inline(Inline::Succeeds)] |_, args| {
-        Ok(lines(&encoding::decoded(&args[0].expect_text()?)))
-    };
+    #[primitive("lines", "TEXT", effects(Pure), inline(Inline::Succeeds))]
+    static LINES: Primitive = |_, args| Ok(lines(&encoding::decoded(&args[0].expect_text()?)));
 
     /// What `printf` would print, as a string, except that widths count characters and `010` is ten.
     /// > (format '%-4s%6.2f' pi 3.14159) => "pi    3.14"
-    FORMAT "format" "FORMAT [ARG...]" [inline(Inline::Succeeds)] |_, args| printf::format(args);
-}
+    #[primitive("format", "FORMAT [ARG...]", effects(Pure), inline(Inline::Succeeds))]
+    static FORMAT: Primitive = |_, args| printf::format(args);
+);

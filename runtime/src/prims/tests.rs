@@ -20,62 +20,76 @@ fn is_port(args: &[Value], kind: Kind) -> Result {
     test(args, |value| value.as_port().is_some_and(|port| port.kind() == kind))
 }
 
-primitives! {
-    TESTS "Type tests";
+primitives!(
+    static TESTS: Topic = "Type tests";
 
     /// Succeeds for a cell and for `()`.
     /// > (if (is-list ()) yes no) => yes
-    IS_LIST "is-list" "VALUE" [inline(Inline::HasType(Types::LIST))] |_, args| has_type(&IS_LIST, args);
+    #[primitive("is-list", "VALUE", effects(Pure), inline(Inline::HasType(Types::LIST)))]
+    static IS_LIST: Primitive = |_, args| has_type(&IS_LIST, args);
 
     /// Succeeds for anything but a cell.
     /// > (if (is-atom (list 1)) yes no) => no
-    IS_ATOM "is-atom" "VALUE" [inline(Inline::HasType(ATOMS))] |_, args| has_type(&IS_ATOM, args);
+    #[primitive("is-atom", "VALUE", effects(Pure), inline(Inline::HasType(ATOMS)))]
+    static IS_ATOM: Primitive = |_, args| has_type(&IS_ATOM, args);
 
     /// Succeeds for `()`, the empty string, and an empty vector or dictionary.
     /// > (if (is-empty '') yes no) => yes
-    IS_EMPTY "is-empty" "VALUE" [inline(Inline::Empty)] |_, args| test(args, is_empty);
+    #[primitive("is-empty", "VALUE", effects(Pure), inline(Inline::Empty))]
+    static IS_EMPTY: Primitive = |_, args| test(args, is_empty);
 
     /// Succeeds for a string or a symbol.
     /// > (is-string abc) => abc
-    IS_STRING "is-string" "VALUE" [inline(Inline::HasType(Types::TEXT))] |_, args| has_type(&IS_STRING, args);
+    #[primitive("is-string", "VALUE", effects(Pure), inline(Inline::HasType(Types::TEXT)))]
+    static IS_STRING: Primitive = |_, args| has_type(&IS_STRING, args);
 
     /// Succeeds for a symbol.
     /// > (if (is-symbol 'abc') yes no) => no
-    IS_SYMBOL "is-symbol" "VALUE" [inline(Inline::HasType(Types::SYMBOL))] |_, args| has_type(&IS_SYMBOL, args);
+    #[primitive("is-symbol", "VALUE", effects(Pure), inline(Inline::HasType(Types::SYMBOL)))]
+    static IS_SYMBOL: Primitive = |_, args| has_type(&IS_SYMBOL, args);
 
     /// Succeeds for a variable as data.
     /// > (is-variable `$x) => $x
-    IS_VARIABLE "is-variable" "VALUE" [] |_, args| test(args, |value| value.as_variable().is_some());
+    #[primitive("is-variable", "VALUE", effects(Pure))]
+    static IS_VARIABLE: Primitive = |_, args| test(args, |value| value.as_variable().is_some());
 
     /// Succeeds for an integer or a float, and not for a text that spells one.
     /// > (if (is-number '1') yes no) => no
-    IS_NUMBER "is-number" "VALUE" [inline(Inline::HasType(Types::NUMBER))] |_, args| has_type(&IS_NUMBER, args);
+    #[primitive("is-number", "VALUE", effects(Pure), inline(Inline::HasType(Types::NUMBER)))]
+    static IS_NUMBER: Primitive = |_, args| has_type(&IS_NUMBER, args);
 
     /// Succeeds for an integer.
     /// > (is-integer 1) => 1
-    IS_INTEGER "is-integer" "VALUE" [inline(Inline::HasType(Types::INT))] |_, args| has_type(&IS_INTEGER, args);
+    #[primitive("is-integer", "VALUE", effects(Pure), inline(Inline::HasType(Types::INT)))]
+    static IS_INTEGER: Primitive = |_, args| has_type(&IS_INTEGER, args);
 
     /// Succeeds for a float.
     /// > (is-float 1.5) => 1.5
-    IS_FLOAT "is-float" "VALUE" [inline(Inline::HasType(Types::FLOAT))] |_, args| has_type(&IS_FLOAT, args);
+    #[primitive("is-float", "VALUE", effects(Pure), inline(Inline::HasType(Types::FLOAT)))]
+    static IS_FLOAT: Primitive = |_, args| has_type(&IS_FLOAT, args);
 
     /// Succeeds for a dictionary.
     /// > (if (is-dict (dict)) yes no) => yes
-    IS_DICT "is-dict" "VALUE" [inline(Inline::HasType(Types::DICT))] |_, args| has_type(&IS_DICT, args);
+    #[primitive("is-dict", "VALUE", effects(Pure), inline(Inline::HasType(Types::DICT)))]
+    static IS_DICT: Primitive = |_, args| has_type(&IS_DICT, args);
 
     /// Succeeds for a vector.
     /// > (if (is-vector (list 1)) yes no) => no
-    IS_VECTOR "is-vector" "VALUE" [inline(Inline::HasType(Types::VECTOR))] |_, args| has_type(&IS_VECTOR, args);
+    #[primitive("is-vector", "VALUE", effects(Pure), inline(Inline::HasType(Types::VECTOR)))]
+    static IS_VECTOR: Primitive = |_, args| has_type(&IS_VECTOR, args);
 
     /// Succeeds for an open file or pipe end. To ask about a path, see `is-regular-file`.
     /// > (if (is-file $STDIN) yes no) => yes
-    IS_FILE "is-file" "VALUE" [] |_, args| is_port(args, Kind::File);
+    #[primitive("is-file", "VALUE", effects(Pure))]
+    static IS_FILE: Primitive = |_, args| is_port(args, Kind::File);
 
     /// Succeeds for what `buf` gives.
     /// > (if (is-buffered (buf text)) yes no) => yes
-    IS_BUFFERED "is-buffered" "VALUE" [] |_, args| is_port(args, Kind::Buffered);
+    #[primitive("is-buffered", "VALUE", effects(Pure))]
+    static IS_BUFFERED: Primitive = |_, args| is_port(args, Kind::Buffered);
 
     /// Succeeds for what `chars` gives.
     /// > (if (is-chars (chars text)) yes no) => yes
-    IS_CHARS "is-chars" "VALUE" [] |_, args| is_port(args, Kind::Chars);
-}
+    #[primitive("is-chars", "VALUE", effects(Pure))]
+    static IS_CHARS: Primitive = |_, args| is_port(args, Kind::Chars);
+);

@@ -45,12 +45,13 @@ thread_local! {
     static GENSYMS: Cell<u64> = const { Cell::new(0) };
 }
 
-primitives! {
-    TEXT "Text";
+primitives!(
+    static TEXT: Topic = "Text";
 
     /// The string of the characters with these codes.
     /// > (str #h 233) => "hé"
-    STR "str" "[CODE...]" [inline(Inline::Succeeds)] |_, args| {
+    #[primitive("str", "[CODE...]", effects(Pure), inline(Inline::Succeeds))]
+    static STR: Primitive = |_, args| {
         let character = |code: &Value| {
             let c = u32::try_from(code.expect_int()?).ok().and_then(char::from_u32);
             c.ok_or_else(|| ErrorKind::Encode.error(format_args!("{code:?} is not the code of a character")))
@@ -61,18 +62,19 @@ primitives! {
     /// Joins texts into one string, as `"..."` does in shell syntax. The items of a list or vector are joined by
     /// blanks, so `()` adds nothing.
     /// > (concat n= 1 () (list a b)) => "n=1a b"
-    CONCAT "concat" "[VALUE...]" [role(Role::BuildsWord), inline(Inline::Succeeds)] |_, args| interpolate(args);
+    #[primitive("concat", "[VALUE...]", effects(Pure), role(Role::BuildsWord), inline(Inline::Succeeds))]
+    static CONCAT: Primitive = |_, args| interpolate(args);
 
     /// The symbol with this name.
     /// > (intern 'abc') => abc
-    INTERN "intern" "TEXT" [inline(Inline::Succeeds)] |_, args| {
-        Ok(Value::from(Symbol::intern(&args[0].expect_text()?)))
-    };
+    #[primitive("intern", "TEXT", effects(Pure), inline(Inline::Succeeds))]
+    static INTERN: Primitive = |_, args| Ok(Value::from(Symbol::intern(&args[0].expect_text()?)));
 
     /// A new symbol that is no other, for a macro's own variables.
     /// > (if (is (gensym) (gensym)) same different) => different
-    GENSYM "gensym" "" [surplus(Surplus::Ignored), inline(Inline::Succeeds)] |_, _| {
+    #[primitive("gensym", "", effects(Pure), surplus(Surplus::Ignored), inline(Inline::Succeeds))]
+    static GENSYM: Primitive = |_, _| {
         GENSYMS.set(GENSYMS.get() + 1);
         Ok(Value::from(Symbol::private(format!("%g{}", GENSYMS.get()).as_bytes())))
     };
-}
+);

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use nix::unistd::User;
 
 use super::text::concatenate;
-use super::{Effects, Inline, check_size};
+use super::{Inline, check_size};
 use crate::code::Role;
 use crate::error::{ErrorKind, Result};
 use crate::interp::splice;
@@ -76,26 +76,33 @@ fn home_of(name: &[u8]) -> Value {
     }
 }
 
-primitives! {
-    WORDS "Words and paths";
+primitives!(
+    static WORDS: Topic = "Words and paths";
 
     /// Joins texts into one string. With lists among them, gives every combination; with wildcards, the paths that
     /// match. As an argument it splices, and raises `missing-values-error` if there is no result.
     /// > (list (expand `(a b) - `(1 2))) => ("a-1" "a-2" "b-1" "b-2")
-    EXPAND "expand" "[PIECE...]" [role(Role::BuildsWord), inline(Inline::Words(&EXPAND_ARGUMENT))] |_, args| expand(args, false);
+    #[primitive("expand", "[PIECE...]", effects(Pure), role(Role::BuildsWord), inline(Inline::Words(&EXPAND_ARGUMENT)))]
+    static EXPAND: Primitive = |_, args| expand(args, false);
 
     /// The sorted paths that match a pattern of `*`, `?`, `[a-c]`, `[![:digit:]]` and `**`. A name that starts with a
     /// dot is matched only by a pattern that does. As an argument it splices, like `expand`.
     /// > (glob '/de?') => ("/dev")
-    GLOB "glob" "PATTERN..." [role(Role::MatchesPaths), inline(Inline::Words(&GLOB_ARGUMENT))] |_, args| combine(args, true, false);
+    #[primitive("glob", "PATTERN...", effects(Pure), role(Role::MatchesPaths), inline(Inline::Words(&GLOB_ARGUMENT)))]
+    static GLOB: Primitive = |_, args| combine(args, true, false);
 
     /// The home folder of a user, which shell syntax writes as `~USER`. If there is no such user, it is that text.
     /// > (home-of no-such-user) => "~no-such-user"
-    HOME_OF "home-of" "USER" [effects(Effects::Streams)] |_, args| Ok(home_of(&args[0].expect_text()?));
-}
+    #[primitive("home-of", "USER", effects(Streams))]
+    static HOME_OF: Primitive = |_, args| Ok(home_of(&args[0].expect_text()?));
+);
 
-primitives! {
-    _AS_ARGUMENTS "";
-    EXPAND_ARGUMENT "expand" "[PIECE...]" [inline(Inline::Succeeds)] |_, args| expand(args, true);
-    GLOB_ARGUMENT "glob" "PATTERN..." [inline(Inline::Succeeds)] |_, args| combine(args, true, true);
-}
+primitives!(
+    static _AS_ARGUMENTS: Topic = "";
+
+    #[primitive("expand", "[PIECE...]", effects(Pure), inline(Inline::Succeeds))]
+    static EXPAND_ARGUMENT: Primitive = |_, args| expand(args, true);
+
+    #[primitive("glob", "PATTERN...", effects(Pure), inline(Inline::Succeeds))]
+    static GLOB_ARGUMENT: Primitive = |_, args| combine(args, true, true);
+);

@@ -1,6 +1,6 @@
 //! MyLisp's special forms, and its calls, which find out only as they run whether operands are evaluated.
 
-use shino_runtime::prims::{Effects, Intrinsic};
+use shino_runtime::prims::Intrinsic;
 use shino_runtime::value::Dict;
 use shino_runtime::{Outcome, Result, Value, Vm, primitives};
 
@@ -95,13 +95,14 @@ fn code(vm: &Vm, names: &'static Namespace, function: &Value) -> Result {
     Ok(Outcome::test(kind.is_named("lambda"), code))
 }
 
-primitives! {
-    FUNCTIONS "";
+primitives!(
+    static FUNCTIONS: Topic = "";
 
-    CODE "%code" "THIS FUNCTION" [effects(Effects::Anything)] |vm, args| {
-        code(vm, Namespace::meant_by(&args[0])?, &args[1])
-    };
-    COMPILE "%compile" "THIS NAME VALUE" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("%code", "THIS FUNCTION", effects(Anything))]
+    static CODE: Primitive = |vm, args| code(vm, Namespace::meant_by(&args[0])?, &args[1]);
+
+    #[primitive("%compile", "THIS NAME VALUE", effects(Anything))]
+    static COMPILE: Primitive = |vm, args| {
         let names = Namespace::meant_by(&args[0])?;
         let name = args[1].expect_name()?;
         let global = names.global(name);
@@ -118,15 +119,21 @@ primitives! {
         }
         Ok(())
     };
-    DEFER "%defer" "THIS NAME VALUE" [effects(Effects::Anything)] |_, args| {
+
+    #[primitive("%defer", "THIS NAME VALUE", effects(Anything))]
+    static DEFER: Primitive = |_, args| {
         Namespace::meant_by(&args[0])?.deferred.borrow_mut().insert(args[1].expect_name()?, args[2].clone());
         Ok(args[1].clone())
     };
-    DEFERRED "%deferred" "THIS NAME" [] |_, args| {
-        Ok(Namespace::meant_by(&args[0])?.deferred.borrow().get(&args[1].expect_name()?).cloned())
-    };
-    DOUBLE "%double" "NUMBER" [intrinsic(Intrinsic::FloatPrecision)] |_, args| Ok(super::as_double(args[0].clone()));
-    DIVIDE_BY_ZERO "%divide-by-zero" "NUMBER ZERO" [] |_, args| {
-        Ok(Value::float(args[0].expect_number()?.to_f64() / args[1].expect_number()?.to_f64()))
-    };
-}
+
+    #[primitive("%deferred", "THIS NAME", effects(Pure))]
+    static DEFERRED: Primitive =
+        |_, args| Ok(Namespace::meant_by(&args[0])?.deferred.borrow().get(&args[1].expect_name()?).cloned());
+
+    #[primitive("%double", "NUMBER", effects(Pure), intrinsic(Intrinsic::FloatPrecision))]
+    static DOUBLE: Primitive = |_, args| Ok(super::as_double(args[0].clone()));
+
+    #[primitive("%divide-by-zero", "NUMBER ZERO", effects(Pure))]
+    static DIVIDE_BY_ZERO: Primitive =
+        |_, args| Ok(Value::float(args[0].expect_number()?.to_f64() / args[1].expect_number()?.to_f64()));
+);

@@ -1,6 +1,5 @@
 //! Paren's special forms and macros.
 
-use shino_runtime::prims::Effects;
 use shino_runtime::{Result, Symbol, Value, primitives};
 
 use super::reader::TILDE;
@@ -116,18 +115,21 @@ fn binding(lowering: &mut Lowering<'_>, bindings: &Value, forms: &[Value]) -> Re
     Ok(lowering.binding(values, code))
 }
 
-primitives! {
-    MACROS "";
+primitives!(
+    static MACROS: Topic = "";
 
-    DEFINE_MACRO "%define-macro" "THIS NAME FUNCTION" [effects(Effects::Anything)] |vm, args| {
+    #[primitive("%define-macro", "THIS NAME FUNCTION", effects(Anything))]
+    static DEFINE_MACRO: Primitive = |vm, args| {
         let expander = Namespace::meant_by(&args[0])?.global(args[1].expect_name()?).expander;
         // Passing through the function slot gives it a name for messages.
         vm.set_function(expander, args[2].clone());
         expander.set(args[2].clone());
         Ok(())
     };
-    MACRO "%macro" "THIS NAME" [effects(Effects::Anything)] |_, args| {
+
+    #[primitive("%macro", "THIS NAME", effects(Anything))]
+    static MACRO: Primitive = |_, args| {
         let names = Namespace::meant_by(&args[0])?;
         Ok(args[1].as_symbol().map(|name| names.global(name).expander.get()).filter(|expander| !expander.is_nil()))
     };
-}
+);

@@ -1,6 +1,6 @@
 //! Primitives as the `Vm` calls them, and the safe way to declare one.
 
-use crate::code::{Primitive, Returned};
+use crate::code::{Effects, Primitive, Returned};
 use crate::error::{Outcome, Result};
 use crate::value::Value;
 use crate::vm::Vm;
@@ -26,9 +26,14 @@ unsafe extern "C" fn enter<B: Body>(vm: *const (), args: *const Value, count: us
 }
 
 impl Primitive {
-    pub const fn with_body<B: Body>(names: &'static str, usage: &'static str, help: &'static str) -> Self {
+    pub const fn with_body<B: Body>(
+        names: &'static str,
+        usage: &'static str,
+        help: &'static str,
+        effects: Effects,
+    ) -> Self {
         // SAFETY: `enter` asks for nothing more.
-        unsafe { Self::new(enter::<B>, names, usage, help) }
+        unsafe { Self::new(enter::<B>, names, usage, help, effects) }
     }
 }
 
