@@ -6,7 +6,7 @@ use std::io::IsTerminal;
 use lexopt::{Arg, Error, Parser, ValueExt};
 use shino_jit::{Fault, Selection, Target, Testing};
 use shino_runtime::Options;
-use shino_runtime::native::JitMode;
+use shino_runtime::jit::JitMode;
 use shino_runtime::reader::Syntax;
 
 use crate::language::Language;

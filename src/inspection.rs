@@ -6,9 +6,8 @@ use std::collections::HashMap;
 use shino_jit::{Jit, Selection};
 use shino_lunar::Lunar;
 use shino_runtime::Vm;
-use shino_runtime::bytecode::Code;
-use shino_runtime::lambda::Lambda;
-use shino_runtime::native::JitMode;
+use shino_runtime::code::{Code, Lambda};
+use shino_runtime::jit::JitMode;
 use shino_runtime::profile::Profiler;
 use shino_runtime::source::Position;
 

@@ -6,7 +6,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use shino_runtime::Vm;
-use shino_runtime::native::{Compiled, Compiler, JitMode, Refusal, Unit};
+use shino_runtime::jit::{Compiled, Compiler, JitMode, Refusal, Unit};
 use shino_runtime::source::Source;
 
 const COUNTED: [&str; 7] = [

@@ -11,8 +11,8 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Linkage, Module, ModuleError, ModuleReloc};
 use foldhash::HashMap;
-use shino_runtime::native::Refusal;
-use shino_runtime::native::abi::{Helper, Machine};
+use shino_runtime::jit::Refusal;
+use shino_runtime::jit::abi::{Helper, Machine};
 use target_lexicon::{Architecture, Triple};
 
 use crate::stubs;

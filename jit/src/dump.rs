@@ -6,10 +6,7 @@ use std::io::Write as _;
 use cranelift_codegen::entity::SecondaryMap;
 use cranelift_codegen::ir::{Block, Function, Inst, InstructionData, SourceLoc, Value};
 use cranelift_codegen::write::{FuncWriter, PlainWriter, decorate_function};
-use shino_runtime::Vm;
-use shino_runtime::lambda::Lambda;
-use shino_runtime::native::Unit;
-use shino_runtime::source::Position;
+use shino_runtime::jit::{Lambda, Position, Unit, Vm};
 
 use crate::translate::Translation;
 

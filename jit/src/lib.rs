@@ -18,9 +18,7 @@ use cranelift_codegen::ir::Function;
 use cranelift_module::FuncId;
 pub use dump::{Dump, Selection};
 use perf_map::PerfMap;
-use shino_runtime::native::{Compiled, Compiler, Refusal, Unit};
-use shino_runtime::source::Position;
-use shino_runtime::{Vm, limits};
+use shino_runtime::jit::{Compiled, Compiler, Position, Refusal, Unit, Vm, limits};
 use translate::Settings;
 
 #[derive(Clone, Default)]

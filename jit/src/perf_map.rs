@@ -24,7 +24,7 @@ impl PerfMap {
         self.lines += &line;
         let is_new = self.written_by.replace(process) != Some(process);
         if let Err(error) = if is_new { create(&path, &self.lines) } else { append(&path, &line) } {
-            let _ = writeln!(io::stderr(), "shino: {path}: {}", shino_runtime::os::cause(&error));
+            let _ = writeln!(io::stderr(), "shino: {path}: {}", shino_runtime::jit::cause(&error));
         }
     }
 

@@ -8,8 +8,8 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{AbiParam, Block, FuncRef, InstBuilder, MemFlagsData, Signature, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
-use shino_runtime::value::layout::*;
-use shino_runtime::value::{IS_MALLOC_POOL, free_list_address, free_to_malloc};
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{IS_MALLOC_POOL, free_list_address, free_to_malloc};
 
 const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 

@@ -2,10 +2,9 @@
 
 use std::rc::Rc;
 
-use shino_runtime::bytecode::{Code, Instruction, Op, Operand};
-use shino_runtime::lambda::{FreeVariables, Lambda, LambdaKind};
-use shino_runtime::prims::Effects;
-use shino_runtime::{Symbol, Value, Vm};
+use shino_runtime::jit::{
+    AsCode, Code, Effects, FreeVariables, Instruction, Lambda, LambdaKind, Op, Operand, Symbol, Value, Vm,
+};
 
 /// Functions that one summary may take in before it gives up.
 const REACH_LIMIT: usize = 64;

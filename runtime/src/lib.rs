@@ -1,36 +1,20 @@
 //! The shino runtime: everything between a script's text and its effects, except generating native code.
 //!
-//! Text goes one way: `reader` makes a tree, `compile` makes `code` of that, and `vm` runs it.
+//! Text goes one way: `reader` makes a tree, `compile` makes `code` of that, and `vm` runs it. `library` has the
+//! functions that scripts start with, and `jit` is all that a compiler to native code needs.
 
 pub mod code;
 mod compile;
-pub mod error;
-mod library;
-pub mod limits;
-mod lint;
+pub mod jit;
+pub mod library;
 pub mod os;
-pub mod prims;
-pub mod profile;
-pub mod reader;
-pub mod reference;
-mod script;
-pub mod source;
-pub mod value;
-pub mod vm;
+mod vm;
 
-// The paths from before the modules moved.
-pub use code as bytecode;
-pub use code as lambda;
-pub use vm::{interp, native};
-pub mod syntax {
-    pub use crate::code::Special;
-    pub(crate) use crate::code::tree::*;
-    pub use crate::lint::Warning;
-}
-
-pub use error::{ErrorKind, Exception, Outcome, Result, Status, Unwind};
-pub use script::Forms;
-pub use value::{Symbol, Value};
+pub use library::reference;
+pub use shino_reader as reader;
+pub use shino_value as value;
+pub use value::error::{self, ErrorKind, Exception, Outcome, Result, Status, Unwind};
+pub use value::{Symbol, Value, limits, source};
 #[doc(hidden)]
 pub use vm::interp::Body as PrimitiveBody;
-pub use vm::{Host, Options, Vm};
+pub use vm::{Forms, Host, Options, Vm, profile};

@@ -19,7 +19,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use shino_jit::Jit;
-use shino_runtime::native::{Refusal, Statistics};
+use shino_runtime::jit::{Refusal, Statistics};
 use shino_runtime::profile::Site;
 use shino_runtime::reader::Form;
 use shino_runtime::source::Position;

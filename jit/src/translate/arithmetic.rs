@@ -3,12 +3,9 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::F64;
 use cranelift_codegen::ir::{self, InstBuilder};
-use shino_runtime::bytecode::{Feedback, Instruction, Op, Operand};
-use shino_runtime::interp::operations;
-use shino_runtime::native::ExitReason;
-use shino_runtime::native::abi::{Helper, PARSED_FLOAT};
-use shino_runtime::value::layout::{BOXED_PAYLOAD, INT_MIN, INT_TAG};
-use shino_runtime::value::{Number, Types};
+use shino_runtime::jit::abi::{Helper, PARSED_FLOAT};
+use shino_runtime::jit::layout::{BOXED_PAYLOAD, INT_MIN, INT_TAG};
+use shino_runtime::jit::{ExitReason, Feedback, Instruction, Number, Op, Operand, Types, operations};
 
 use super::emit::TRUSTED;
 use super::state::{Held, Place, Range, Repr, Val};
@@ -168,7 +165,7 @@ impl Translator<'_> {
         }
         if let (Some(x), Op::Subtract | Op::Divide) = (self.float_constant(a), op) {
             // Cranelift would build the constant afresh in each round of a loop, but moves such a load out.
-            let boxed = self.literal(&shino_runtime::Value::float(x));
+            let boxed = self.literal(&shino_runtime::jit::Value::float(x));
             let boxed = self.bits(boxed);
             a = self.builder.ins().load(F64, TRUSTED.with_readonly().with_can_move(), boxed, BOXED_PAYLOAD);
         }

@@ -4,14 +4,11 @@ use std::rc::Rc;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder};
-use shino_runtime::Value;
-use shino_runtime::bytecode::{Callees, Feedback, Instruction, Operand};
-use shino_runtime::lambda::{Lambda, LambdaKind};
-use shino_runtime::native::ExitReason;
-use shino_runtime::native::abi::{Helper, RAISED, REGISTER_ARGUMENTS, SPILL_WORDS};
-use shino_runtime::prims::{Effects, Primitive};
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::*;
+use shino_runtime::jit::abi::{Helper, RAISED, REGISTER_ARGUMENTS, SPILL_WORDS};
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{
+    AsCode, Callees, Effects, ExitReason, Feedback, Instruction, Lambda, LambdaKind, Operand, Primitive, Types, Value,
+};
 
 use super::emit::WORD_BYTES;
 use super::state::{Held, Place, Val};

@@ -2,12 +2,9 @@
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{self, InstBuilder};
-use shino_runtime::Status;
-use shino_runtime::bytecode::{Instruction, Op, Operand};
-use shino_runtime::native::ExitReason;
-use shino_runtime::native::abi::Helper;
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::*;
+use shino_runtime::jit::abi::Helper;
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{ExitReason, Instruction, Op, Operand, Status, Types};
 
 use super::state::{Held, Place, Range, Repr, Val};
 use super::{Flow, Translator};

@@ -2,12 +2,9 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder};
-use shino_runtime::bytecode::{Feedback, Instruction, Op, Operand};
-use shino_runtime::limits;
-use shino_runtime::native::ExitReason;
-use shino_runtime::native::abi::Helper;
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::*;
+use shino_runtime::jit::abi::Helper;
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{ExitReason, Feedback, Instruction, Op, Operand, Types, limits};
 
 use super::state::{Field, Held, Hold, Place, Range, Repr, Val};
 use super::{Flow, Translator};

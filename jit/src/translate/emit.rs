@@ -4,11 +4,9 @@ use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind};
 use cranelift_module::FuncId;
-use shino_runtime::Value;
-use shino_runtime::native::Refusal;
-use shino_runtime::native::abi::Helper;
-use shino_runtime::value::layout::*;
-use shino_runtime::value::{Types, free_list_address};
+use shino_runtime::jit::abi::Helper;
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{AsCode, Refusal, Types, Value, free_list_address};
 
 use super::Translator;
 use super::state::{Field, Place, Range, Repr, Val};

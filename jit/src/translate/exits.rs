@@ -5,8 +5,8 @@ use std::sync::atomic::AtomicU64;
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
-use shino_runtime::native::abi::{EXIT_REGISTERS, Helper, SPILL_WORDS};
-use shino_runtime::native::{Exit, ExitBinding, ExitFrame, ExitReason, Refusal, Resume, Source};
+use shino_runtime::jit::abi::{EXIT_REGISTERS, Helper, SPILL_WORDS};
+use shino_runtime::jit::{Exit, ExitBinding, ExitFrame, ExitReason, Refusal, Resume, Source};
 
 use super::emit::WORD_BYTES;
 use super::state::{Held, Hold, Place, Repr, Val};

@@ -4,9 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use cranelift_codegen::ir;
 use cranelift_codegen::ir::types::{F64, I64};
-use shino_runtime::bytecode::{Code, Instruction, Op, Operand, Pc};
-use shino_runtime::native::ExitReason;
-use shino_runtime::value::Types;
+use shino_runtime::jit::{Code, ExitReason, Instruction, Op, Operand, Pc, Types};
 
 use super::state::{Held, Hold, LambdaId, Place, Range, Repr, State, Val};
 use super::{Ended, Flow, Translator};

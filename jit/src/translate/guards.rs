@@ -2,9 +2,8 @@
 
 use cranelift_codegen::ir;
 use cranelift_codegen::ir::types::F64;
-use shino_runtime::native::ExitReason;
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::*;
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{ExitReason, Types};
 
 use super::state::{Held, Hold, LambdaId, Place, Repr, Val};
 use super::{Flow, Translator};

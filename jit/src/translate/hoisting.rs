@@ -7,11 +7,8 @@ use std::rc::Rc;
 
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::IntCC;
-use shino_runtime::bytecode::{DeoptHint, Operand};
-use shino_runtime::lambda::Lambda;
-use shino_runtime::native::{ExitReason, Speculation};
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::{INT_MAX, tag_int};
+use shino_runtime::jit::layout::{INT_MAX, tag_int};
+use shino_runtime::jit::{DeoptHint, ExitReason, Lambda, Operand, Speculation, Types};
 
 use super::loops::Header;
 use super::state::{Place, Range, Repr, Val};

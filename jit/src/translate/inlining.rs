@@ -5,12 +5,9 @@ use std::rc::Rc;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
-use shino_runtime::bytecode::{Instruction, Op, Operand, Pc};
-use shino_runtime::lambda::Lambda;
-use shino_runtime::native::ExitReason;
-use shino_runtime::native::abi::{self, INLINE_DEPTH};
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::*;
+use shino_runtime::jit::abi::{self, INLINE_DEPTH};
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{ExitReason, Instruction, Lambda, Op, Operand, Pc, Types};
 
 use super::emit::WORD_BYTES;
 use super::state::{Field, Held, Hold, Place, Val};

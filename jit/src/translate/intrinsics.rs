@@ -3,12 +3,9 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
-use shino_runtime::bytecode::{Feedback, Instruction, Op};
-use shino_runtime::native::ExitReason;
-use shino_runtime::native::abi::Helper;
-use shino_runtime::prims::{EXACT_IN_FLOAT, Intrinsic};
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::*;
+use shino_runtime::jit::abi::Helper;
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{EXACT_IN_FLOAT, ExitReason, Feedback, Instruction, Intrinsic, Op, Types};
 
 use super::state::{Held, Place, Range, Val};
 use super::{Flow, Translator};
@@ -173,7 +170,7 @@ impl Translator<'_> {
         let is_small = self.builder.ins().icmp_imm_s(
             IntCC::SignedLessThan,
             tagged_length,
-            tag_int(shino_runtime::limits::ITEMS as i64) as i64,
+            tag_int(shino_runtime::jit::limits::ITEMS as i64) as i64,
         );
         self.guard(is_small, ExitReason::Raise);
         let (items, used) = (self.load(word, BOXED_PAYLOAD), self.untag(tagged_length));

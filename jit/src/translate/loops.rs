@@ -10,11 +10,9 @@ use std::rc::Rc;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 use foldhash::HashMap;
-use shino_runtime::bytecode::{Code, Instruction, LoopSite, Op, Pc, Register};
-use shino_runtime::native::ExitReason;
-use shino_runtime::native::abi::depth_limit_address;
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::{INT_MAX, INT_MIN, NIL};
+use shino_runtime::jit::abi::depth_limit_address;
+use shino_runtime::jit::layout::{INT_MAX, INT_MIN, NIL};
+use shino_runtime::jit::{Code, ExitReason, Instruction, LoopSite, Op, Pc, Register, Types};
 
 use super::emit::{TRUSTED, WORD_BYTES};
 use super::flow::Shape;

@@ -28,14 +28,13 @@ use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_module::FuncId;
 use foldhash::{HashMap, HashSet};
-use shino_runtime::bytecode::{Code, DeoptHint, Feedback, Instruction, Op, Operand, Pc};
-use shino_runtime::lambda::Lambda;
-use shino_runtime::native::abi::{Helper, REGISTER_ARGUMENTS, SPILL_WORDS};
-use shino_runtime::native::{Compiled, ExitReason, Refusal, Speculation, Unit};
-use shino_runtime::profile::{self, Site};
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::Word;
-use shino_runtime::{Value, Vm};
+use shino_runtime::jit::abi::{Helper, REGISTER_ARGUMENTS, SPILL_WORDS};
+use shino_runtime::jit::layout::Word;
+use shino_runtime::jit::profile::{self, Site};
+use shino_runtime::jit::{
+    Code, Compiled, DeoptHint, ExitReason, Feedback, Instruction, Lambda, Op, Operand, Pc, Refusal, Speculation, Types,
+    Unit, Value, Vm,
+};
 
 use self::flow::Edge;
 use self::loops::{Header, Plans};
@@ -405,13 +404,13 @@ impl Translator<'_> {
     fn operate(&mut self, op: Op, operands: &[Place]) -> Flow<(Held, ir::Value)> {
         let mut args = vec![self.vm_address(), self.constant(op as Word)];
         operands.iter().for_each(|&operand| args.push(self.borrow(operand)));
-        args.resize(5, self.constant(shino_runtime::value::layout::NIL));
+        args.resize(5, self.constant(shino_runtime::jit::layout::NIL));
         if op == Op::SetItem {
             self.secure();
             self.state.forget_fields(|field| matches!(field, Field::Item(_)));
         }
         let [value, status] = self.helper(Helper::Operate, &args);
-        let raised = self.builder.ins().band_imm_s(status, shino_runtime::native::abi::RAISED as i64);
+        let raised = self.builder.ins().band_imm_s(status, shino_runtime::jit::abi::RAISED as i64);
         // Not a guard that stress may take: unless it has raised, the work is done.
         let exit = self.new_exit(ExitReason::Raise, &[]);
         self.continue_if(raised, false, exit);

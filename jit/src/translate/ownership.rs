@@ -3,10 +3,9 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
-use shino_runtime::bytecode::Operand;
-use shino_runtime::native::abi::Helper;
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::*;
+use shino_runtime::jit::abi::Helper;
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{Operand, Types};
 
 use super::Translator;
 use super::emit::TRUSTED;

@@ -6,10 +6,8 @@
 use std::collections::BTreeMap;
 
 use cranelift_codegen::ir;
-use shino_runtime::Symbol;
-use shino_runtime::bytecode::Register;
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::{INT_MAX, INT_MIN, NIL, Word, tag_int};
+use shino_runtime::jit::layout::{INT_MAX, INT_MIN, NIL, Word, tag_int};
+use shino_runtime::jit::{Register, Symbol, Types};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub enum Repr {

@@ -6,12 +6,9 @@
 use std::collections::BTreeSet;
 
 use cranelift_codegen::ir::{self, InstBuilder};
-use shino_runtime::Symbol;
-use shino_runtime::bytecode::{DeoptHint, Instruction, Op, Operand};
-use shino_runtime::native::abi::Helper;
-use shino_runtime::native::{ExitReason, Speculation};
-use shino_runtime::value::Types;
-use shino_runtime::value::layout::*;
+use shino_runtime::jit::abi::Helper;
+use shino_runtime::jit::layout::*;
+use shino_runtime::jit::{DeoptHint, ExitReason, Instruction, Op, Operand, Speculation, Symbol, Types};
 
 use super::state::{Field, Held, Hold, Place, Repr, Val};
 use super::{Flow, Translator};
@@ -298,7 +295,7 @@ impl Translator<'_> {
         if_unset: impl FnOnce(&mut Self),
         if_set: impl FnOnce(&mut Self),
     ) -> Flow {
-        let (val, unset) = (self.state.val(place), shino_runtime::Value::from(self.vm.names.unset).word());
+        let (val, unset) = (self.state.val(place), shino_runtime::jit::Value::from(self.vm.names.unset).word());
         let is_unset = if val.types.meets(Types::SYMBOL) { self.bits(val) } else { self.constant(0) };
         let is_unset = self.equals(is_unset, unset);
         self.split_on(

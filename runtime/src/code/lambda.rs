@@ -157,13 +157,6 @@ impl Lambda {
     }
 }
 
-impl Value {
-    /// The up-to-date code that this list is already linked to.
-    pub fn linked_lambda(&self) -> Option<Rc<Lambda>> {
-        self.as_pair()?.linked::<Lambda>().filter(|lambda| !lambda.is_stale())
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

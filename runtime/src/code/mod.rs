@@ -12,6 +12,7 @@ mod returned;
 pub(crate) mod steps;
 mod tier;
 pub(crate) mod tree;
+mod values;
 
 pub(crate) use builtin::Internal;
 pub use builtin::Special;
@@ -25,3 +26,4 @@ pub use primitive::{EXACT_IN_FLOAT, Effects, Intrinsic, Primitive, PrimitiveFunc
 pub(crate) use primitive::{Inline, Role, Surplus, role_of};
 pub use returned::{INVALIDATED, RAISED, Returned};
 pub use tier::Tier;
+pub use values::AsCode;

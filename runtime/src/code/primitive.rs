@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Internal, Op, Returned, Special};
+use super::{AsCode, Internal, Op, Returned, Special};
 use crate::error::{ErrorKind, Result, Unwind};
 use crate::value::{PrimitiveHeader, PrimitiveRecord, Symbol, Types, Value};
 
@@ -40,13 +40,6 @@ const _: () = {
     assert!(std::mem::offset_of!(Primitive, function) == std::mem::offset_of!(PrimitiveHeader, function));
     assert!(std::mem::offset_of!(Primitive, name) == std::mem::offset_of!(PrimitiveHeader, name));
 };
-
-impl Value {
-    #[inline(always)]
-    pub fn as_primitive(&self) -> Option<&'static Primitive> {
-        self.as_primitive_record()
-    }
-}
 
 /// The variables that a primitive may read or write.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]

@@ -15,7 +15,7 @@ pub(crate) use analyse::{analyse_lambda, analyse_top_level};
 pub(crate) use expand::expand;
 pub(crate) use generate::generate;
 
-use crate::code::{Definition, Internal, Lambda, Names, Options, Primitive, Special};
+use crate::code::{AsCode, Definition, Internal, Lambda, Names, Options, Primitive, Special};
 use crate::error::{ErrorKind, Result};
 use crate::limits;
 use crate::value::{Symbol, Value};

@@ -4,7 +4,7 @@
 
 use std::fmt;
 
-use crate::code::{Bytecode, Field, Handler, HandlerKind, Instruction, Op, Operand, Pc};
+use crate::code::{AsCode, Bytecode, Field, Handler, HandlerKind, Instruction, Op, Operand, Pc};
 use crate::value::Types;
 
 #[derive(PartialEq, Debug)]

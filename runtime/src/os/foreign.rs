@@ -11,13 +11,19 @@ impl Foreign for Port {
     }
 }
 
-impl Value {
-    pub(crate) fn port(port: Port) -> Self {
+pub(crate) trait AsPort {
+    fn port(port: Port) -> Self;
+
+    fn as_port(&self) -> Option<&Port>;
+}
+
+impl AsPort for Value {
+    fn port(port: Port) -> Self {
         Self::foreign(port.kind(), port)
     }
 
     #[inline]
-    pub(crate) fn as_port(&self) -> Option<&Port> {
+    fn as_port(&self) -> Option<&Port> {
         let content: &dyn Any = self.as_foreign()?;
         content.downcast_ref()
     }

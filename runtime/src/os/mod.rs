@@ -27,6 +27,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 pub(crate) use environment::Environment;
+pub(crate) use foreign::AsPort;
 pub(crate) use glob::PathPattern;
 pub(crate) use jobs::{JobListing, Jobs};
 use nix::errno::Errno;

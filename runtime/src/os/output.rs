@@ -14,7 +14,7 @@ use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
-use super::{Port, Stream, io_error, signals};
+use super::{AsPort, Port, Stream, io_error, signals};
 use crate::error::{ErrorKind, Result, expected};
 use crate::limits;
 use crate::value::Value;
@@ -260,7 +260,7 @@ impl Vm {
         let mut output = stream.output.borrow_mut();
         if let Policy::Capture(_) = output.policy {
             output.drain_capture();
-            return crate::prims::check_size(output.buffer.len(), limits::STRING_BYTES, "bytes").map(drop);
+            return crate::limits::check_size(output.buffer.len(), limits::STRING_BYTES, "bytes").map(drop);
         }
         let descriptor = stream.writer().map_err(|error| io_error(&stream.name, &error))?;
         if let Policy::Undecided = output.policy {

@@ -15,7 +15,7 @@ use super::rebinding::Rebindings;
 use super::signals::{self, Event};
 use super::terminal::Group;
 use super::{SignalNumber, input, output, system_error};
-use crate::bytecode::Op;
+use crate::code::Op;
 use crate::error::{ErrorKind, Outcome, Result, Unwind, expected};
 use crate::value::Value;
 use crate::vm::Vm;

@@ -11,9 +11,9 @@ use nix::unistd::{AccessFlags, Pid, access};
 
 use super::process::{self, FinalCall};
 use super::terminal::Group;
-use super::{Jobs, io_error, signals, system_error};
+use super::{AsPort, Jobs, io_error, signals, system_error};
 use crate::error::{ErrorKind, Result, Unwind, expected};
-use crate::prims::shell_quoted;
+use crate::reader::shell_quoted;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 

@@ -8,9 +8,9 @@ use std::os::fd::RawFd;
 use std::rc::{Rc, Weak};
 
 use super::stream::{plug, point_at};
-use super::{Port, Stream};
+use super::{AsPort, Port, Stream};
+use crate::code::tree::{Expr, Node, Pattern};
 use crate::error::Result;
-use crate::syntax::{Expr, Node, Pattern};
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 

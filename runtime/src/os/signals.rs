@@ -13,9 +13,9 @@ use nix::unistd::Pid;
 
 use super::{SignalNumber, input, output, process, system_error};
 use crate::error::{ErrorKind, Result, Unwind};
-use crate::native::abi::INLINE_DEPTH;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
+use crate::vm::native::abi::INLINE_DEPTH;
 
 pub(crate) static DEPTH_LIMIT: AtomicUsize = AtomicUsize::new(0);
 /// A bit for each signal that has arrived.

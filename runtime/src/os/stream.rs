@@ -20,7 +20,7 @@ use nix::sys::stat::{Mode, fstat};
 use super::input::{self, Input};
 use super::lines::LineFormat;
 use super::output::{self, Output};
-use super::{OpenOptions, io_error, system_error};
+use super::{AsPort, OpenOptions, io_error, system_error};
 use crate::error::Result;
 use crate::value::Value;
 use crate::value::layout::Kind;

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::code::{Code, Lambda, LambdaKind};
+use crate::code::{AsCode, Code, Lambda, LambdaKind};
 use crate::compile;
 use crate::error::{Result, expected};
 use crate::value::layout::{LINK_CAPTURE, LINK_WATCHED};

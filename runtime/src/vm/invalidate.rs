@@ -14,7 +14,7 @@ use std::rc::{Rc, Weak};
 
 use foldhash::HashSet;
 
-use crate::code::{Definition, Lambda, Special};
+use crate::code::{AsCode, Definition, Lambda, Special};
 use crate::value::layout::{LINK_CAPTURE, LINK_WATCHED};
 use crate::value::{Flag, Pair, Symbol, Value};
 use crate::vm::Vm;

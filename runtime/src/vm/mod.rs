@@ -8,8 +8,11 @@ pub mod interp;
 mod invalidate;
 mod namespace;
 pub mod native;
+pub mod profile;
+mod script;
 
-use std::cell::{Cell, RefCell};
+use std::any::Any;
+use std::cell::{Cell, OnceCell, RefCell};
 use std::io;
 
 use corosensei::stack::StackPointer;
@@ -18,13 +21,12 @@ use nix::sys::resource::{Resource, getrlimit};
 
 pub(crate) use self::namespace::Library;
 use self::namespace::Namespace;
-use crate::code::Code;
-use crate::code::Lambda;
+pub use self::script::Forms;
+use crate::code::{Code, Lambda};
 pub use crate::code::{Names, Options};
 use crate::error::{ErrorKind, Exception, Result, Unwind};
 use crate::limits;
 use crate::os::{self, Environment, Jobs, Processes, Traps};
-use crate::prims::Regexes;
 use crate::reader::Operators;
 use crate::source::{Source, Sources};
 use crate::value::{Number, Symbol, Value};
@@ -63,7 +65,8 @@ pub struct Vm {
     lambdas: Registry,
     pub(crate) tiering: Tiering,
     namespace: Namespace,
-    pub(crate) regexes: Regexes,
+    /// What the library keeps between calls, whose type only it knows.
+    pub(crate) library_cache: OnceCell<Box<dyn Any>>,
     pub(crate) operators: RefCell<Operators>,
     pub(crate) environment: Environment,
     pub(crate) processes: Processes,
@@ -130,7 +133,7 @@ impl Vm {
             lambdas: Registry::default(),
             tiering: Tiering::new(),
             namespace: Namespace::install(library),
-            regexes: Regexes::default(),
+            library_cache: OnceCell::new(),
             operators: RefCell::default(),
             processes: Processes::new(),
             jobs: Jobs::default(),

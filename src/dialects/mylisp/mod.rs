@@ -4,7 +4,7 @@ mod lowering;
 mod reader;
 
 use shino_runtime::Value;
-use shino_runtime::prims::EXACT_IN_FLOAT;
+use shino_runtime::code::EXACT_IN_FLOAT;
 
 use super::{Dialect, Notation};
 

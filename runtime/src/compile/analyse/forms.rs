@@ -2,7 +2,7 @@
 
 use super::{Analyser, variable_name};
 use crate::code::tree::{Argument, Callee, Expr, Iteration, LoopAction, Node, Pattern, Place, Stride};
-use crate::code::{Inline, Internal, LambdaKind, Op, Primitive, Role, Special, role_of};
+use crate::code::{AsCode, Inline, Internal, LambdaKind, Op, Primitive, Role, Special, role_of};
 use crate::compile::Context;
 use crate::error::{ErrorKind, Result, expected};
 use crate::value::{Pair, Symbol, Value, wildcard};

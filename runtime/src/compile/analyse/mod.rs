@@ -13,7 +13,7 @@ use super::expand::expand_lambda;
 use super::{Context, check_nesting, primitive_of, special_of};
 use crate::code::tree::{Argument, Arm, Callee, Expr, FormId, Node, Pattern};
 use crate::code::{
-    Definition, Effects, FreeVariables, Internal, Lambda, LambdaKind, Primitive, Role, Special, role_of,
+    AsCode, Definition, Effects, FreeVariables, Internal, Lambda, LambdaKind, Primitive, Role, Special, role_of,
 };
 use crate::error::{ErrorKind, Result, Unwind, expected};
 use crate::source::Position;

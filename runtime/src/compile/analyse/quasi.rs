@@ -1,9 +1,8 @@
 //! Back-quote: a template becomes calls that build a fresh copy of it.
 
 use super::Analyser;
-use crate::code::Internal;
-use crate::code::Special;
 use crate::code::tree::{Argument, Callee, Expr, Node};
+use crate::code::{Internal, Special};
 use crate::compile::expand::{quotation, template_parts};
 use crate::error::Result;
 use crate::value::Value;

@@ -3,8 +3,8 @@
 use super::{Generator, Known, Then};
 use crate::code::tree::{Argument, Callee, Expr, FormId, Node};
 use crate::code::{
-    CallArgument, CallRole, Definition, Effects, Inline, Internal, LambdaKind, Op, Operand, Primitive, Register,
-    ResumePoint, Role, Surplus,
+    AsCode, CallArgument, CallRole, Definition, Effects, Inline, Internal, LambdaKind, Op, Operand, Primitive,
+    Register, ResumePoint, Role, Surplus,
 };
 use crate::error::Status;
 use crate::value::{Flag, Symbol, Value};

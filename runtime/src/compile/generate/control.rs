@@ -1,9 +1,8 @@
 //! Sequences, conditionals, `let`, and the forms that deal in exceptions.
 
 use super::{Enclosure, Generator, Known, Label, Then};
-use crate::code::Internal;
 use crate::code::tree::{Arm, Expr, FormId, Node, Pattern};
-use crate::code::{CallRole, HandlerKind, Op, Operand, Register, ResumePoint};
+use crate::code::{CallRole, HandlerKind, Internal, Op, Operand, Register, ResumePoint};
 use crate::error::Status;
 use crate::value::Types;
 

@@ -5,8 +5,7 @@
 
 use super::{Generator, Label, Then};
 use crate::code::tree::{Argument, Callee, Expr, FormId, Iteration, Node, Stride};
-use crate::code::{CallRole, Op, Operand};
-use crate::code::{Inline, Internal};
+use crate::code::{CallRole, Inline, Internal, Op, Operand};
 use crate::value::layout::{INT_MAX, INT_MIN};
 use crate::value::{Flag, Symbol, Types, Value};
 

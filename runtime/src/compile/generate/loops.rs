@@ -4,9 +4,8 @@
 //! `dynamic` lambdas, and every way out of a loop restores the list of the loop around it.
 
 use super::{Enclosure, Generator, Known, Label, Then};
-use crate::code::Internal;
 use crate::code::tree::{Argument, Arm, Expr, FormId, LoopAction};
-use crate::code::{CallArgument, CallRole, HandlerKind, Op, Operand, Pc, Register, ResumePoint};
+use crate::code::{CallArgument, CallRole, HandlerKind, Internal, Op, Operand, Pc, Register, ResumePoint};
 use crate::error::Status;
 use crate::value::{Symbol, Value};
 

@@ -17,9 +17,10 @@ use foldhash::HashMap;
 
 use super::Context;
 use super::verify::verify;
-use crate::code::Lambda;
 use crate::code::tree::{Expr, FormId, Node};
-use crate::code::{Bytecode, Handler, HandlerKind, Instruction, LoopSite, Op, Operand, Pc, Register, ResumePoint};
+use crate::code::{
+    Bytecode, Handler, HandlerKind, Instruction, Lambda, LoopSite, Op, Operand, Pc, Register, ResumePoint,
+};
 use crate::error::Status;
 use crate::source::Position;
 use crate::value::{Symbol, Value};

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::{Next, operations};
-use crate::code::{Lambda, LambdaKind, Primitive, wrong_count};
+use crate::code::{AsCode, Lambda, LambdaKind, Primitive, wrong_count};
 use crate::compile;
 use crate::error::{ErrorKind, Outcome, Result, Status, expected};
 use crate::source::Position;

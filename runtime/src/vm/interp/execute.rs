@@ -6,14 +6,13 @@ use std::rc::Rc;
 
 use super::Next;
 use super::slots::{finish_with, float_in, has_kind, peek, share, store, store_float, store_raw, take};
-use crate::code::Primitive;
 use crate::code::steps::*;
-use crate::code::{Feedback, Lambda, Tier};
+use crate::code::{AsCode, Feedback, Lambda, Primitive, Tier};
 use crate::error::{Outcome, Status};
-use crate::profile::Site;
 use crate::value::layout::*;
 use crate::value::{Number, Types, Value, pool};
 use crate::vm::Vm;
+use crate::vm::profile::Site;
 
 const NONE: Types = Types::NONE;
 const KEYS: Types = Types::TEXT.with(Types::INT);

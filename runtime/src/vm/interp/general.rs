@@ -1,10 +1,8 @@
 //! The general path: any instruction, on any operands.
 
 use super::{Arguments, Next, operations};
-use crate::code::Feedback;
 use crate::code::steps::Action;
-use crate::code::{Intrinsic, Primitive};
-use crate::code::{Op, Operand};
+use crate::code::{AsCode, Feedback, Intrinsic, Op, Operand, Primitive};
 use crate::error::{ErrorKind, Outcome, Result, Status};
 use crate::value::{Number, Types, Value};
 use crate::vm::Vm;

@@ -9,9 +9,8 @@ use std::rc::Rc;
 use memmap2::{MmapMut, MmapOptions};
 
 use super::slots;
-use crate::code::Lambda;
 use crate::code::steps::{Registers, Step, address};
-use crate::code::{Code, Instruction, Operand, Pc, Register};
+use crate::code::{Code, Instruction, Lambda, Operand, Pc, Register};
 use crate::value::layout::{NIL, Word};
 use crate::value::{Symbol, Value};
 

@@ -1,8 +1,7 @@
 //! Unwinding. Compiled code has no part in it: it hands its frames back, and the interpreter does the rest.
 
 use super::Next;
-use crate::code::LambdaKind;
-use crate::code::{Handler, HandlerKind};
+use crate::code::{Handler, HandlerKind, LambdaKind};
 use crate::error::{ErrorKind, Exception, Status, TraceEntry, Unwind};
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;

@@ -6,10 +6,8 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
 use super::Unit;
-use crate::code::Lambda;
-use crate::code::Op;
-use crate::code::Primitive;
 pub use crate::code::{INVALIDATED, RAISED, Returned};
+use crate::code::{Lambda, Op, Primitive};
 use crate::error::Result;
 use crate::os::signals::DEPTH_LIMIT;
 use crate::value::layout::{Word, tag_int};

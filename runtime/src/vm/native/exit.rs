@@ -8,8 +8,7 @@ use std::rc::Rc;
 
 use super::Unit;
 use super::abi::{INVALIDATED, Returned};
-use crate::code::Lambda;
-use crate::code::{Code, DeoptHint, Feedback, Operand, Pc, Register};
+use crate::code::{Code, DeoptHint, Feedback, Lambda, Operand, Pc, Register};
 use crate::error::Status;
 use crate::source::Position;
 use crate::value::layout::INT_TAG;

@@ -17,8 +17,7 @@ pub use statistics::Statistics;
 pub use tiering::JitMode;
 pub(crate) use tiering::Tiering;
 
-use crate::code::Lambda;
-use crate::code::{Code, LoopSite, Tier};
+use crate::code::{Code, Lambda, LoopSite, Tier};
 use crate::source::Position;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;

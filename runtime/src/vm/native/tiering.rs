@@ -199,7 +199,7 @@ impl Vm {
             return None;
         }
         let start = Instant::now();
-        crate::profile::Site::Compiler.enter();
+        crate::vm::profile::Site::Compiler.enter();
         let result = compiler.compile(self, &unit);
         tiering.statistics.borrow_mut().record(&unit, result.as_ref(), start.elapsed());
         match result {

@@ -1,0 +1,46 @@
+//! What the reader can tell of the name that a command calls, before anything has run.
+
+use shino_value::Value;
+
+use super::ShellReader;
+
+/// The library's special forms and macros that a simple command can call. They get their operands unevaluated.
+const LIBRARY_FORMS: &str = "@ and assert back-quote break capture case catch collect cond continue dec def default do \
+    dynamic finally fn for handle if inc let let@ mac must not or quote return set spawn swap time trap unless unquote \
+    when while with-env with-handler";
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Callee {
+    Function,
+    /// A macro or a special form.
+    Form,
+    Program,
+    /// It has no definition, but a file that the script loads may give it one.
+    Unknown,
+}
+
+impl ShellReader<'_> {
+    pub(super) fn callee(&self, operator: &Value) -> Callee {
+        let Some(symbol) = operator.as_symbol() else {
+            return if operator.as_string().is_some() { Callee::Program } else { Callee::Function };
+        };
+        if let Some(&defined) = self.definitions.get(symbol.name()) {
+            return defined;
+        }
+        let function = symbol.function();
+        let is_macro = function.as_pair().is_some_and(|lambda| lambda.head().is_named("mac"));
+        if is_macro || LIBRARY_FORMS.split(' ').any(|name| operator.is_named(name)) {
+            Callee::Form
+        } else if !function.is_nil() {
+            Callee::Function
+        } else if self.loads_files {
+            Callee::Unknown
+        } else {
+            Callee::Program
+        }
+    }
+
+    pub(super) fn is_defined(&self, name: &[u8]) -> bool {
+        matches!(self.callee(&self.cursor.symbol(name)), Callee::Function | Callee::Form)
+    }
+}

@@ -1,0 +1,254 @@
+//! One command: its assignments, its words and its redirections.
+
+use shino_value::Value;
+
+use super::super::SyntaxError;
+use super::super::cursor::Read;
+use super::redirections::{Redirection, contains, is_call_of};
+use super::words::{Kind, Role, Word};
+use super::{Command, Shape, ShellReader, Token, habits};
+
+pub(super) enum Item<'a> {
+    Word(Word<'a>),
+    /// A redirection's operator, as written and as named. A bare `<` or `>` may yet turn out to compare.
+    Redirection {
+        start: usize,
+        text: &'static str,
+        name: &'static str,
+        has_target: bool,
+    },
+}
+
+impl<'a> ShellReader<'a> {
+    pub(super) fn command(&mut self) -> Read<Command> {
+        self.skip_blanks();
+        let start = self.cursor.at;
+        if let Some(statement) = self.statement()? {
+            let items = self.items()?;
+            let (words, redirections) = self.sort_items(items)?;
+            if let Some(word) = words.first() {
+                return Err(SyntaxError::new(
+                    word.start,
+                    "a new command starts here, with no ; or line break before it",
+                ));
+            }
+            return Ok(Command { tree: self.redirected(statement, redirections), start, shape: Shape::Call });
+        }
+        let mut assignments = Vec::new();
+        while let Some(name) = self.assigned_name() {
+            let value =
+                if self.word_ends_at(0) { Value::string(b"") } else { self.operated_word_as(Role::Assignment)?.tree };
+            assignments.push([name, value]);
+            self.skip_blanks();
+        }
+        let items = self.items()?;
+        if let Some(expression) = self.expression(&items)?.filter(|_| assignments.is_empty()) {
+            return Ok(expression);
+        }
+        if self.context.awaits_body {
+            habits::check_test(&items)?;
+        }
+        let (words, redirections) = self.sort_items(items)?;
+        if words.is_empty() && !assignments.is_empty() {
+            // Under `--compat`, a bare name is no place.
+            let set = |[name, value]: [Value; 2]| {
+                self.cursor.form(start, "set", [self.cursor.variable(name.as_bytes().unwrap_or_default()), value])
+            };
+            let mut sets: Vec<_> = assignments.into_iter().map(set).collect();
+            let tree = if sets.len() == 1 { sets.remove(0) } else { self.cursor.form(start, "do", sets) };
+            return Ok(Command { tree: self.redirected(tree, redirections), start, shape: Shape::Call });
+        }
+        match words.as_slice() {
+            [] if redirections.is_empty() => Err(self.missing_command()),
+            [only]
+                if redirections.is_empty()
+                    && assignments.is_empty()
+                    && !matches!(only.kind, Kind::Bare | Kind::Other | Kind::Splice) =>
+            {
+                Ok(Command { tree: only.tree.clone(), start, shape: Shape::Lone })
+            }
+            _ => Ok(Command {
+                tree: self.simple_command(start, assignments, words, redirections)?,
+                start,
+                shape: Shape::Call,
+            }),
+        }
+    }
+
+    fn missing_command(&self) -> SyntaxError {
+        match self.cursor.peek() {
+            Some(b'`') => habits::back_quotes(self.cursor.at),
+            Some(b'\n') | None => SyntaxError::new(self.cursor.at, "a command is missing here"),
+            Some(next) => {
+                SyntaxError::new(self.cursor.at, format!("a command is missing before this {}", char::from(next)))
+            }
+        }
+    }
+
+    /// The words and redirections up to the end of the command.
+    pub(super) fn items(&mut self) -> Read<Vec<Item<'a>>> {
+        let mut items = Vec::new();
+        loop {
+            self.skip_blanks();
+            if self.cursor.peek() == Some(b'\n') && self.awaits_operand(&items) {
+                self.skip_to_operand(items.last().map_or(0, Item::start))?;
+            }
+            let start = self.cursor.at;
+            if self.defined_operator().is_some() {
+                return Ok(items);
+            }
+            habits::check_redirection(self.cursor.rest(), start)?;
+            self.check_signs()?;
+            if let Some(word) = self.comparison_word(items.is_empty()) {
+                items.push(Item::Word(word));
+            } else if let Some(redirection) = self.redirection() {
+                items.push(redirection);
+            } else if self.cursor.peek() == Some(b'`') && self.command_operator().is_none() {
+                return Err(habits::back_quotes(start));
+            } else if self.word_ends_at(0) || (self.context.awaits_body && self.is_at_body()) {
+                return Ok(items);
+            } else {
+                let exports = matches!(items.first(), Some(Item::Word(first)) if first.is("export"));
+                items.push(Item::Word(self.operated_word_as(if exports { Role::Assignment } else { Role::Plain })?));
+            }
+        }
+    }
+
+    /// `<=` or `>=`; or `<` or `>` as the function of a call in parentheses.
+    fn comparison_word(&mut self, is_first: bool) -> Option<Word<'a>> {
+        let start = self.cursor.at;
+        let is_called = is_first && self.cursor.text[..start].trim_ascii_end().ends_with(b"(");
+        let length = match self.cursor.rest() {
+            [b'<' | b'>', b'=', ..] if self.word_ends_at(2) => 2,
+            [b'<' | b'>', b' ', ..] if is_called => 1,
+            _ => return None,
+        };
+        self.cursor.at += length;
+        let text = &self.cursor.text[start..][..length];
+        Some(Word { tree: self.cursor.symbol(text), kind: Kind::Bare, start, text })
+    }
+
+    pub(super) fn sort_words(&self, items: Vec<Item<'a>>) -> Read<Vec<Word<'a>>> {
+        let (words, redirections) = self.sort_items(items)?;
+        redirections
+            .first()
+            .map_or(Ok(words), |first| Err(SyntaxError::new(first.start, "a redirection cannot stand here")))
+    }
+
+    fn sort_items(&self, items: Vec<Item<'a>>) -> Read<(Vec<Word<'a>>, Vec<Redirection>)> {
+        let (mut words, mut redirections, mut items) = (Vec::new(), Vec::new(), items.into_iter());
+        while let Some(item) = items.next() {
+            match item {
+                Item::Word(word) => words.push(word),
+                Item::Redirection { start, name, has_target: false, .. } => {
+                    redirections.push(Redirection { start, name, target: None })
+                }
+                Item::Redirection { start, text, name, .. } => match items.next() {
+                    Some(Item::Word(target)) => {
+                        redirections.push(Redirection { start, name, target: Some(target.tree) })
+                    }
+                    _ => return Err(SyntaxError::new(start, format!("this {text} has no file after it"))),
+                },
+            }
+            if redirections.len() > 100 {
+                return Err(SyntaxError::new(redirections[0].start, "redirections nest more than 100 deep"));
+            }
+        }
+        Ok((words, redirections))
+    }
+
+    fn simple_command(
+        &mut self,
+        start: usize,
+        assignments: Vec<[Value; 2]>,
+        mut words: Vec<Word<'a>>,
+        mut redirections: Vec<Redirection>,
+    ) -> Read {
+        habits::check_command(&words, !assignments.is_empty())?;
+        self.choose_operator(&mut words);
+        self.loads_files |= words.first().is_some_and(|first| first.is("load") || first.is("source"));
+        match words.as_slice() {
+            [] => return Ok(self.redirected(self.cursor.form(start, "true", []), redirections)),
+            [only] if only.is("exec") && !redirections.is_empty() => {
+                let streams = self.cursor.form(
+                    start,
+                    "list",
+                    ["STDIN", "STDOUT", "STDERR"].map(|name| self.cursor.variable(name.as_bytes())),
+                );
+                return Ok(self.cursor.form(start, "set-streams", [self.redirected(streams, redirections)]));
+            }
+            [only] if matches!(only.kind, Kind::Block | Kind::Braces) => {
+                return Ok(self.redirected(self.with_environment(start, assignments, only.tree.clone()), redirections));
+            }
+            _ => {}
+        }
+        // As in sh, a command's words do not see the files that it empties, nor the variables that it is given.
+        let writes_a_file = redirections.iter().any(Redirection::writes_a_file);
+        let is_early = |part: &Value| {
+            (writes_a_file && (is_call_of(part, "glob") || is_call_of(part, "capture")))
+                || part
+                    .as_variable()
+                    .is_some_and(|name| assignments.iter().any(|[assigned, _]| assigned.as_symbol() == Some(name)))
+        };
+        let is_text = |word: &Word<'_>| {
+            matches!(word.kind, Kind::Other | Kind::Quoted | Kind::Variable) || word.text.starts_with(b"$(")
+        };
+        let early_texts = words[1..].iter_mut().filter(|word| is_text(word) && contains(&word.tree, &is_early));
+        let texts = self.bind_words("%word", early_texts);
+        let (arguments, inputs) = self.evaluate_before_emptying(&mut words, &mut redirections);
+        let call = Value::list(words.into_iter().map(|word| word.tree)).at(self.cursor.position(start));
+        let tree = if arguments.is_empty() {
+            self.redirected(self.with_environment(start, assignments, call), redirections)
+        } else {
+            // The code in an argument runs in the command's environment, as it does with no redirection.
+            let writing = self.with_bindings(start, arguments, self.redirected(call, redirections));
+            self.redirected(self.with_environment(start, assignments, writing), inputs)
+        };
+        Ok(self.with_bindings(start, texts, tree))
+    }
+
+    fn with_bindings(&self, start: usize, bindings: Vec<Value>, command: Value) -> Value {
+        if bindings.is_empty() {
+            return command;
+        }
+        self.cursor.form(start, "let", [Value::list(bindings), command])
+    }
+
+    fn with_environment(&self, start: usize, assignments: Vec<[Value; 2]>, command: Value) -> Value {
+        if assignments.is_empty() {
+            return command;
+        }
+        self.cursor.form(start, "with-env", [Value::list(assignments.into_iter().flatten()), command])
+    }
+
+    /// Decides what the first word names, where a function and a program share the name.
+    fn choose_operator(&mut self, words: &mut Vec<Word<'a>>) {
+        let [first, others @ ..] = words.as_mut_slice() else { return };
+        let (next, range) = (others.first(), first.start..first.start + first.text.len());
+        let is_program = match first.text {
+            b"env" => true,
+            b"head" => !next.is_some_and(|next| matches!(next.kind, Kind::Variable | Kind::Block | Kind::Splice)),
+            b"split" | b"expand" => next.is_some_and(|next| next.text.starts_with(b"-")),
+            _ => false,
+        };
+        if let (Some(tokens), Kind::Bare) = (&mut self.tokens, first.kind) {
+            tokens.push((range, Token::Command));
+        }
+        if is_program {
+            first.tree = Value::string(first.text);
+        } else if first.is("*") || first.is("~") {
+            first.tree = self.cursor.symbol(first.text);
+        } else if first.is("echo") && next.is_some_and(|next| next.is("-n")) {
+            first.tree = self.cursor.symbol("print");
+            words.remove(1);
+        }
+    }
+}
+
+impl Item<'_> {
+    pub fn start(&self) -> usize {
+        match self {
+            Self::Word(Word { start, .. }) | Self::Redirection { start, .. } => *start,
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Expressions: a command whose words alternate between values and operators.
+
+use shino_value::Value;
+
+use super::super::SyntaxError;
+use super::super::cursor::Read;
+use super::commands::Item;
+use super::words::Kind;
+use super::{Command, Shape, ShellReader};
+
+/// Loosest first.
+const LEVELS: [&[&str]; 3] = [&["==", "!=", "=", "~", "<", "<=", ">", ">="], &["+", "-"], &["*", "/", "%"]];
+/// What may follow a string, which could otherwise name a program.
+const AFTER_STRING: [&str; 6] = ["==", "!=", "=", "~", "<=", ">="];
+/// Each change of operator nests the tree one deeper.
+const MOST_OPERATORS: usize = 2000;
+
+impl ShellReader<'_> {
+    /// The operator that an item is, if blanks stand on both sides of it.
+    fn operator(&self, item: &Item<'_>) -> Option<&'static str> {
+        let text = match item {
+            Item::Word(word) => word.text,
+            Item::Redirection { text, .. } => text.as_bytes(),
+        };
+        let is_blank_at = |at: usize| self.cursor.text.get(at).is_none_or(u8::is_ascii_whitespace);
+        let operator = LEVELS.into_iter().flatten().find(|operator| operator.as_bytes() == text)?;
+        (is_blank_at(item.start().wrapping_sub(1)) && is_blank_at(item.start() + text.len())).then_some(operator)
+    }
+
+    /// Whether these items are an expression, or the start of one.
+    fn alternates(&self, items: &[Item<'_>]) -> bool {
+        let [Item::Word(first), second, ..] = items else { return false };
+        let starts_well = match first.kind {
+            Kind::Number | Kind::Variable | Kind::Block => true,
+            Kind::Bare => first.tree.to_number().is_ok(),
+            Kind::Quoted => self.operator(second).is_some_and(|operator| AFTER_STRING.contains(&operator)),
+            _ => false,
+        };
+        let fits = |(index, item): (usize, &Item<'_>)| {
+            if index % 2 == 0 { matches!(item, Item::Word(_)) } else { self.operator(item).is_some() }
+        };
+        starts_well && items.iter().take(2 * MOST_OPERATORS + 3).enumerate().all(fits)
+    }
+
+    pub(super) fn awaits_operand(&self, items: &[Item<'_>]) -> bool {
+        items.len().is_multiple_of(2) && self.alternates(items)
+    }
+
+    pub(super) fn expression(&self, items: &[Item<'_>]) -> Read<Option<Command>> {
+        if items.len().is_multiple_of(2) || !self.alternates(items) || self.redirects_block(items) {
+            return Ok(None);
+        } else if items.len() / 2 > MOST_OPERATORS {
+            let message = format!("this expression has more than {MOST_OPERATORS} operators");
+            return Err(SyntaxError::new(items[0].start(), message).help("put parts of it in parentheses"));
+        }
+        let is_text_test = matches!(&items[0], Item::Word(first) if first.kind == Kind::Variable)
+            && self.operator(&items[1]) == Some("=");
+        Ok(Some(Command {
+            tree: self.level(items, 0),
+            start: items[0].start(),
+            shape: if is_text_test { Shape::TextTest } else { Shape::Call },
+        }))
+    }
+
+    /// Splits at the operators of one level, from left to right. A run of one operator is one call.
+    fn level(&self, items: &[Item<'_>], level: usize) -> Value {
+        if let [Item::Word(only)] = items {
+            return only.tree.clone();
+        }
+        let operator_at = |index| self.operator(&items[index]).filter(|operator| LEVELS[level].contains(operator));
+        let cuts: Vec<_> = (1..items.len()).step_by(2).filter_map(|index| Some((index, operator_at(index)?))).collect();
+        let operand = |from: usize, cut: usize| {
+            self.level(&items[from..cuts.get(cut).map_or(items.len(), |&(index, _)| index)], level + 1)
+        };
+        let (mut tree, mut next) = (operand(0, 0), 1);
+        for run in cuts.chunk_by(|(_, one), (_, other)| one == other) {
+            let operands = (next..).zip(run).map(|(cut, &(index, _))| operand(index + 1, cut));
+            tree = self.cursor.form(items[run[0].0].start(), run[0].1, [tree].into_iter().chain(operands));
+            next += run.len();
+        }
+        tree
+    }
+}

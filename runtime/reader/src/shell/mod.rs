@@ -1,0 +1,291 @@
+//! The reader of shell syntax. It gives the same trees as core syntax: every operator is a call of a prelude name.
+//!
+//! This file joins commands by their operators; `commands`, `statements` and `words` go down from there.
+
+mod callees;
+mod commands;
+mod expressions;
+mod habits;
+mod operators;
+mod redirections;
+mod sequences;
+mod statements;
+mod words;
+
+use std::ops::Range;
+
+use foldhash::{HashMap, HashSet};
+use shino_value::Value;
+use shino_value::source::Position;
+
+use self::callees::Callee;
+use self::operators::Operator;
+use super::cursor::{Cursor, Namespace, Read};
+use super::{Form, SyntaxError};
+
+/// The command operators that `infix` has added, with their powers.
+pub type Operators = HashMap<Box<[u8]>, i64>;
+
+/// What a stretch of text was read as.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Token {
+    Command,
+    Keyword,
+    Operator,
+    Text,
+    Variable,
+    Number,
+    Wildcard,
+    Comment,
+}
+
+/// How a command stands, which decides whether a lone word is a value or a call.
+#[derive(Clone, Copy, PartialEq)]
+enum Shape {
+    Call,
+    /// A lone variable, number, string or block.
+    Lone,
+    /// `$x = value`, whose result had better be used.
+    TextTest,
+}
+
+struct Command {
+    tree: Value,
+    start: usize,
+    shape: Shape,
+}
+
+/// What the brackets around the current command allow.
+#[derive(Clone, Copy, Default)]
+struct Context {
+    closer: Option<u8>,
+    /// A `{` ends the command, as the body of a statement starts there.
+    awaits_body: bool,
+}
+
+pub struct ShellReader<'a> {
+    cursor: Cursor<'a>,
+    operators: Operators,
+    context: Context,
+    /// Where an `if` or a `while` has turned out to be a plain call, so that nested ones are not tried again and again.
+    plain_calls: HashSet<usize>,
+    /// The names that `def` and `mac` have defined in the text so far.
+    definitions: HashMap<&'static [u8], Callee>,
+    /// The text so far has a `load` or a `source`.
+    loads_files: bool,
+    tokens: Option<Vec<(Range<usize>, Token)>>,
+}
+
+fn is_blank(byte: u8) -> bool {
+    byte.is_ascii_whitespace() && byte != b'\n'
+}
+
+impl<'a> ShellReader<'a> {
+    pub fn new(text: &'a [u8], start: Option<Position>, namespace: Namespace<'a>, operators: Operators) -> Self {
+        Self {
+            cursor: Cursor::new(text, start, namespace),
+            operators,
+            context: Context::default(),
+            plain_calls: HashSet::default(),
+            definitions: HashMap::default(),
+            loads_files: false,
+            tokens: None,
+        }
+    }
+
+    /// Reads as far as the text allows, and gives what each part was taken for. Inner parts come after outer ones.
+    pub fn tokens(mut self) -> Vec<(Range<usize>, Token)> {
+        self.tokens = Some(Vec::new());
+        while let Ok(Some(_)) = self.next_form() {}
+        let mut tokens = self.tokens.unwrap_or_default();
+        tokens.sort_by_key(|(range, _)| (range.start, std::cmp::Reverse(range.end)));
+        tokens
+    }
+
+    fn mark(&mut self, start: usize, token: Token) {
+        if let Some(tokens) = &mut self.tokens {
+            tokens.push((start..self.cursor.at, token));
+        }
+    }
+
+    /// The next top-level command.
+    pub fn next_form(&mut self) -> Read<Option<Form>> {
+        self.skip_separators();
+        let start = self.cursor.at;
+        match self.cursor.peek() {
+            None => return Ok(None),
+            Some(closer @ (b')' | b'}')) => {
+                self.cursor.at += 1;
+                return Err(SyntaxError::new(start, format!("this {} closes nothing", char::from(closer))));
+            }
+            Some(_) => {}
+        }
+        let command = self.job()?;
+        habits::check_discarded(&command)?;
+        if let Some([operator, name, power]) = command.tree.proper_list().as_deref()
+            && let (true, Some(name), Some(power)) = (operator.is_named("infix"), name.as_bytes(), power.as_int())
+        {
+            self.operators.insert(name.into(), power);
+        }
+        Ok(Some(Form { tree: command.tree, position: self.cursor.position(start) }))
+    }
+
+    /// Moves past a command that has an error, to the next line that is not indented and closes nothing.
+    pub fn recover(&mut self) {
+        (self.context, self.cursor.depth) = Default::default();
+        loop {
+            self.cursor.skip_line();
+            self.cursor.take();
+            if self.cursor.peek().is_none_or(|byte| !is_blank(byte) && !b"})".contains(&byte))
+                && !self.is_at_sh_closer()
+            {
+                return;
+            }
+        }
+    }
+
+    fn skip_blanks(&mut self) {
+        loop {
+            self.cursor.take_while(is_blank);
+            if self.cursor.rest().len() <= 2 || !self.cursor.eat("\\\n") {
+                break;
+            }
+        }
+        if self.cursor.peek() == Some(b'#') {
+            let start = self.cursor.at;
+            self.cursor.skip_line();
+            self.mark(start, Token::Comment);
+        }
+    }
+
+    fn skip_lines(&mut self) {
+        self.skip_blanks();
+        while self.cursor.eat("\n") {
+            self.skip_blanks();
+        }
+    }
+
+    fn skip_separators(&mut self) {
+        self.skip_lines();
+        while self.cursor.eat(";") {
+            self.skip_lines();
+        }
+    }
+
+    /// After a binary operator at `start`, moves to its right operand, which may be on a later line.
+    fn skip_to_operand(&mut self, start: usize) -> Read<()> {
+        let operator = String::from_utf8_lossy(&self.cursor.text[start..self.cursor.at]).into_owned();
+        self.mark(start, Token::Operator);
+        self.skip_lines();
+        match self.cursor.peek() {
+            None => Err(SyntaxError::unfinished(start, format!("nothing follows this {operator}"))),
+            Some(_) => Ok(()),
+        }
+    }
+
+    /// Reads something between brackets, from the opening one.
+    fn enclosed<T>(&mut self, closer: u8, read: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
+        let open = self.cursor.at;
+        self.cursor.enter()?;
+        self.cursor.at += 1;
+        let outer = std::mem::replace(&mut self.context, Context { closer: Some(closer), awaits_body: false });
+        let inside = read(self)?;
+        self.context = outer;
+        self.cursor.leave();
+        let opener = char::from(self.cursor.text[open]);
+        match self.cursor.take() {
+            Some(found) if found == closer => Ok(inside),
+            Some(found) => Err(SyntaxError::new(open, format!("this {opener} is closed by a {}", char::from(found)))),
+            None => Err(SyntaxError::unclosed(open, &opener.to_string())),
+        }
+    }
+
+    /// The commands up to a closing bracket.
+    fn commands(&mut self) -> Read<Vec<Command>> {
+        let mut commands: Vec<Command> = Vec::new();
+        loop {
+            self.skip_separators();
+            if self.cursor.peek().is_none_or(|byte| b")}".contains(&byte)) {
+                return Ok(commands);
+            }
+            commands.last().map(habits::check_discarded).transpose()?;
+            commands.push(self.job()?);
+        }
+    }
+
+    /// `{ … }`. If its value is not used, neither is its last command's.
+    fn braces(&mut self, is_used: bool) -> Read {
+        let start = self.cursor.at;
+        let commands = self.enclosed(b'}', Self::commands)?;
+        commands.last().filter(|_| !is_used).map(habits::check_discarded).transpose()?;
+        Ok(self.cursor.form(start, "do", commands.into_iter().map(|command| command.tree)))
+    }
+
+    /// `( … )`, in which a lone variable or string is called.
+    fn parentheses(&mut self) -> Read {
+        let start = self.cursor.at;
+        let mut commands = self.enclosed(b')', Self::commands)?;
+        if let [first, second, ..] = commands.as_slice() {
+            habits::check_broken_call(first, &self.cursor.text[..second.start])?;
+            return Ok(self.cursor.form(start, "do", commands.into_iter().map(|command| command.tree)));
+        }
+        Ok(commands.pop().map_or(Value::NIL, |only| self.called(only)))
+    }
+
+    /// The tree of a command in a place where a lone variable or string can only be meant to run.
+    fn called(&self, command: Command) -> Value {
+        let first = self.cursor.text[command.start..].first_chunk().copied().unwrap_or([0; 2]);
+        let is_callable = matches!(first, [b'$', second] if second != b'(') || matches!(first[0], b'\'' | b'"');
+        if command.shape == Shape::Lone && is_callable {
+            Value::list([command.tree]).at(self.cursor.position(command.start))
+        } else {
+            command.tree
+        }
+    }
+
+    fn call(&self, start: usize, operator: &str, operands: impl IntoIterator<Item = Value>) -> Command {
+        Command { tree: self.cursor.form(start, operator, operands), start, shape: Shape::Call }
+    }
+
+    /// A command with its operators, and what ends it.
+    fn job(&mut self) -> Read<Command> {
+        let command = self.chain(i64::MIN)?;
+        let (start, end) = (command.start, self.cursor.at);
+        if self.finds_ampersand() {
+            self.cursor.at += 1;
+            self.mark(self.cursor.at - 1, Token::Operator);
+            return Ok(self.call(start, "spawn", [self.called(command)]));
+        }
+        match self.cursor.peek() {
+            None | Some(b'\n' | b';' | b')' | b'}') => Ok(command),
+            Some(_) => Err(SyntaxError::new(end, "a new command starts here, with no ; or line break before it")),
+        }
+    }
+
+    /// Commands joined by operators that bind more tightly than `weakest`.
+    fn chain(&mut self, weakest: i64) -> Read<Command> {
+        self.cursor.enter()?;
+        let depth = self.cursor.depth;
+        let mut left = self.command()?;
+        while let Some(Operator { name, length, power }) = self.next_command_operator(|next| next.power > weakest)? {
+            let (start, mut operands) = (left.start, vec![left]);
+            while operands.len() == 1
+                || (name == b"|" && self.next_command_operator(|next| next.name == name)?.is_some())
+            {
+                self.cursor.at += length;
+                self.skip_to_operand(self.cursor.at - length)?;
+                operands.push(self.chain(power)?);
+            }
+            let trees: Vec<_> = operands
+                .into_iter()
+                .map(|operand| if name == b"|" { self.called(operand) } else { operand.tree })
+                .collect();
+            let tree = Value::cons(self.cursor.symbol(name), Value::list(trees)).at(self.cursor.position(start));
+            left = Command { tree, start, shape: Shape::Call };
+            // Each operator puts what came before it one level deeper.
+            self.cursor.enter()?;
+        }
+        self.cursor.depth = depth - 1;
+        Ok(left)
+    }
+}

@@ -1,0 +1,181 @@
+//! Redirections: their spellings, their trees, and the words that must be read before them.
+
+use shino_value::Value;
+
+use super::callees::Callee;
+use super::commands::Item;
+use super::words::{Kind, Word};
+use super::{ShellReader, Token};
+
+/// Each redirection as it is written, longest first, with its prelude name and whether a target follows.
+const SPELLINGS: [(&str, &str, bool); 17] = [
+    ("2>&1", "2>&1", false),
+    ("1>&2", ">&2", false),
+    (">&2", ">&2", false),
+    ("<<<", "<<<", true),
+    ("&>>", "&>>", true),
+    ("2>>", "2>>", true),
+    ("1>>", ">>", true),
+    ("2>|", "2>", true),
+    ("1>|", "1>", true),
+    (">>", ">>", true),
+    ("&>", "&>", true),
+    ("2>", "2>", true),
+    ("1>", "1>", true),
+    ("0<", "0<", true),
+    (">|", "1>", true),
+    (">", "1>", true),
+    ("<", "0<", true),
+];
+
+/// Built-in commands that are called for their output, as the programs of the same names are.
+const PRINTERS: [&str; 3] = ["echo", "printf", "pwd"];
+
+pub(super) struct Redirection {
+    pub start: usize,
+    pub name: &'static str,
+    pub target: Option<Value>,
+}
+
+impl Redirection {
+    fn is_input(&self) -> bool {
+        matches!(self.name, "0<" | "<<<")
+    }
+
+    pub fn writes_a_file(&self) -> bool {
+        self.target.is_some() && !self.is_input()
+    }
+
+    fn emptied_file(&self) -> Option<&Value> {
+        let is_device = |target: &Value| target.as_bytes().is_some_and(|path| path.starts_with(b"/dev/"));
+        self.target.as_ref().filter(|target| matches!(self.name, "1>" | "2>" | "&>") && !is_device(target))
+    }
+}
+
+/// Whether `test` holds for any part of a tree.
+pub(super) fn contains(tree: &Value, test: &dyn Fn(&Value) -> bool) -> bool {
+    test(tree) || tree.items().any(|part| contains(&part, test))
+}
+
+pub(super) fn is_call_of(tree: &Value, name: &str) -> bool {
+    tree.as_pair().is_some_and(|call| call.head().is_named(name))
+}
+
+/// Whether a word does more than join texts and variables.
+fn runs_code(tree: &Value) -> bool {
+    let joins = ["expand", "concat", "@", "list", "arg", "argc"].iter().any(|name| is_call_of(tree, name));
+    if joins { tree.items().any(|part| runs_code(&part)) } else { tree.as_pair().is_some() }
+}
+
+/// Whether a tree has a text or a variable that `target` has too.
+fn mentions(tree: &Value, target: &Value) -> bool {
+    if target.as_pair().is_some() {
+        return target.items().skip(1).any(|piece| mentions(tree, &piece));
+    }
+    contains(tree, &|part| part.is(target) || (part.as_bytes().is_some() && part.as_bytes() == target.as_bytes()))
+}
+
+/// Whether a word has a slash in its own text, and so can be no number.
+fn is_path(word: &Word<'_>) -> bool {
+    let has_slash = |piece: &Value| piece.as_bytes().is_some_and(|text| text.contains(&b'/'));
+    let is_joined = is_call_of(&word.tree, "expand") || is_call_of(&word.tree, "concat");
+    has_slash(&word.tree) || (is_joined && word.tree.items().any(|piece| has_slash(&piece)))
+}
+
+impl<'a> ShellReader<'a> {
+    /// Reads the redirection's operator that starts here, if one does.
+    pub(super) fn redirection(&mut self) -> Option<Item<'a>> {
+        let start = self.cursor.at;
+        let &(text, name, has_target) = SPELLINGS.iter().find(|(text, ..)| self.cursor.eat(text))?;
+        self.mark(start, Token::Operator);
+        Some(Item::Redirection { start, text, name, has_target })
+    }
+
+    /// The first redirection is the outermost, so they take effect from left to right.
+    pub(super) fn redirected(&self, command: Value, redirections: Vec<Redirection>) -> Value {
+        let wrap = |inner, Redirection { start, name, target }| {
+            self.cursor.form(start, name, [inner].into_iter().chain(target))
+        };
+        redirections.into_iter().rev().fold(command, wrap)
+    }
+
+    /// Whether `(command) < a > b`, which has the shape of a comparison, is meant to redirect.
+    pub(super) fn redirects_block(&self, items: &[Item<'_>]) -> bool {
+        let [Item::Word(block), others @ ..] = items else { return false };
+        let (signs, targets): (&[&str], _) = match others {
+            [Item::Redirection { text, .. }, Item::Word(target)] => (&[*text], vec![target]),
+            [
+                Item::Redirection { text: first, .. },
+                Item::Word(one),
+                Item::Redirection { text: second, .. },
+                Item::Word(other),
+            ] if first != second => (&[*first, *second], vec![one, other]),
+            _ => return false,
+        };
+        if !block.text.starts_with(b"(") || block.kind != Kind::Block {
+            return false;
+        }
+        let is_name = |target: &&Word<'_>| target.tree.as_bytes().is_some() && target.tree.to_number().is_err();
+        let is_number = |target: &&Word<'_>| target.tree.to_number().is_ok();
+        let names_files = targets.iter().any(is_name) || (signs.len() == 2 && !targets.iter().any(is_number));
+        targets.iter().any(|target| is_path(target)) || (names_files && self.ends_in_program(&block.tree))
+    }
+
+    fn ends_in_program(&self, command: &Value) -> bool {
+        let Some(call) = command.as_pair() else { return false };
+        let operator = call.head();
+        if ["|", "&&", "||", "do"].iter().any(|name| operator.is_named(name)) {
+            return command.items().last().is_some_and(|last| self.ends_in_program(&last));
+        }
+        self.callee(&operator) == Callee::Program || PRINTERS.iter().any(|name| operator.is_named(name))
+    }
+
+    /// Has the arguments that run code evaluated before a file is emptied. Gives the bindings for a `let`, and takes
+    /// out the redirections that go outside it: those of the input, which such an argument may read.
+    pub(super) fn evaluate_before_emptying(
+        &self,
+        words: &mut [Word<'_>],
+        redirections: &mut Vec<Redirection>,
+    ) -> (Vec<Value>, Vec<Redirection>) {
+        let emptied: Vec<_> = redirections.iter().filter_map(Redirection::emptied_file).collect();
+        if emptied.is_empty() {
+            return Default::default();
+        }
+        let [operator, arguments @ ..] = words else { return Default::default() };
+        let is_code = |word: &Word<'_>| word.kind != Kind::Braces && runs_code(&word.tree);
+        let last = match self.callee(&operator.tree) {
+            Callee::Form => None,
+            Callee::Function | Callee::Program => arguments.iter().rposition(is_code),
+            Callee::Unknown => arguments
+                .iter()
+                .rposition(|word| is_code(word) && emptied.iter().any(|target| mentions(&word.tree, target))),
+        };
+        let Some(last) = last else { return Default::default() };
+        // The words before it go along, to keep their order.
+        let varying =
+            arguments[..=last].iter_mut().filter(|word| word.tree.as_pair().is_some() || word.kind == Kind::Variable);
+        let bindings = self.bind_words("%argument", varying);
+        (bindings, redirections.extract_if(.., |redirection| redirection.is_input()).collect())
+    }
+
+    /// Puts a variable in place of each word, and gives the bindings for a `let`.
+    pub(super) fn bind_words<'w, 't: 'w>(
+        &self,
+        prefix: &str,
+        words: impl Iterator<Item = &'w mut Word<'t>>,
+    ) -> Vec<Value> {
+        let mut bindings = Vec::new();
+        for (number, word) in words.enumerate() {
+            let name = format!("{prefix}{number}");
+            let mut reading = self.cursor.variable(name.as_bytes());
+            let mut value = word.tree.clone();
+            if ["@", "glob", "expand"].iter().any(|name| is_call_of(&value, name)) {
+                value = self.cursor.form(word.start, "list", [value]);
+                reading = self.cursor.form(word.start, "@", [reading]);
+            }
+            bindings.extend([self.cursor.symbol(name), value]);
+            word.tree = reading;
+        }
+        bindings
+    }
+}

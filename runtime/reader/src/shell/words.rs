@@ -1,0 +1,395 @@
+//! Words: values that stand next to each other, and are joined.
+
+use shino_value::{Number, Value, is_name_char};
+
+use super::super::SyntaxError;
+use super::super::cursor::Read;
+use super::{ShellReader, Token, habits};
+
+/// The end of each is looked for afresh.
+const MOST_OPEN_BRACES: usize = 100;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// Plain text with no quotes or escapes.
+    Bare,
+    Number,
+    Variable,
+    /// `( … )`, `$( … )`, or words joined by a back-quoted operator.
+    Block,
+    Braces,
+    Quoted,
+    Splice,
+    Other,
+}
+
+pub(super) struct Word<'a> {
+    pub tree: Value,
+    pub kind: Kind,
+    pub start: usize,
+    pub text: &'a [u8],
+}
+
+impl Word<'_> {
+    pub fn is(&self, text: &str) -> bool {
+        self.text == text.as_bytes()
+    }
+}
+
+pub(super) fn ends_word(byte: u8) -> bool {
+    byte.is_ascii_whitespace() || b";&|<>)`".contains(&byte)
+}
+
+/// A bracket may hold an operator's signs. With a blank, a quote or a value in it, as in `[$x]`, it is text.
+fn ends_bracket(byte: u8) -> bool {
+    byte.is_ascii_whitespace() || b"$'\"()`".contains(&byte)
+}
+
+/// The login name that starts a text, which may be empty.
+fn user_name(text: &[u8]) -> &[u8] {
+    if !text.first().is_some_and(|&first| first.is_ascii_alphabetic() || first == b'_') {
+        return b"";
+    }
+    &text[..text.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"_-.".contains(byte)).count()]
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Plain,
+    /// One of `{a,b}`.
+    Alternative,
+    /// The value in `NAME=value`, or all of that after `export`. It may be a list of paths, each with its `~`.
+    Assignment,
+}
+
+/// The parts of a word so far.
+#[derive(Default)]
+struct Parts {
+    values: Vec<(Value, Kind)>,
+    literal: Vec<u8>,
+    is_escaped: bool,
+    /// Plain `{` that have not been closed.
+    open_braces: usize,
+}
+
+impl<'a> ShellReader<'a> {
+    pub(super) fn word_ends_at(&self, ahead: usize) -> bool {
+        self.cursor
+            .peek_at(ahead)
+            .is_none_or(|byte| ends_word(byte) || (byte == b'}' && self.context.closer == Some(b'}')))
+    }
+
+    /// A word, with any others that back-quoted operators tie to it.
+    pub(super) fn operated_word(&mut self) -> Read<Word<'a>> {
+        self.operated_word_as(Role::Plain)
+    }
+
+    pub(super) fn operated_word_as(&mut self, role: Role) -> Read<Word<'a>> {
+        let (mut word, depth) = (self.word_as(role)?, self.cursor.depth);
+        let mut chain: Option<(&[u8], Vec<Value>)> = None;
+        loop {
+            let end = self.cursor.at;
+            let next = self.next_value_operator();
+            let at = self.cursor.at;
+            if let Some((name, operands)) = chain.take_if(|(name, _)| Some(*name) != next) {
+                let tree =
+                    Value::cons(self.cursor.symbol(name), Value::list(operands)).at(self.cursor.position(word.start));
+                word = Word { tree, kind: Kind::Block, text: &self.cursor.text[word.start..end], ..word };
+                self.cursor.enter()?;
+            }
+            let Some(name) = next else {
+                (self.cursor.at, self.cursor.depth) = (end, depth);
+                return Ok(word);
+            };
+            self.cursor.at += name.len() + 2;
+            if self.skip_to_operand(at).is_err() || self.word_ends_at(0) {
+                return Err(habits::back_quotes(at));
+            }
+            let operand = self.word()?.tree;
+            chain.get_or_insert_with(|| (name, vec![word.tree.clone()])).1.push(operand);
+        }
+    }
+
+    pub(super) fn word(&mut self) -> Read<Word<'a>> {
+        self.word_as(Role::Plain)
+    }
+
+    fn word_as(&mut self, role: Role) -> Read<Word<'a>> {
+        let start = self.cursor.at;
+        self.cursor.enter()?;
+        let (tree, kind) = if let Some(spliced) = self.spliced()? {
+            (self.cursor.form(start, "@", [spliced]), Kind::Splice)
+        } else if self.is_at_block() {
+            (self.braces(true)?, Kind::Braces)
+        } else {
+            self.joined(role)?
+        };
+        self.cursor.leave();
+        if kind == Kind::Number {
+            self.mark(start, Token::Number);
+        }
+        Ok(Word { tree, kind, start, text: &self.cursor.text[start..self.cursor.at] })
+    }
+
+    /// Reads `@word`, and gives the word. Plain text has no items to splice, and programs take such words as
+    /// `@0`, `@scope/package` and `@~1`, so those are left to be read as text.
+    fn spliced(&mut self) -> Read<Option<Value>> {
+        let start = self.cursor.at;
+        if self.cursor.peek() != Some(b'@') || self.word_ends_at(1) {
+            return Ok(None);
+        }
+        self.cursor.at += 1;
+        let word = self.word()?;
+        let is_tilde_text = word.text.starts_with(b"~") && !word.text.iter().any(|byte| b"$*?[({'\"".contains(byte));
+        if word.tree.as_symbol().is_some() || word.kind == Kind::Number || is_tilde_text {
+            self.cursor.at = start;
+            return Ok(None);
+        }
+        Ok(Some(word.tree))
+    }
+
+    /// Whether a `{` here opens a block: as an argument, it does unless it is closed within the word.
+    pub(super) fn is_at_block(&self) -> bool {
+        self.cursor.peek() == Some(b'{') && self.brace_group().is_none()
+    }
+
+    /// The text between a `{` here and its `}`, if they are in one word.
+    pub(super) fn brace_group(&self) -> Option<&'a [u8]> {
+        let (rest, mut depth, mut quote) = (self.cursor.rest(), 0, None);
+        for (index, &byte) in rest.iter().enumerate().take(1 << 16) {
+            match byte {
+                _ if quote.is_some() => quote = quote.filter(|&open| open != byte),
+                b'\'' | b'"' => quote = Some(byte),
+                b'{' => depth += 1,
+                b'}' if depth == 1 => return Some(&rest[1..index]),
+                b'}' => depth -= 1,
+                _ if ends_word(byte) && byte != b')' => return None,
+                _ => {}
+            }
+        }
+        None
+    }
+
+    /// Values up to the end of the word, or of one alternative in `{a,b}`.
+    fn joined(&mut self, role: Role) -> Read<(Value, Kind)> {
+        let (start, mut parts, is_alternative) = (self.cursor.at, Parts::default(), role == Role::Alternative);
+        while let Some(byte) = self.cursor.peek().filter(|&byte| !ends_word(byte)) {
+            let ends_group = byte == b'}' && (is_alternative || self.context.closer == Some(b'}'));
+            let starts_body = byte == b'{' && self.context.awaits_body && self.is_at_block();
+            if (parts.open_braces == 0 && (ends_group || (is_alternative && byte == b','))) || starts_body {
+                break;
+            }
+            let starts_path = self.cursor.at == start
+                || (role == Role::Assignment && matches!(parts.literal.last(), Some(b'=' | b':')));
+            let home = if starts_path { self.home_folder(role) } else { None };
+            if let Some(value) = home.map_or_else(|| self.part(byte, &mut parts), |home| Ok(Some(home)))? {
+                self.end_literal(&mut parts);
+                parts.values.push(value);
+            }
+        }
+        self.end_literal(&mut parts);
+        Ok(match parts.values.len() {
+            0 => (Value::string(b""), Kind::Quoted),
+            1 if !parts.values[0]
+                .0
+                .as_pair()
+                .is_some_and(|group| group.head().is_named("list") && parts.values[0].1 == Kind::Other) =>
+            {
+                parts.values.remove(0)
+            }
+            _ => (self.cursor.form(start, "expand", parts.values.into_iter().map(|(value, _)| value)), Kind::Other),
+        })
+    }
+
+    /// Reads a `~` or a `~user` here, if it is a whole part of a path.
+    fn home_folder(&mut self, role: Role) -> Option<(Value, Kind)> {
+        let start = self.cursor.at;
+        let user = user_name(self.cursor.rest().strip_prefix(b"~")?);
+        let length = 1 + user.len();
+        let is_whole = match self.cursor.peek_at(length) {
+            Some(b'/') => true,
+            Some(b':') => role == Role::Assignment,
+            _ => self.word_ends_at(length),
+        };
+        if !is_whole {
+            return None;
+        }
+        self.cursor.at += length;
+        let folder = match user {
+            b"" => self.cursor.variable(b"HOME"),
+            _ => self.cursor.form(start, "home-of", [Value::string(user)]),
+        };
+        Some((folder, Kind::Other))
+    }
+
+    fn end_literal(&self, parts: &mut Parts) {
+        let (literal, is_escaped) = (std::mem::take(&mut parts.literal), std::mem::take(&mut parts.is_escaped));
+        parts.values.extend((!literal.is_empty()).then(|| match Number::literal(&literal) {
+            _ if is_escaped => (self.cursor.symbol(&literal), Kind::Other),
+            Some(number) => (number, Kind::Number),
+            None => (self.cursor.symbol(&literal), Kind::Bare),
+        }));
+    }
+
+    /// Reads one value, or else adds to the literal text.
+    fn part(&mut self, byte: u8, parts: &mut Parts) -> Read<Option<(Value, Kind)>> {
+        let start = self.cursor.at;
+        let value = match byte {
+            b'\'' | b'"' => {
+                let quoted = if byte == b'"' {
+                    self.interpolated()
+                } else {
+                    self.cursor.raw_string().map(|text| (Value::string(&text), Kind::Quoted))
+                };
+                self.mark(start, Token::Text);
+                Some(quoted?)
+            }
+            b'$' if self.cursor.peek_at(1) == Some(b'\'') => return Err(habits::escaped_quotes(start)),
+            b'$' => self.dollar(false)?,
+            b'(' => Some((self.parentheses()?, Kind::Block)),
+            b'{' => self.alternatives()?.map(|list| (list, Kind::Other)),
+            b'\\' => {
+                self.cursor.at += 1;
+                match self.cursor.take() {
+                    Some(b'\n') if self.cursor.peek().is_some() => {}
+                    Some(b'\n') | None => return Err(SyntaxError::unfinished(start, "nothing follows this \\")),
+                    Some(escaped) => {
+                        parts.literal.push(escaped);
+                        parts.is_escaped = true;
+                    }
+                }
+                return Ok(None);
+            }
+            _ => self.cursor.wildcard(ends_bracket).map(|wildcard| {
+                self.mark(start, Token::Wildcard);
+                (self.cursor.glob(start, wildcard), Kind::Other)
+            }),
+        };
+        if value.is_none() {
+            parts.open_braces =
+                (parts.open_braces + usize::from(byte == b'{')).saturating_sub(usize::from(byte == b'}'));
+            if parts.open_braces > MOST_OPEN_BRACES {
+                return Err(SyntaxError::new(
+                    start,
+                    format!("more than {MOST_OPEN_BRACES} braces are open in this word"),
+                ));
+            }
+            self.cursor.word_char(&mut parts.literal)?;
+        }
+        Ok(value)
+    }
+
+    /// `{a,b}` or `{1..5}`, as a form that gives their list.
+    fn alternatives(&mut self) -> Read<Option<Value>> {
+        let (start, Some(group)) = (self.cursor.at, self.brace_group()) else { return Ok(None) };
+        if let Some(sequence) = self.sequence(start, group) {
+            self.cursor.at += group.len() + 2;
+            return Ok(Some(sequence));
+        }
+        let mut depth = 0;
+        let is_own_comma = |&byte: &u8| {
+            depth += i32::from(byte == b'{') - i32::from(byte == b'}');
+            byte == b',' && depth == 0
+        };
+        if !group.iter().any(is_own_comma) {
+            return Ok(None);
+        }
+        self.cursor.enter()?;
+        let mut choices = Vec::new();
+        while self.cursor.take() != Some(b'}') {
+            choices.push(self.joined(Role::Alternative)?.0);
+            if !matches!(self.cursor.peek(), Some(b',' | b'}')) {
+                return Err(SyntaxError::new(start, "this { of a list of alternatives is never closed"));
+            }
+        }
+        self.cursor.leave();
+        Ok(Some(self.cursor.form(start, "list", choices)))
+    }
+
+    /// What starts with a `$` here; `None` if it is a plain dollar sign.
+    fn dollar(&mut self, is_in_string: bool) -> Read<Option<(Value, Kind)>> {
+        let start = self.cursor.at;
+        self.cursor.at += 1;
+        habits::check_dollar(self.cursor.rest(), start)?;
+        if self.cursor.peek() == Some(b'(') {
+            let code = self.parentheses()?;
+            return Ok(Some((self.cursor.form(start, "capture", [code]), Kind::Block)));
+        }
+        let is_braced = self.cursor.eat("{");
+        let variable = self.variable(start, is_braced)?;
+        if is_braced && (variable.is_none() || !self.cursor.eat("}")) {
+            return Err(habits::parameter_expansion(self.cursor.text, start));
+        } else if variable.is_none() {
+            self.cursor.at = start;
+            return Ok(None);
+        } else if !is_braced && !is_in_string {
+            self.cursor.eat("^");
+        }
+        self.mark(start, Token::Variable);
+        Ok(variable)
+    }
+
+    fn variable(&mut self, dollar: usize, is_braced: bool) -> Read<Option<(Value, Kind)>> {
+        let kind = if self.cursor.peek() == Some(b'@') { Kind::Splice } else { Kind::Variable };
+        if let Some(form) = self.cursor.positional(dollar)? {
+            return Ok(Some((form, kind)));
+        }
+        for (sign, function) in [("$", "shell-pid"), ("!", "last-spawned"), ("*", "arg")] {
+            if self.cursor.eat(sign) {
+                return Ok(Some((self.cursor.form(dollar, function, []), kind)));
+            }
+        }
+        let start = self.cursor.at;
+        let name = if self.cursor.eat("?") { b"?" } else { self.cursor.name() };
+        let length = name.iter().rposition(|&byte| is_braced || byte != b'-').map_or(0, |last| last + 1);
+        self.cursor.at = start + length;
+        Ok((length > 0).then(|| (self.cursor.variable(&name[..length]), kind)))
+    }
+
+    /// `"…"`, which is always one string, except that `"$@"` is the arguments.
+    fn interpolated(&mut self) -> Read<(Value, Kind)> {
+        let (open, mut pieces, mut literal) = (self.cursor.at, Vec::new(), Vec::new());
+        if self.cursor.eat("\"$@\"") {
+            return Ok((self.cursor.form(open, "@", [self.cursor.form(open, "arg", [])]), Kind::Splice));
+        }
+        self.cursor.at += 1;
+        loop {
+            literal.extend(self.cursor.take_while(|byte| !b"\"\\$".contains(&byte)));
+            match self.cursor.peek() {
+                None => return Err(SyntaxError::unclosed(open, "\"")),
+                Some(b'\\') if let Some(byte) = self.cursor.octal_escape() => literal.push(byte),
+                Some(b'\\') => self.cursor.string_escape(&mut literal)?,
+                Some(b'$') => match self.dollar(true)? {
+                    Some((value, kind)) => {
+                        pieces.extend((!literal.is_empty()).then(|| Value::string(&std::mem::take(&mut literal))));
+                        pieces.push(if kind == Kind::Splice { self.cursor.form(open, "arg", []) } else { value });
+                    }
+                    None => literal.extend(self.cursor.take()),
+                },
+                Some(_) if self.cursor.eat("\"\"") => literal.push(b'"'),
+                Some(_) => break,
+            }
+        }
+        self.cursor.at += 1;
+        if pieces.is_empty() {
+            return Ok((Value::string(&literal), Kind::Quoted));
+        }
+        pieces.extend((!literal.is_empty()).then(|| Value::string(&literal)));
+        Ok((self.cursor.form(open, "concat", pieces), Kind::Quoted))
+    }
+
+    /// The name in `NAME=` if that starts here, which is then passed.
+    pub(super) fn assigned_name(&mut self) -> Option<Value> {
+        let start = self.cursor.at;
+        let name = self.cursor.name();
+        let starts_well =
+            bstr::decode_utf8(name).0.is_some_and(|c| is_name_char(c) && !c.is_ascii_digit() && !"-?".contains(c));
+        if starts_well && self.cursor.peek() == Some(b'=') && self.cursor.peek_at(1) != Some(b'=') {
+            self.mark(start, Token::Variable);
+            self.cursor.at += 1;
+            return Some(self.cursor.symbol(name));
+        }
+        self.cursor.at = start;
+        None
+    }
+}

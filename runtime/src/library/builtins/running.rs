@@ -1,0 +1,42 @@
+//! `exec` and `source`: other code in this process.
+
+use super::lookup::paths_in;
+use super::options::Options;
+use crate::error::{ErrorKind, Result};
+use crate::library::files;
+use crate::os::path_of;
+use crate::source;
+use crate::value::{Symbol, Value};
+use crate::vm::Vm;
+
+pub(super) fn exec(vm: &Vm, options: Options<'_>) -> Result {
+    let [program, args @ ..] = options.operands else { return Ok(Value::NIL.into()) };
+    let replace = || vm.replace_with_program(program, args);
+    Err(if options.has(b'c') { vm.environment.while_empty(replace) } else { replace() })
+}
+
+pub(super) fn source(vm: &Vm, args: &[Value]) -> Result {
+    let args = if args[0].as_bytes() == Some(b"--") { &args[1..] } else { args };
+    let [script, args @ ..] = args else { return Err(ErrorKind::Argument.error("source needs a path after --")) };
+    if args.is_empty() {
+        return run_script(vm, script);
+    }
+    let outer = vm.names.arguments.replace_raw(Value::vector(args.iter().rev().cloned()));
+    let result = run_script(vm, script);
+    vm.names.arguments.replace_raw(outer);
+    result
+}
+
+fn run_script(vm: &Vm, script: &Value) -> Result {
+    let path = path_of(script)?;
+    if let Some(stream) = files::standard_stream(vm, script) {
+        let text = vm.sources.add(&path.to_string_lossy(), source::decode(files::contents(vm, &stream)?), 1);
+        return vm.run_forms(vm.read(&text, None).map_err(|errors| errors[0].raised_in(&text))?);
+    }
+    let folders = Symbol::named("PATH").get();
+    let on_path = match folders.as_bytes() {
+        Some(folders) if !path.exists() => paths_in(folders, &script.expect_word()?),
+        _ => Vec::new(),
+    };
+    vm.load(on_path.iter().find(|found| found.is_file()).unwrap_or(&path))
+}

@@ -1,0 +1,124 @@
+//! Vectors and dictionaries.
+
+use std::cell::RefCell;
+
+use crate::code::{Inline, Intrinsic};
+use crate::error::{ErrorKind, Result, expected};
+use crate::limits::{self, check_size};
+use crate::value::{Dict, Value, Vector};
+use crate::vm::interp::operations::{item, set_item};
+
+fn expect_vector(value: &Value) -> Result<&Vector> {
+    value.as_vector().ok_or_else(|| expected("a vector", value))
+}
+
+fn expect_dict(value: &Value) -> Result<&RefCell<Dict>> {
+    value.as_dict().ok_or_else(|| expected("a dictionary", value))
+}
+
+fn look_up(args: &[Value]) -> Result<Option<Value>> {
+    expect_dict(&args[0]).and_then(|_| item(&args[0], &args[1]))
+}
+
+fn listed(dict: &Value, entry: fn((Value, Value)) -> Value) -> Result<Value> {
+    Ok(Value::list(expect_dict(dict)?.borrow().iter().map(entry)))
+}
+
+primitives!(
+    static CONTAINERS: Topic = "Vectors and dictionaries";
+
+    /// The vector of its arguments. `($v i)` is item i, from 0, and a place for `set`.
+    /// > ((vector a b) 1) => b
+    #[primitive("vector", "[ITEM...]", effects(Pure), inline(Inline::Succeeds))]
+    static VECTOR: Primitive = |_, args| Ok(Value::vector(args.iter().cloned()));
+
+    /// A vector of LENGTH items that are all FILL, or `()`.
+    /// > (make-vector 3 0) => (vector 0 0 0)
+    #[primitive("make-vector", "LENGTH [FILL]", effects(Pure), inline(Inline::Succeeds))]
+    static MAKE_VECTOR: Primitive = |_, args| {
+        let length = check_size(args[0].expect_count()?, limits::ITEMS, "items")?;
+        Vector::filled(length, args.get(1).unwrap_or(&Value::NIL))
+            .map(Value::from)
+            .ok_or_else(|| ErrorKind::Overflow.error(format_args!("there is no memory for a vector of {length} items")))
+    };
+
+    /// Adds items to the end of a vector, and gives the vector.
+    /// > (push (vector 1) 2 3) => (vector 1 2 3)
+    #[primitive("push", "VECTOR [ITEM...]", effects(Pure), intrinsic(Intrinsic::Push))]
+    static PUSH: Primitive = |_, args| {
+        let vector = expect_vector(&args[0])?;
+        check_size(vector.len() + args.len() - 1, limits::ITEMS, "items")?;
+        args[1..].iter().for_each(|item| vector.push(item.clone()));
+        Ok(args[0].clone())
+    };
+
+    /// Removes a vector's last item and gives it. Fails with `()` if there is none.
+    /// > (pop (vector 1 2)) => 2
+    #[primitive("pop", "VECTOR", effects(Pure), intrinsic(Intrinsic::Pop), inline(Inline::None))]
+    static POP: Primitive = |_, args| Ok(expect_vector(&args[0])?.pop());
+
+    /// A dictionary of keys and values, in turn. Keys are texts, and keep their order. `($d key)` is a value, or a
+    /// failure if the key is absent, and a place for `set`.
+    /// > ((dict a 1 b 2) b) => 2
+    #[primitive("dict", "[ITEM...]", effects(Pure), inline(Inline::Succeeds))]
+    static DICT: Primitive = |_, args| {
+        let (pairs, odd) = args.as_chunks();
+        if let [key] = odd {
+            return Err(ErrorKind::Argument.error(format_args!("the key {key:?} has no value")));
+        }
+        let dict = Value::dict(Dict::default());
+        pairs.iter().try_for_each(|[key, value]| set_item(&dict, key, value.clone()))?;
+        Ok(dict)
+    };
+
+    /// The value under KEY, or else DEFAULT. Without DEFAULT, a missing key fails with `()`.
+    /// > (get (dict a 1) b 0) => 0
+    #[primitive("get", "DICT KEY [DEFAULT]", effects(Pure))]
+    static GET: Primitive = |_, args| Ok(look_up(args)?.or_else(|| args.get(2).cloned()));
+
+    /// Succeeds if a dictionary has KEY, and gives KEY.
+    /// > (if (has (dict a 1) b) yes no) => no
+    #[primitive("has", "DICT KEY", effects(Pure))]
+    static HAS: Primitive = |_, args| Ok(crate::Outcome::test(look_up(args)?.is_some(), args[1].clone()));
+
+    /// The list of a dictionary's keys, as strings.
+    /// > (keys (dict a 1 b 2)) => ("a" "b")
+    #[primitive("keys", "DICT", effects(Pure), inline(Inline::Succeeds))]
+    static KEYS: Primitive = |_, args| listed(&args[0], |(key, _)| key);
+
+    /// The list of a dictionary's values.
+    /// > (values (dict a 1 b 2)) => (1 2)
+    #[primitive("values", "DICT", effects(Pure), inline(Inline::Succeeds))]
+    static VALUES: Primitive = |_, args| listed(&args[0], |(_, value)| value);
+
+    /// The list of a dictionary's entries, each the list of a key and its value.
+    /// > (items (dict a 1)) => (("a" 1))
+    #[primitive("items", "DICT", effects(Pure), inline(Inline::Succeeds))]
+    static ITEMS: Primitive = |_, args| listed(&args[0], |(key, value)| Value::list([key, value]));
+
+    /// A new dictionary with the entries of all these. For a key in several, the last value wins.
+    /// > (merge (dict a 1 b 2) (dict a 3)) => (dict "a" 3 "b" 2)
+    #[primitive("merge", "[DICT...]", effects(Pure), inline(Inline::Succeeds))]
+    static MERGE: Primitive = |_, args| {
+        let mut merged = Dict::default();
+        for dict in args {
+            expect_dict(dict)?.borrow().iter().for_each(|(key, value)| drop(merged.insert(&key, value)));
+        }
+        Ok(Value::dict(merged))
+    };
+
+    /// Removes keys from a dictionary, and gives the dictionary.
+    /// > (del (dict a 1 b 2) a) => (dict "b" 2)
+    #[primitive("del", "DICT [KEY...]", effects(Pure), inline(Inline::Succeeds))]
+    static DEL: Primitive = |vm, args| {
+        if args.len() == 1 && vm.options().compat {
+            return Err(ErrorKind::Argument.error("del needs a key after the dictionary"));
+        }
+        let dict = expect_dict(&args[0])?;
+        for key in &args[1..] {
+            let removed = dict.borrow_mut().remove(key);
+            removed.ok_or_else(|| expected("a text as the key", key))?;
+        }
+        Ok(args[0].clone())
+    };
+);

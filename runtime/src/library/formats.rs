@@ -1,0 +1,93 @@
+//! JSON and CSV.
+
+use super::{csv, encoding, files, json};
+use crate::code::Inline;
+use crate::error::{ErrorKind, Result};
+use crate::os::AsPort;
+use crate::value::Value;
+use crate::vm::Vm;
+
+/// Reads a text, or the rest of a stream or of `STDIN`, once it is decoded.
+fn read_document(vm: &Vm, given: Option<&Value>, read: impl FnOnce(&[u8]) -> Result<Value>) -> Result<Value> {
+    let source = given.cloned().unwrap_or_else(|| vm.names.streams[0].get());
+    if source.as_port().is_some() {
+        read(&encoding::decoded_document(&files::contents(vm, &source)?))
+    } else {
+        read(&encoding::decoded_document(&source.expect_word()?))
+    }
+}
+
+fn separator(given: &Value, wanted: &str) -> Result<u8> {
+    match *given.expect_word()? {
+        [byte] if !b"\"\n\r".contains(&byte) => Ok(byte),
+        _ => Err(ErrorKind::Argument.error(format_args!("expected {wanted} of one character, found {given:?}"))),
+    }
+}
+
+fn csv_options(mut words: &[Value]) -> Result<csv::Options> {
+    let mut options = csv::Options::default();
+    while let Some(word) = words.split_off_first() {
+        match word.as_bytes() {
+            Some(b"header") => options.has_header = true,
+            Some(b"ragged") => options.is_ragged = true,
+            Some(b"skip") => {
+                let count = words.split_off_first();
+                let count = count.ok_or_else(|| ErrorKind::Argument.error("skip needs a number of lines after it"))?;
+                options.skipped_lines = Some(count.expect_count()?);
+            }
+            _ => options.separator = Some(separator(word, "header, ragged, skip LINES or a separator")?),
+        }
+    }
+    Ok(options)
+}
+
+primitives!(
+    static FORMATS: Topic = "JSON and CSV";
+
+    /// Reads JSON from a text, a stream or `STDIN`. Objects become dictionaries and arrays vectors; `true`, `false`
+    /// and `null` are those symbols. A number whose digits no integer or float holds is a symbol that keeps them.
+    /// > (from-json '{"b": [1, 2.0], "a": null}') => (dict "b" (vector 1 2.0) "a" null)
+    #[primitive("from-json", "[SOURCE]", effects(Streams))]
+    static FROM_JSON: Primitive = |vm, args| {
+        vm.check_stack()?;
+        read_document(vm, args.first(), |text| {
+            let document = json::read(text).map_err(|why| ErrorKind::Parse.error(format_args!("JSON: {why}")))?;
+            if let Some(warning) = document.warning {
+                vm.write_error(format_args!("warning: JSON: {warning}"))?;
+            }
+            Ok(document.value)
+        })
+    };
+
+    /// VALUE as JSON: on one line, or indented by INDENT blanks. Lists are arrays too.
+    /// > (to-json (dict a (list 1 true 'true'))) => "{\"a\":[1,true,\"true\"]}"
+    #[primitive("to-json", "VALUE [INDENT]", effects(Pure), inline(Inline::Succeeds))]
+    static TO_JSON: Primitive = |vm, args| {
+        vm.check_stack()?;
+        let text = json::write(&args[0], args.get(1).map(Value::expect_count).transpose()?);
+        Ok(Value::string(&text.map_err(|why| ErrorKind::Encode.error(format_args!("JSON: {why}")))?))
+    };
+
+    /// Reads CSV from a text, a stream or `STDIN`, as a list of lists of strings. With the option `header`, each row
+    /// is a dictionary keyed by the first. `skip LINES` passes over a title, and `ragged` allows rows of different
+    /// lengths. A comma, a semicolon or a tab is found to be the separator, unless one is given as an option; if two
+    /// fit, that is an error. Blank lines are skipped.
+    /// > (from-csv "name;n\nAda;1\n" header) => ((dict "name" "Ada" "n" "1"))
+    #[primitive("from-csv", "[SOURCE] [OPTION...]", effects(Streams))]
+    static FROM_CSV: Primitive = |vm, args| {
+        let source = args.first().filter(|first| !["header", "ragged", "skip"].iter().any(|name| first.is_named(name)));
+        let options = csv_options(&args[usize::from(source.is_some())..])?;
+        read_document(vm, source, |text| {
+            csv::read(text, options).map_err(|why| ErrorKind::Parse.error(format_args!("CSV: {why}")))
+        })
+    };
+
+    /// Rows as CSV text. A row is a list, a vector or a dictionary; the keys of dictionaries make a header line.
+    /// `()` and `null` are empty cells.
+    /// > (to-csv (list (dict name 'Ada, A.' n 1))) => "name,n\n\"Ada, A.\",1\n"
+    #[primitive("to-csv", "ROWS [SEPARATOR]", effects(Pure), inline(Inline::Succeeds))]
+    static TO_CSV: Primitive = |_, args| {
+        let separator = args.get(1).map_or(Ok(b','), |given| separator(given, "a separator"))?;
+        Ok(Value::string(&csv::write(&args[0], separator)?))
+    };
+);

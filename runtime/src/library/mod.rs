@@ -1,0 +1,137 @@
+//! The library that every shell starts with: the primitives, the prelude, their reference, and the lints.
+//!
+//! A primitive is declared once, with its names, usage, help and body. Its arity is read from the usage.
+
+/// Declares a topic and its primitives. It has the shape of Rust items, so that rustfmt formats the bodies.
+///
+/// ```
+/// shino_runtime::primitives!(
+///     static GREETINGS: Topic = "Greetings";
+///
+///     /// Gives NAME, or `world`.
+///     /// > (whom) => "world"
+///     #[primitive("whom", "[NAME]", effects(Pure))]
+///     static WHOM: Primitive = |_, args| Ok(args.first().cloned().unwrap_or_else(|| "world".into()));
+/// );
+/// assert_eq!(GREETINGS.primitives[0].name, "whom");
+/// ```
+///
+/// The attribute has the names, the usage and the [`Effects`](crate::code::Effects), which compiled code relies on.
+/// Any further options are calls of the builder methods of [`Primitive`](crate::code::Primitive).
+#[macro_export]
+macro_rules! primitives {
+    (
+        static $topic:ident: Topic = $title:literal;
+        $(
+            $(#[doc = $doc:literal])*
+            #[primitive($names:literal, $usage:literal, effects($effects:ident) $(, $option:ident($value:expr))*)]
+            static $id:ident: Primitive = |$vm:pat_param, $args:pat_param| $body:expr;
+        )+
+    ) => {
+        pub(crate) static $topic: $crate::code::Topic = $crate::code::Topic { title: $title, primitives: &[$(&$id),+] };
+
+        $(pub(crate) static $id: $crate::code::Primitive = {
+            #[inline(always)]
+            fn body($vm: &$crate::Vm, $args: &[$crate::Value]) -> $crate::Result<impl Into<$crate::Outcome> + use<>> {
+                $body
+            }
+
+            struct Body;
+
+            impl $crate::PrimitiveBody for Body {
+                const ARITY: (usize, usize) = $crate::code::arity($usage);
+
+                fn declaration() -> &'static $crate::code::Primitive {
+                    &$id
+                }
+
+                #[inline(always)]
+                fn run(vm: &$crate::Vm, args: &[$crate::Value]) -> $crate::Result {
+                    body(vm, args).map(Into::into)
+                }
+            }
+
+            let help = concat!($($doc, "\n"),*);
+            $crate::code::Primitive::with_body::<Body>($names, $usage, help, $crate::code::Effects::$effects)
+                $(.$option($value))*
+        };)+
+    };
+}
+
+mod arithmetic;
+mod builtins;
+mod chance;
+mod containers;
+mod control;
+mod csv;
+mod encoding;
+mod files;
+mod formats;
+mod internal;
+mod io;
+mod jobs;
+mod json;
+mod lint;
+mod lists;
+mod math;
+mod ordering;
+mod patterns;
+mod predicates;
+mod printf;
+mod processes;
+pub mod reference;
+mod regexes;
+mod sequences;
+mod shell;
+mod special_forms;
+mod strings;
+mod test_command;
+mod text;
+mod words;
+
+pub use lint::Warning;
+
+use crate::code::Topic;
+use crate::vm::{Host, Library, Options, Vm};
+
+static TOPICS: &[&Topic] = &[
+    &special_forms::SPECIAL_FORMS,
+    &control::CONTROL,
+    &arithmetic::ARITHMETIC,
+    &math::MATH,
+    &chance::CHANCE,
+    &predicates::TESTS,
+    &lists::LISTS,
+    &containers::CONTAINERS,
+    &sequences::SEQUENCES,
+    &text::TEXT,
+    &strings::STRINGS,
+    &patterns::PATTERNS,
+    &words::WORDS,
+    &io::STREAMS,
+    &files::FILES,
+    &formats::FORMATS,
+    &processes::PROCESSES,
+    &builtins::BUILT_INS,
+];
+
+static FOR_PRELUDE: &[&Topic] = &[&shell::FOR_PRELUDE, &chance::FOR_PRELUDE, &sequences::FOR_PRELUDE];
+
+static LIBRARY: Library = Library {
+    topics: TOPICS,
+    for_prelude: FOR_PRELUDE,
+    prelude: include_str!("prelude.sn"),
+    unloaded: &internal::UNLOADED,
+    internal: internal::primitive,
+};
+
+impl Vm {
+    /// Makes this thread's shell, which lasts as long as the process, and runs `main` on the shell's own stack.
+    pub fn start<T>(
+        options: Options,
+        host: Box<dyn Host>,
+        main: impl FnOnce(&'static Self) -> T,
+    ) -> std::io::Result<T> {
+        Self::start_with(&LIBRARY, options, host, main)
+    }
+}

@@ -1,0 +1,173 @@
+//! Regular expressions, and splitting.
+
+use std::ops::Range;
+
+use bstr::ByteSlice;
+use regex::bytes::Captures;
+
+use super::regexes::Search;
+use crate::code::Inline;
+use crate::error::{ErrorKind, Outcome, Result};
+use crate::limits;
+use crate::value::{ListBuilder, Value};
+
+#[inline(always)]
+fn is_regex_syntax(byte: u8) -> bool {
+    matches!(byte, b'\\' | b'.' | b'+' | b'*' | b'?' | b'(' | b')' | b'|' | b'[' | b']' | b'{' | b'}' | b'^' | b'$')
+}
+
+/// The list of the pieces of `text` between the separators, each made a value by `string`.
+#[inline(always)]
+fn pieces(text: &[u8], separators: impl Iterator<Item = Range<usize>>, string: impl Fn(&[u8]) -> Value) -> Value {
+    let (mut list, mut start) = (ListBuilder::default(), 0);
+    for separator in separators {
+        list.push(string(&text[start..separator.start]));
+        start = separator.end;
+    }
+    list.push(string(&text[start..]));
+    list.finish()
+}
+
+/// The places of a byte, found eight at a time. Fields are short, and `memchr` takes longer to start than they last.
+struct Occurrences<'a> {
+    text: &'a [u8],
+    byte: u8,
+    /// Where the next eight bytes start, and the top bit of each match among the last eight.
+    next: usize,
+    matches: u64,
+}
+
+impl<'a> Occurrences<'a> {
+    fn of(byte: u8, text: &'a [u8]) -> Self {
+        Self { text, byte, next: 0, matches: 0 }
+    }
+}
+
+impl Iterator for Occurrences<'_> {
+    type Item = Range<usize>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Range<usize>> {
+        const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
+        while self.matches == 0 {
+            let rest = self.text.get(self.next..).filter(|rest| !rest.is_empty())?;
+            let missing_bits = 8 * 8usize.saturating_sub(rest.len());
+            let chunk = match (rest.first_chunk(), self.text.last_chunk()) {
+                (Some(first), _) => u64::from_le_bytes(*first),
+                (_, Some(last)) => u64::from_le_bytes(*last) >> missing_bits,
+                _ => rest.iter().rev().fold(0, |chunk, &byte| chunk << 8 | u64::from(byte)),
+            };
+            let differences = chunk ^ u64::from_ne_bytes([self.byte; 8]);
+            self.matches = !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS) & u64::MAX >> missing_bits;
+            self.next += 8;
+        }
+        let found = self.next - 8 + self.matches.trailing_zeros() as usize / 8;
+        self.matches &= self.matches - 1;
+        Some(found..found + 1)
+    }
+}
+
+fn groups(search: &Search<'_>, found: &Captures<'_>) -> Value {
+    Value::list(found.iter().map(|group| group.map_or(Value::NIL, |group| search.restored(group.as_bytes()))))
+}
+
+pub(super) fn character_code(c: Option<char>) -> Result<Value> {
+    c.map(|c| Value::int(u32::from(c).into())).ok_or_else(|| ErrorKind::Encode.error("the text is not valid UTF-8"))
+}
+
+/// The regex crate would take the `$1x` of a replacement for a group named `1x`.
+fn with_numbers_braced(mut rest: &[u8]) -> Vec<u8> {
+    let mut braced = Vec::new();
+    while let [first, after @ ..] = rest {
+        let digits = after.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let taken = if *first == b'$' && digits > 0 {
+            braced.extend([&b"${"[..], &after[..digits], b"}"].into_iter().flatten());
+            1 + digits
+        } else {
+            let length = if rest.starts_with(b"$$") { 2 } else { 1 };
+            braced.extend(&rest[..length]);
+            length
+        };
+        rest = &rest[taken..];
+    }
+    braced
+}
+
+primitives!(
+    static PATTERNS: Topic = "Regular expressions";
+
+    /// Succeeds if REGEX matches somewhere in TEXT, and gives TEXT.
+    /// > (~ report.txt '\.txt$') => report.txt
+    #[primitive("~", "TEXT REGEX", effects(Pure))]
+    static MATCHES: Primitive = |vm, args| {
+        let regex = vm.regexes().get(&args[1].expect_text()?)?;
+        Ok(Outcome::test(regex.is_match(&args[0].expect_text()?), args[0].clone()))
+    };
+
+    /// The list of the first match of REGEX and its groups, with `()` for a group that took no part. Fails with `()` if
+    /// there is no match.
+    /// > (captures 'width=80' '(\w+)=(\d+)') => ("width=80" "width" "80")
+    #[primitive("captures", "TEXT REGEX", effects(Pure))]
+    static CAPTURES: Primitive = |vm, args| {
+        let (regex, text) = (vm.regexes().get(&args[1].expect_text()?)?, args[0].expect_text()?);
+        let search = regex.search(&text);
+        Ok(search.first_captures().map(|found| groups(&search, &found)))
+    };
+
+    /// The list of all matches of REGEX: their texts, or what `captures` would give if it has groups.
+    /// > (matches 'a1 b22' '\d+') => ("1" "22")
+    #[primitive("matches", "TEXT REGEX", effects(Pure), inline(Inline::Succeeds))]
+    static ALL_MATCHES: Primitive = |vm, args| {
+        let (text, regex) = (args[0].expect_text()?, vm.regexes().get(&args[1].expect_text()?)?);
+        let search = regex.search(&text);
+        Ok(if regex.has_groups() {
+            Value::list(search.captures().map(|found| groups(&search, &found)))
+        } else {
+            Value::list(search.ranges().map(|range| search.restored(&search.text[range])))
+        })
+    };
+
+    /// TEXT with NEW in place of each match of REGEX, or of the first COUNT. In NEW, `$1` or `${1}` is a group.
+    /// > (replace-regex 'a=1' '(\w)=(\d)' '$2=$1') => "1=a"
+    #[primitive("replace-regex", "TEXT REGEX NEW [COUNT]", effects(Pure), inline(Inline::Succeeds))]
+    static REPLACE_REGEX: Primitive = |vm, args| {
+        let (text, regex, new) =
+            (args[0].expect_text()?, vm.regexes().get(&args[1].expect_text()?)?, args[2].expect_text()?);
+        let search = regex.search(&text);
+        let new = search.adapted(with_numbers_braced(&new));
+        let (mut out, mut copied) = (Vec::new(), 0);
+        for found in search.captures().take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?) {
+            out.extend(&search.text[copied..found.get_match().start()]);
+            found.expand(&new, &mut out);
+            copied = found.get_match().end();
+            crate::limits::check_size(out.len(), limits::STRING_BYTES, "bytes")?;
+        }
+        out.extend(&search.text[copied..]);
+        Ok(search.restored(&out))
+    };
+
+    /// The pieces of TEXT between the matches of REGEX, of which at most COUNT are used. Without REGEX, the codes of
+    /// its characters.
+    /// > (list (split a,b,c , 1) (split ab)) => (("a" "b,c") (97 98))
+    #[primitive("split", "TEXT [REGEX] [COUNT]", effects(Pure), inline(Inline::Succeeds))]
+    static SPLIT: Primitive = |vm, args| {
+        let text = &*args[0].expect_text()?;
+        let Some(pattern) = args.get(1) else {
+            let code = |(start, ..): (usize, usize, char)| character_code(bstr::decode_utf8(&text[start..]).0);
+            return Ok(Value::list(text.char_indices().map(code).collect::<Result<Vec<_>>>()?));
+        };
+        let most = args.get(2).map_or(Ok(usize::MAX), Value::expect_count)?;
+        Ok(match &*pattern.expect_text()? {
+            [] => pieces(text, text.char_indices().skip(1).map(|(start, ..)| start..start).take(most), Value::string),
+            &[byte] if !is_regex_syntax(byte) => pieces(text, Occurrences::of(byte, text).take(most), Value::string),
+            literal if !literal.iter().copied().any(is_regex_syntax) => {
+                pieces(text, text.find_iter(literal).map(|at| at..at + literal.len()).take(most), Value::string)
+            }
+            pattern => {
+                let regex = vm.regexes().get(pattern)?;
+                let search = regex.search(text);
+                pieces(&search.text, search.ranges().take(most), |piece| search.restored(piece))
+            }
+        })
+    };
+);

@@ -1,0 +1,135 @@
+//! Numbers as arithmetic sees them, and their spelling.
+
+use std::cell::Cell;
+
+use super::Value;
+use super::layout::{INT_MAX, INT_MIN};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Number {
+    Int(i64),
+    Float(f64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NotNumber {
+    Malformed,
+    TooLarge,
+}
+
+thread_local! {
+    static BARE_WHOLE_FLOATS: Cell<bool> = const { Cell::new(false) };
+}
+
+impl Number {
+    /// Reads decimal text: `12`, `007`, `+5`, `1.50`, `.5`, `1e3`, with any blanks around it, as padded columns have.
+    #[inline]
+    pub fn parse(text: &[u8]) -> Result<Self, NotNumber> {
+        let digits = if let [b'-' | b'+', digits @ ..] = text { digits } else { text };
+        if !(1..=18).contains(&digits.len()) {
+            return Self::parse_rare(text);
+        }
+        let mut magnitude = 0;
+        for &digit in digits {
+            if !digit.is_ascii_digit() {
+                return Self::parse_rare(text);
+            }
+            magnitude = magnitude * 10 + i64::from(digit - b'0');
+        }
+        Ok(Self::Int(if text[0] == b'-' { -magnitude } else { magnitude }))
+    }
+
+    fn parse_rare(text: &[u8]) -> Result<Self, NotNumber> {
+        let text = text.trim_ascii();
+        // Rust's parser also takes `inf` and `nan`, which in a script are words.
+        let numeric = text.iter().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(byte));
+        let text = str::from_utf8(text).ok().filter(|_| numeric).ok_or(NotNumber::Malformed)?;
+        let float = text.parse().map_err(|_| NotNumber::Malformed)?;
+        if text.contains(['.', 'e', 'E']) {
+            return Ok(Self::Float(float));
+        }
+        text.parse().ok().filter(|n| (INT_MIN..=INT_MAX).contains(n)).map(Self::Int).ok_or(NotNumber::TooLarge)
+    }
+
+    /// The number that a word in source text stands for: one that prints back as the same text.
+    pub fn literal(word: &[u8]) -> Option<Value> {
+        let number = Self::parse(word).ok()?;
+        let same = match number {
+            Self::Int(n) => itoa::Buffer::new().format(n).as_bytes() == word,
+            Self::Float(x) => format_float(x, &mut ryu::Buffer::new()).as_bytes() == word,
+        };
+        same.then(|| number.into())
+    }
+
+    #[inline]
+    pub fn to_f64(self) -> f64 {
+        match self {
+            Self::Int(n) => n as f64,
+            Self::Float(x) => x,
+        }
+    }
+
+    /// Makes whole floats print without `.0` on this thread, as `--compat` asks.
+    pub fn print_whole_floats_bare(bare: bool) {
+        BARE_WHOLE_FLOATS.set(bare);
+    }
+}
+
+pub(super) fn format_float(x: f64, buffer: &mut ryu::Buffer) -> &str {
+    if x.is_nan() {
+        return "nan";
+    }
+    let text = buffer.format(x);
+    text.strip_suffix(".0").filter(|_| BARE_WHOLE_FLOATS.get()).unwrap_or(text)
+}
+
+impl Value {
+    #[inline]
+    pub fn to_number(&self) -> Result<Number, NotNumber> {
+        if let Some(n) = self.as_int() {
+            Ok(Number::Int(n))
+        } else if let Some(x) = self.as_float() {
+            Ok(Number::Float(x))
+        } else {
+            Number::parse(self.as_bytes().ok_or(NotNumber::Malformed)?)
+        }
+    }
+}
+
+impl From<Number> for Value {
+    #[inline]
+    fn from(number: Number) -> Self {
+        match number {
+            Number::Int(n) => Self::int(n),
+            Number::Float(x) => Self::float(x),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decimal_texts_are_numbers() {
+        assert_eq!(Number::parse(b"007"), Ok(Number::Int(7)));
+        assert_eq!(Number::parse(b" -12 "), Ok(Number::Int(-12)));
+        assert_eq!(Number::parse(b"1e3"), Ok(Number::Float(1000.0)));
+        for word in ["", "-", "inf", "nan", "0x10", "1 2"] {
+            assert_eq!(Number::parse(word.as_bytes()), Err(NotNumber::Malformed), "{word}");
+        }
+    }
+
+    #[test]
+    fn integers_have_63_bits() {
+        assert_eq!(Number::parse(b"4611686018427387903"), Ok(Number::Int(INT_MAX)));
+        assert_eq!(Number::parse(b"-4611686018427387904"), Ok(Number::Int(INT_MIN)));
+        assert_eq!(Number::parse(b"4611686018427387904"), Err(NotNumber::TooLarge));
+    }
+
+    #[test]
+    fn a_literal_prints_back_as_it_was_written() {
+        assert_eq!(Number::literal(b"1.5").and_then(|value| value.as_float()), Some(1.5));
+        assert!(Number::literal(b"1.50").is_none() && Number::literal(b"007").is_none());
+    }
+}

@@ -1,0 +1,127 @@
+//! Source texts and positions in them.
+//!
+//! A position is an offset into all loaded sources laid end to end, so it fits in half of a cell's link.
+
+use std::cell::RefCell;
+use std::fmt;
+use std::num::NonZeroU32;
+use std::rc::Rc;
+
+use bstr::ByteSlice;
+
+pub type Position = NonZeroU32;
+
+pub struct Source {
+    pub name: Rc<str>,
+    pub text: Vec<u8>,
+    /// The number of the first line; a script on standard input comes in pieces.
+    first_line: usize,
+    start: Option<Position>,
+}
+
+#[derive(Default)]
+pub struct Sources(RefCell<Vec<Rc<Source>>>);
+
+/// A position, resolved for people.
+pub struct Location {
+    pub file: Rc<str>,
+    pub line: usize,
+    pub column: usize,
+    pub line_text: String,
+    /// The byte offset of the position in `line_text`.
+    pub offset: usize,
+}
+
+impl Source {
+    /// A text that is only being tried, and gives its forms no positions.
+    pub fn unplaced(text: Vec<u8>) -> Self {
+        Self { name: "".into(), text, first_line: 1, start: None }
+    }
+
+    pub fn start(&self) -> Option<Position> {
+        self.start
+    }
+
+    pub fn locate(&self, offset: usize) -> Location {
+        let (before, after) = self.text.split_at(offset.min(self.text.len()));
+        let lead = before[before.rfind_byte(b'\n').map_or(0, |newline| newline + 1)..].to_str_lossy();
+        let rest = after.lines().next().unwrap_or_default().to_str_lossy();
+        Location {
+            file: self.name.clone(),
+            line: self.first_line + memchr::memchr_iter(b'\n', before).count(),
+            column: lead.chars().count() + 1,
+            offset: lead.len(),
+            line_text: format!("{lead}{rest}"),
+        }
+    }
+}
+
+impl Sources {
+    /// Registers a text. Loading the same text again reuses it, so that a loop of `load` keeps no copies.
+    pub fn add(&self, name: &str, text: Vec<u8>, first_line: usize) -> Rc<Source> {
+        let mut sources = self.0.borrow_mut();
+        let is_same =
+            |source: &&Rc<Source>| *source.name == *name && source.first_line == first_line && source.text == text;
+        if let Some(known) = sources.iter().rev().take(64).find(is_same) {
+            return known.clone();
+        }
+        let after = |start: Position, text: &[u8]| start.checked_add(u32::try_from(text.len() + 1).ok()?);
+        let start = sources.last().map_or(Some(Position::MIN), |last| after(last.start?, &last.text));
+        // Past 4 GiB of source, code still runs, without positions.
+        let start = start.filter(|&start| after(start, &text).is_some());
+        let source = Rc::new(Source { name: name.into(), text, first_line, start });
+        sources.extend(start.map(|_| source.clone()));
+        source
+    }
+
+    fn find(&self, position: Position) -> Option<(Rc<Source>, usize)> {
+        let sources = self.0.borrow();
+        let source = &sources[sources.partition_point(|source| source.start <= Some(position)).checked_sub(1)?];
+        Some((source.clone(), ((position.get() - source.start?.get()) as usize).min(source.text.len())))
+    }
+
+    pub fn locate(&self, position: Position) -> Option<Location> {
+        self.find(position).map(|(source, offset)| source.locate(offset))
+    }
+
+    /// The first place at or soon after `position` that has this text, or else `position`.
+    pub fn find_near(&self, position: Position, text: &[u8]) -> Position {
+        let found = self
+            .find(position)
+            .and_then(|(source, offset)| source.text[offset..][..(source.text.len() - offset).min(1 << 12)].find(text));
+        position.saturating_add(found.unwrap_or(0) as u32)
+    }
+
+    /// `file:line:column`, or `library` for code that came from no source.
+    pub fn describe(&self, position: Option<Position>) -> String {
+        position.and_then(|position| self.locate(position)).map_or_else(|| "library".into(), |place| place.to_string())
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.file, self.line, self.column)
+    }
+}
+
+pub fn is_utf16(bytes: &[u8]) -> bool {
+    matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
+}
+
+/// Converts UTF-16 in the byte order that `mark` gives to UTF-8.
+pub fn from_utf16(mark: [u8; 2], bytes: &[u8]) -> Vec<u8> {
+    let unit = if mark[0] == 0xff { u16::from_le_bytes } else { u16::from_be_bytes };
+    let units: Vec<_> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
+    String::from_utf16_lossy(&units).into_bytes()
+}
+
+/// Undoes what editors add to a text file: a byte-order mark, UTF-16, and CRLF or CR line ends.
+pub fn decode(bytes: Vec<u8>) -> Vec<u8> {
+    let bytes = match bytes.as_slice() {
+        [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec(),
+        [first, second, rest @ ..] if is_utf16(&bytes) => from_utf16([*first, *second], rest),
+        _ => bytes,
+    };
+    let line_end = if bytes.ends_with(b"\r") && !bytes.contains(&b'\n') { "\r" } else { "\r\n" };
+    if bytes.contains(&b'\r') { bytes.replace(line_end, "\n") } else { bytes }
+}

@@ -1,0 +1,369 @@
+//! Strings, which are immutable bytes, and the conversion of other values to text.
+//!
+//! A string of up to 15 bytes lies in words 2 and 3 of its object, after a tagged length byte and padded with zeros,
+//! so two words compare or hash it. A longer one is a prefix of a shared buffer. Appending to the string that ends
+//! where its buffer's used part ends extends the buffer in place, which makes building a string piece by piece linear.
+
+use std::alloc::Layout;
+use std::cell::Cell;
+use std::ops::Deref;
+use std::ptr::NonNull;
+
+use super::layout::*;
+use super::{Value, number, pool};
+
+pub(super) const SHORT_LENGTH: usize = 15;
+const LONG_LENGTH_SHIFT: u32 = 8;
+const BUFFER: i32 = 24;
+
+#[repr(C)]
+struct Buffer {
+    strings: usize,
+    used: usize,
+    capacity: usize,
+    /// So many of the first bytes have been found to be ASCII.
+    ascii: usize,
+    bytes: [u8; 0],
+}
+
+/// Capacities are multiples of this, as the allocator's sizes are anyway.
+const GRAIN: usize = 16;
+
+thread_local! {
+    /// The last buffer freed of each small capacity. A loop over lines frees and makes such buffers in turn.
+    static SPARES: [Cell<Option<NonNull<Buffer>>>; 16] = const { [const { Cell::new(None) }; 16] };
+}
+
+impl Buffer {
+    fn layout(capacity: usize) -> Layout {
+        Layout::from_size_align(size_of::<Self>() + capacity, align_of::<Self>())
+            .unwrap_or_else(|_| pool::out_of_memory())
+    }
+
+    fn allocate(capacity: usize) -> *mut Self {
+        let capacity = capacity.next_multiple_of(GRAIN);
+        let spare = SPARES.with(|spares| spares.get(capacity / GRAIN)?.take());
+        // SAFETY: the layout is not empty, and the header is written before use.
+        unsafe {
+            let buffer = spare.map_or_else(|| std::alloc::alloc(Self::layout(capacity)).cast(), NonNull::as_ptr);
+            if buffer.is_null() {
+                pool::out_of_memory();
+            }
+            buffer.write(Self { strings: 0, used: 0, capacity, ascii: 0, bytes: [] });
+            buffer
+        }
+    }
+
+    /// # Safety
+    /// No string has the buffer any more.
+    #[inline]
+    unsafe fn free(buffer: *mut Self) {
+        // SAFETY: the buffer is ours, and so is a spare one, which has the same capacity.
+        unsafe {
+            let (capacity, buffer) = ((*buffer).capacity, NonNull::new(buffer));
+            let unwanted = SPARES.with(|spares| match spares.get(capacity / GRAIN) {
+                Some(spare) if !pool::IS_MALLOC_POOL => spare.replace(buffer),
+                _ => buffer,
+            });
+            if let Some(unwanted) = unwanted {
+                std::alloc::dealloc(unwanted.as_ptr().cast(), Self::layout(capacity));
+            }
+        }
+    }
+
+    /// Appends `parts` and gives the string of all the buffer's bytes.
+    ///
+    /// # Safety
+    /// The buffer is alive and has room for the parts.
+    unsafe fn extend<'a>(buffer: *mut Self, parts: impl IntoIterator<Item = &'a [u8]>) -> Value {
+        // SAFETY: no string reads past `used`, so the bytes written are not borrowed.
+        unsafe {
+            for part in parts {
+                let end = (&raw mut (*buffer).bytes).cast::<u8>().add((*buffer).used);
+                end.copy_from_nonoverlapping(part.as_ptr(), part.len());
+                (*buffer).used += part.len();
+            }
+            (*buffer).strings += 1;
+            Value::from_text_words([((*buffer).used as Word) << LONG_LENGTH_SHIFT, buffer as Word])
+        }
+    }
+}
+
+/// # Safety
+/// `word` is a dead string.
+#[inline]
+pub(super) unsafe fn drop_buffer(word: Word) {
+    // SAFETY: a long string owns one count of its buffer.
+    unsafe {
+        if *field(word, STRING_SHORT) & 1 == 0 {
+            let buffer = *field(word, BUFFER) as *mut Buffer;
+            (*buffer).strings -= 1;
+            if (*buffer).strings == 0 {
+                Buffer::free(buffer);
+            }
+        }
+    }
+}
+
+/// The two words of a short string. Overlapping loads avoid a call to `memcpy` and a stalled read of its result.
+#[inline(always)]
+pub(super) fn pack(bytes: &[u8]) -> [Word; 2] {
+    let length = bytes.len();
+    debug_assert!(length <= SHORT_LENGTH);
+    let packed = if let (Some(first), Some(last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        u128::from(u64::from_le_bytes(*first)) | u128::from(u64::from_le_bytes(*last)) << (8 * (length - 8))
+    } else if let (Some(first), Some(last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        (u64::from(u32::from_le_bytes(*first)) | u64::from(u32::from_le_bytes(*last)) << (8 * (length - 4))).into()
+    } else if length > 0 {
+        let byte = |index: usize| u32::from(bytes[index]) << (8 * index);
+        (byte(0) | byte(length / 2) | byte(length - 1)).into()
+    } else {
+        0
+    };
+    let packed = packed << 8 | (length as u128) << 1 | 1;
+    [packed as Word, (packed >> 64) as Word]
+}
+
+/// Word by word: one wide load of two words that were just stored would stall.
+#[inline(always)]
+pub(super) fn same_words(left: [Word; 2], right: [Word; 2]) -> bool {
+    left[0] == right[0] && left[1] == right[1]
+}
+
+/// A short text in a register: its bytes, and their number.
+#[derive(Clone, Copy)]
+struct Packed(u128, u32);
+
+impl Packed {
+    const EMPTY: Self = Self(0, 0);
+
+    #[inline(always)]
+    fn of([low, high]: [Word; 2]) -> Self {
+        Self((u128::from(high) << 64 | u128::from(low)) >> 8, u32::from(low as u8 >> 1))
+    }
+
+    /// The digits of a natural number of up to eight.
+    #[inline(always)]
+    fn of_digits(mut n: u32) -> Self {
+        let (mut bytes, mut length) = (0u64, 0);
+        while length == 0 || n > 0 {
+            (bytes, length, n) = (bytes << 8 | u64::from(n % 10 + u32::from(b'0')), length + 1, n / 10);
+        }
+        Self(bytes.into(), length)
+    }
+
+    #[inline(always)]
+    fn followed_by(self, next: Self) -> Option<Self> {
+        (self.1 + next.1 <= SHORT_LENGTH as u32).then(|| Self(self.0 | next.0 << (8 * self.1), self.1 + next.1))
+    }
+}
+
+impl From<Packed> for Value {
+    #[inline(always)]
+    fn from(Packed(bytes, length): Packed) -> Self {
+        Self::from_text_words([(bytes << 8) as Word | tag_int(length.into()), (bytes >> 56) as Word])
+    }
+}
+
+impl Value {
+    /// The string of these values' texts, if they are short texts and small integers, and it is short too.
+    #[inline(always)]
+    pub fn concatenated_short(values: &[Self]) -> Option<Self> {
+        let packed = |value: &Self| match value.as_int() {
+            Some(n) => (0..100_000_000).contains(&n).then(|| Packed::of_digits(n as u32)),
+            None => value.short_words().map(Packed::of),
+        };
+        values.iter().try_fold(Packed::EMPTY, |so_far, value| so_far.followed_by(packed(value)?)).map(Self::from)
+    }
+
+    #[inline(always)]
+    pub(super) fn from_text_words([low, high]: [Word; 2]) -> Self {
+        let word = pool::allocate([0, 1, low, high]);
+        // SAFETY: the object was just allocated.
+        unsafe { *field(word, 0) = word };
+        Self::wrap(word)
+    }
+
+    #[inline(always)]
+    pub fn string(bytes: &[u8]) -> Self {
+        if bytes.len() <= SHORT_LENGTH {
+            return Self::from_text_words(pack(bytes));
+        }
+        Self::long_string(bytes)
+    }
+
+    fn long_string(bytes: &[u8]) -> Self {
+        // SAFETY: the buffer has the room needed.
+        unsafe { Buffer::extend(Buffer::allocate(bytes.len()), [bytes]) }
+    }
+
+    /// The string of `parts`, one after another.
+    pub fn concatenated(parts: &[Text<'_>], first: &Self) -> Self {
+        let length: usize = parts.iter().map(|part| part.len()).sum();
+        if length <= SHORT_LENGTH {
+            return parts
+                .iter()
+                .try_fold(Packed::EMPTY, |so_far, part| so_far.followed_by(Packed::of(pack(part))))
+                .unwrap_or(Packed::EMPTY)
+                .into();
+        }
+        let bytes = parts.iter().map(|part| &**part);
+        let mut capacity = length;
+        // SAFETY: a long string keeps its buffer alive, and the room is checked before each `extend`.
+        unsafe {
+            if let Some(start) = first.as_string().filter(|start| start.len() > SHORT_LENGTH)
+                && parts.first().is_some_and(|part| std::ptr::eq(&**part, start))
+            {
+                let buffer = *field(first.word(), BUFFER) as *mut Buffer;
+                if (*buffer).used == start.len() {
+                    if length <= (*buffer).capacity {
+                        return Buffer::extend(buffer, bytes.skip(1));
+                    }
+                    capacity += length / 2;
+                }
+            }
+            Buffer::extend(Buffer::allocate(capacity), bytes)
+        }
+    }
+
+    #[inline(always)]
+    fn is_string(&self) -> bool {
+        // SAFETY: a value with this tag points to an object with a count.
+        self.word() & TAG_MASK == STRING_TAG && unsafe { *field(self.word(), STRING_COUNT) } != 0
+    }
+
+    /// The two words that a short string or a symbol's short name is packed in.
+    #[inline(always)]
+    pub fn short_words(&self) -> Option<[Word; 2]> {
+        // SAFETY: a string has both words.
+        let words = self.is_string().then(|| unsafe { *field(self.word(), STRING_SHORT).cast::<[Word; 2]>() });
+        let words = words.or_else(|| Some(self.as_symbol()?.short_name()))?;
+        (words[0] & 1 != 0).then_some(words)
+    }
+
+    #[inline(always)]
+    pub fn as_string(&self) -> Option<&[u8]> {
+        // SAFETY: the bytes are in the object or its buffer, never change, and live as long as `self`.
+        self.is_string().then(|| unsafe {
+            let header = *field(self.word(), STRING_SHORT);
+            if header & 1 != 0 {
+                let bytes = field(self.word(), STRING_SHORT).cast::<u8>().add(1);
+                std::slice::from_raw_parts(bytes, usize::from(header as u8 >> 1))
+            } else {
+                let buffer = *field(self.word(), BUFFER) as *const Buffer;
+                std::slice::from_raw_parts((&raw const (*buffer).bytes).cast(), (header >> LONG_LENGTH_SHIFT) as usize)
+            }
+        })
+    }
+
+    /// How many of the first bytes are ASCII, if this is a long string, and otherwise 0. The buffer remembers it, so that
+    /// a loop of `len` or `nth` does not scan the text each time.
+    pub fn known_ascii(&self) -> usize {
+        let Some(text) = self.as_string().filter(|text| text.len() > SHORT_LENGTH) else { return 0 };
+        // SAFETY: a long string keeps its buffer alive, and nothing else borrows this field.
+        let known = unsafe { &mut (*(*field(self.word(), BUFFER) as *mut Buffer)).ascii };
+        if let Some(unseen) = text.get(*known..) {
+            *known += bstr::ByteSlice::find_non_ascii_byte(unseen).unwrap_or(unseen.len());
+        }
+        text.len().min(*known)
+    }
+
+    /// The bytes of a string, or the name of a symbol.
+    #[inline(always)]
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        self.as_string().or_else(|| self.as_symbol().map(|symbol| symbol.name()))
+    }
+
+    /// The text that a value converts to; containers and functions have none.
+    #[inline]
+    pub fn text(&self) -> Option<Text<'_>> {
+        match self.as_bytes() {
+            Some(bytes) => Some(Text::Borrowed(bytes)),
+            None => self.formatted(),
+        }
+    }
+
+    fn formatted(&self) -> Option<Text<'_>> {
+        Some(if let Some(n) = self.as_int() {
+            Text::small(itoa::Buffer::new().format(n))
+        } else if let Some(x) = self.as_float() {
+            Text::small(number::format_float(x, &mut ryu::Buffer::new()))
+        } else if self.is_nil() {
+            Text::Borrowed(b"()")
+        } else if let Some(symbol) = self.as_variable() {
+            Text::Owned([b"$", symbol.name()].concat().into())
+        } else {
+            Text::small(itoa::Buffer::new().format(self.as_foreign()?.descriptor()?))
+        })
+    }
+
+    /// Whether both values convert to the same text; `None` if either has none.
+    #[inline]
+    pub fn same_text(&self, other: &Self) -> Option<bool> {
+        if let (Some(left), Some(right)) = (self.short_words(), other.short_words()) {
+            return Some(same_words(left, right));
+        }
+        Some(*self.text()? == *other.text()?)
+    }
+}
+
+/// The text of a value, which for strings and numbers needs no allocation.
+pub enum Text<'a> {
+    Borrowed(&'a [u8]),
+    Small { length: u8, bytes: [u8; 24] },
+    Owned(Box<[u8]>),
+}
+
+impl Text<'_> {
+    #[inline]
+    fn small(text: &str) -> Self {
+        let mut bytes = [0; 24];
+        bytes[..text.len()].copy_from_slice(text.as_bytes());
+        Self::Small { length: text.len() as u8, bytes }
+    }
+}
+
+impl Deref for Text<'_> {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Borrowed(bytes) => bytes,
+            Self::Small { length, bytes } => &bytes[..usize::from(*length)],
+            Self::Owned(bytes) => bytes,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn join(left: &Value, right: &Value) -> Value {
+        Value::concatenated(&[left.text().unwrap(), right.text().unwrap()], left)
+    }
+
+    #[test]
+    fn every_length_and_split_point_round_trips() {
+        let letters = b"abcdefghijklmnopqrstuvwxyz";
+        for length in 0..=letters.len() {
+            let whole = Value::string(&letters[..length]);
+            assert_eq!(whole.as_string(), Some(&letters[..length]));
+            for cut in 0..=length {
+                let joined = join(&Value::string(&letters[..cut]), &Value::string(&letters[cut..length]));
+                assert_eq!(joined.same_text(&whole), Some(true), "{length} cut at {cut}");
+            }
+        }
+    }
+
+    #[test]
+    fn appending_shares_the_buffer_and_leaves_earlier_strings_alone() {
+        let base = join(&Value::from("0123456789abcdef"), &Value::from("g"));
+        let (first, second) = (join(&base, &Value::from("X")), join(&base, &Value::from("Y")));
+        assert_eq!(first.as_string().unwrap().as_ptr(), base.as_string().unwrap().as_ptr());
+        assert_eq!(base.as_string().unwrap(), b"0123456789abcdefg");
+        assert_eq!(first.as_string().unwrap(), b"0123456789abcdefgX");
+        assert_eq!(second.as_string().unwrap(), b"0123456789abcdefgY");
+    }
+}
