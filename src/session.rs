@@ -142,7 +142,7 @@ impl Session<'_> {
     }
 
     fn run_file(&self, path: &OsStr) -> Result {
-        let text = std::fs::read(path).or_else(|error| {
+        let text = self.vm.read_script(path.as_ref())?.or_else(|error| {
             say(format_args!("shino: {}: {}", path.display(), os::cause(&error)));
             exit(if error.kind() == std::io::ErrorKind::NotFound { 127 } else { 126 })
         })?;

@@ -108,7 +108,8 @@ primitives!(
     static SPAWN: Primitive = |_, _| not_a_function();
 
     /// Evaluates FORM when EVENT happens: a signal such as `SIGINT`, `EXIT`, or `error` for an uncaught exception.
-    /// A `fn` is called with the signal's name, or the exception's kind and detail. `()` restores the default.
+    /// A `fn` is called with the signal's name, or the exception's kind and detail. `()` or `-` restores the default,
+    /// and `''` ignores a signal.
     /// > (trap SIGHUP ()) => ()
     #[primitive("trap", "EVENT FORM", effects(Anything), inline(Inline::Special(Special::Trap)))]
     static TRAP: Primitive = |_, _| not_a_function();
