@@ -69,7 +69,9 @@ pub fn program(vm: &Vm, forms: &[Syntax], shows_values: bool) -> Result<Program>
     for (id, heading) in headings.iter().enumerate() {
         checker.functions[id] = Some(checker.function(heading)?.0);
     }
-    checker.functions[named] = Some(checker.top_level(forms.iter().filter(|form| !is_definition(form)), shows_values)?);
+    let expressions = forms.iter().filter(|form| !is_definition(form));
+    checker.position = expressions.clone().next().or(forms.first()).and_then(|form| form.position);
+    checker.functions[named] = Some(checker.top_level(expressions, shows_values)?);
     Ok(Program { functions: checker.functions.into_iter().flatten().collect(), named })
 }
 
