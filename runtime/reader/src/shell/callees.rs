@@ -3,11 +3,13 @@
 use shino_value::Value;
 
 use super::ShellReader;
+use super::words::Word;
 
 /// The library's special forms and macros that a simple command can call. They get their operands unevaluated.
+/// tests/reference.rs checks that none is missing.
 const LIBRARY_FORMS: &str = "@ and assert back-quote break capture case catch collect cond continue dec def default do \
-    dynamic finally fn for handle if inc let let@ mac must not or quote return set spawn swap time trap unless unquote \
-    when while with-env with-handler";
+    dynamic finally fn for handle if inc let let@ mac macro-expand must not or quote return set spawn swap time trap \
+    unless unquote when while with-env with-handler";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Callee {
@@ -17,6 +19,16 @@ pub(super) enum Callee {
     Program,
     /// It has no definition, but a file that the script loads may give it one.
     Unknown,
+}
+
+/// Where the name that a simple command calls stands: after `must`, unless that is given a lone block.
+pub(super) fn operator_index(words: &[Word<'_>]) -> usize {
+    usize::from(words.len() > 2 && words[0].is("must"))
+}
+
+/// Whether a simple command runs a file, which may define any name.
+pub(super) fn loads_a_file(words: &[Word<'_>]) -> bool {
+    words.get(operator_index(words)).is_some_and(|name| name.is("load") || name.is("source") || name.is("."))
 }
 
 impl ShellReader<'_> {

@@ -4,7 +4,8 @@ use shino_value::Value;
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::redirections::{Redirection, contains, is_call_of};
+use super::callees::loads_a_file;
+use super::redirections::{Redirection, assigns_before_emptying, contains, is_call_of};
 use super::words::{Kind, Role, Word};
 use super::{Command, Shape, ShellReader, Token, habits};
 
@@ -166,7 +167,7 @@ impl<'a> ShellReader<'a> {
     ) -> Read {
         habits::check_command(&words, !assignments.is_empty())?;
         self.choose_operator(&mut words);
-        self.loads_files |= words.first().is_some_and(|first| first.is("load") || first.is("source"));
+        self.loads_files |= loads_a_file(&words);
         match words.as_slice() {
             [] => return Ok(self.redirected(self.cursor.form(start, "true", []), redirections)),
             [only] if only.is("exec") && !redirections.is_empty() => {
@@ -195,14 +196,18 @@ impl<'a> ShellReader<'a> {
         };
         let early_texts = words[1..].iter_mut().filter(|word| is_text(word) && contains(&word.tree, &is_early));
         let texts = self.bind_words("%word", early_texts);
-        let (arguments, inputs) = self.evaluate_before_emptying(&mut words, &mut redirections);
+        let arguments = self.evaluate_before_emptying(&mut words, &redirections);
         let call = Value::list(words.into_iter().map(|word| word.tree)).at(self.cursor.position(start));
-        let tree = if arguments.is_empty() {
+        let tree = if arguments.is_empty() && !assigns_before_emptying(&assignments, &redirections) {
             self.redirected(self.with_environment(start, assignments, call), redirections)
         } else {
-            // The code in an argument runs in the command's environment, as it does with no redirection.
+            // This code runs with the command's input and environment, as it does when no file is emptied. The targets
+            // are worked out first, as they must not see that environment.
+            let inputs = redirections.extract_if(.., |redirection| redirection.is_input()).collect();
+            let targets = if assignments.is_empty() { Vec::new() } else { self.bind_targets(&mut redirections) };
             let writing = self.with_bindings(start, arguments, self.redirected(call, redirections));
-            self.redirected(self.with_environment(start, assignments, writing), inputs)
+            let command = self.with_bindings(start, targets, self.with_environment(start, assignments, writing));
+            self.redirected(command, inputs)
         };
         Ok(self.with_bindings(start, texts, tree))
     }

@@ -2,7 +2,7 @@
 
 use shino_value::Value;
 
-use super::callees::Callee;
+use super::callees::{Callee, operator_index};
 use super::commands::Item;
 use super::words::{Kind, Word};
 use super::{ShellReader, Token};
@@ -38,7 +38,7 @@ pub(super) struct Redirection {
 }
 
 impl Redirection {
-    fn is_input(&self) -> bool {
+    pub fn is_input(&self) -> bool {
         matches!(self.name, "0<" | "<<<")
     }
 
@@ -47,7 +47,10 @@ impl Redirection {
     }
 
     fn emptied_file(&self) -> Option<&Value> {
-        let is_device = |target: &Value| target.as_bytes().is_some_and(|path| path.starts_with(b"/dev/"));
+        // /dev/shm is a folder of ordinary files.
+        let is_device = |target: &Value| {
+            target.as_bytes().is_some_and(|path| path.starts_with(b"/dev/") && !path.starts_with(b"/dev/shm/"))
+        };
         self.target.as_ref().filter(|target| matches!(self.name, "1>" | "2>" | "&>") && !is_device(target))
     }
 }
@@ -59,6 +62,12 @@ pub(super) fn contains(tree: &Value, test: &dyn Fn(&Value) -> bool) -> bool {
 
 pub(super) fn is_call_of(tree: &Value, name: &str) -> bool {
     tree.as_pair().is_some_and(|call| call.head().is_named(name))
+}
+
+/// Whether the value of a `NAME=word` before a command runs code, which may read a file that the command empties.
+pub(super) fn assigns_before_emptying(assignments: &[[Value; 2]], redirections: &[Redirection]) -> bool {
+    assignments.iter().any(|[_, value]| runs_code(value))
+        && redirections.iter().any(|redirection| redirection.emptied_file().is_some())
 }
 
 /// Whether a word does more than join texts and variables.
@@ -130,18 +139,14 @@ impl<'a> ShellReader<'a> {
         self.callee(&operator) == Callee::Program || PRINTERS.iter().any(|name| operator.is_named(name))
     }
 
-    /// Has the arguments that run code evaluated before a file is emptied. Gives the bindings for a `let`, and takes
-    /// out the redirections that go outside it: those of the input, which such an argument may read.
-    pub(super) fn evaluate_before_emptying(
-        &self,
-        words: &mut [Word<'_>],
-        redirections: &mut Vec<Redirection>,
-    ) -> (Vec<Value>, Vec<Redirection>) {
+    /// Has the arguments that run code evaluated before a file is emptied. Gives the bindings for a `let`.
+    pub(super) fn evaluate_before_emptying(&self, words: &mut [Word<'_>], redirections: &[Redirection]) -> Vec<Value> {
         let emptied: Vec<_> = redirections.iter().filter_map(Redirection::emptied_file).collect();
         if emptied.is_empty() {
-            return Default::default();
+            return Vec::new();
         }
-        let [operator, arguments @ ..] = words else { return Default::default() };
+        let first = operator_index(words);
+        let [operator, arguments @ ..] = &mut words[first..] else { return Vec::new() };
         let is_code = |word: &Word<'_>| word.kind != Kind::Braces && runs_code(&word.tree);
         let last = match self.callee(&operator.tree) {
             Callee::Form => None,
@@ -150,12 +155,11 @@ impl<'a> ShellReader<'a> {
                 .iter()
                 .rposition(|word| is_code(word) && emptied.iter().any(|target| mentions(&word.tree, target))),
         };
-        let Some(last) = last else { return Default::default() };
+        let Some(last) = last else { return Vec::new() };
         // The words before it go along, to keep their order.
         let varying =
             arguments[..=last].iter_mut().filter(|word| word.tree.as_pair().is_some() || word.kind == Kind::Variable);
-        let bindings = self.bind_words("%argument", varying);
-        (bindings, redirections.extract_if(.., |redirection| redirection.is_input()).collect())
+        self.bind_words("%argument", varying)
     }
 
     /// Puts a variable in place of each word, and gives the bindings for a `let`.
@@ -164,18 +168,31 @@ impl<'a> ShellReader<'a> {
         prefix: &str,
         words: impl Iterator<Item = &'w mut Word<'t>>,
     ) -> Vec<Value> {
+        let bind =
+            |(number, word): (_, &mut Word<'_>)| self.bind(format!("{prefix}{number}"), word.start, &mut word.tree);
+        words.enumerate().flat_map(bind).collect()
+    }
+
+    /// As `bind_words`, for the targets of output redirections that are not plain text.
+    pub(super) fn bind_targets(&self, redirections: &mut [Redirection]) -> Vec<Value> {
         let mut bindings = Vec::new();
-        for (number, word) in words.enumerate() {
-            let name = format!("{prefix}{number}");
-            let mut reading = self.cursor.variable(name.as_bytes());
-            let mut value = word.tree.clone();
-            if ["@", "glob", "expand"].iter().any(|name| is_call_of(&value, name)) {
-                value = self.cursor.form(word.start, "list", [value]);
-                reading = self.cursor.form(word.start, "@", [reading]);
+        for (number, Redirection { start, target, .. }) in redirections.iter_mut().enumerate() {
+            if let Some(target) = target.as_mut().filter(|target| target.as_bytes().is_none()) {
+                bindings.extend(self.bind(format!("%target{number}"), *start, target));
             }
-            bindings.extend([self.cursor.symbol(name), value]);
-            word.tree = reading;
         }
         bindings
+    }
+
+    /// Puts the variable `name` in place of a tree, and gives its binding.
+    fn bind(&self, name: String, start: usize, tree: &mut Value) -> [Value; 2] {
+        let mut reading = self.cursor.variable(name.as_bytes());
+        let mut value = tree.clone();
+        if ["@", "glob", "expand"].iter().any(|name| is_call_of(&value, name)) {
+            value = self.cursor.form(start, "list", [value]);
+            reading = self.cursor.form(start, "@", [reading]);
+        }
+        *tree = reading;
+        [self.cursor.symbol(name), value]
     }
 }
