@@ -8,7 +8,7 @@ struct Reporting;
 static ALLOCATOR: Reporting = Reporting;
 
 fn granted(memory: *mut u8) -> *mut u8 {
-    if memory.is_null() { shino_runtime::os::out_of_memory() } else { memory }
+    if memory.is_null() { shino_sys::out_of_memory() } else { memory }
 }
 
 // SAFETY: each call is passed to `System` as it is, and `out_of_memory` neither allocates nor unwinds.

@@ -26,7 +26,7 @@ pub fn usage_error(error: impl Display) -> u8 {
 pub fn print_page(text: &str) -> u8 {
     let written = io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush());
     written
-        .inspect_err(|error| say(format_args!("shino: standard output: {}", shino_runtime::os::cause(error))))
+        .inspect_err(|error| say(format_args!("shino: standard output: {}", shino_sys::cause(error))))
         .is_err()
         .into()
 }

@@ -12,7 +12,8 @@ use shino_runtime::code::{Code, Lambda};
 use shino_runtime::profile::Profiler;
 use shino_runtime::reader::{self, Form, Syntax, SyntaxError};
 use shino_runtime::source::{self, Source};
-use shino_runtime::{Exception, Forms, Host, Outcome, Result, Unwind, Value, Vm, os};
+use shino_runtime::{Exception, Forms, Host, Outcome, Result, Unwind, Value, Vm};
+use shino_sys::{cause, signals};
 
 use crate::cli::{Invocation, Script};
 use crate::diagnostics::{self, MISUSE, say};
@@ -54,12 +55,12 @@ struct Session<'a> {
 }
 
 pub fn run(invocation: Invocation) -> u8 {
-    os::catch_fatal_signals();
+    signals::catch_fatal_signals();
     let inspection = Rc::new(Inspection::new(&invocation));
     let host = Box::new(Terminal { inspection: inspection.clone() });
     Vm::start(invocation.options, host, |vm| Session { vm, invocation: &invocation, inspection }.run()).unwrap_or_else(
         |error| {
-            say(format_args!("shino: cannot reserve memory: {}", os::cause(&error)));
+            say(format_args!("shino: cannot reserve memory: {}", cause(&error)));
             1
         },
     )
@@ -80,7 +81,7 @@ impl Session<'_> {
         let profiler = invocation.options.profiles.then(Profiler::start);
         let code = vm.conclude(self.run_script());
 
-        vm.give_back_terminal();
+        vm.jobs().give_back_terminal();
         match profiler {
             Some(Ok(profiler)) => self.inspection.report_profile(vm, &lunar, profiler),
             Some(Err(error)) => say(format_args!("shino: cannot profile: {}", error.desc())),
@@ -103,7 +104,7 @@ impl Session<'_> {
         let prompts =
             invocation.is_interactive && matches!(invocation.script, Script::StandardInput) && !invocation.only_checks;
         if prompts {
-            self.vm.take_terminal();
+            self.vm.jobs().take_terminal();
         }
         for (is_wanted, name) in [(invocation.is_login, "login.sn"), (invocation.is_interactive, "init.sn")] {
             if is_wanted && !invocation.skips_init && !invocation.only_checks {
@@ -143,7 +144,7 @@ impl Session<'_> {
 
     fn run_file(&self, path: &OsStr) -> Result {
         let text = self.vm.read_script(path.as_ref())?.or_else(|error| {
-            say(format_args!("shino: {}: {}", path.display(), os::cause(&error)));
+            say(format_args!("shino: {}: {}", path.display(), cause(&error)));
             exit(if error.kind() == std::io::ErrorKind::NotFound { 127 } else { 126 })
         })?;
         self.vm.script_name.replace(Value::string(path.as_bytes()));
@@ -163,7 +164,7 @@ impl Session<'_> {
             return exit(diagnostics::usage_error(format_args!("{}: its page would overwrite it", path.display())));
         }
         std::fs::write(&target, page).map(Outcome::from).or_else(|error| {
-            say(format_args!("shino: {}: {}", target.display(), os::cause(&error)));
+            say(format_args!("shino: {}: {}", target.display(), cause(&error)));
             exit(1)
         })
     }

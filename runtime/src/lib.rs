@@ -7,7 +7,6 @@ pub mod code;
 mod compile;
 pub mod jit;
 pub mod library;
-pub mod os;
 mod vm;
 
 pub use library::reference;
@@ -17,4 +16,5 @@ pub use value::error::{self, ErrorKind, Exception, Outcome, Result, Status, Unwi
 pub use value::{Symbol, Value, limits, source};
 #[doc(hidden)]
 pub use vm::interp::Body as PrimitiveBody;
+pub use vm::shell::{Jobs, command_names};
 pub use vm::{Forms, Host, Options, Vm, profile};

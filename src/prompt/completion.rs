@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use reedline::{CompletionResult, Span, Suggestion};
 use shino_runtime::value::is_name_char;
-use shino_runtime::{Symbol, Vm};
+use shino_runtime::{Symbol, Vm, command_names};
 
 /// The words after which a command comes.
 const BEFORE_COMMANDS: [&str; 14] =
@@ -105,11 +105,8 @@ fn candidates(vm: &Vm, line: &str) -> (usize, Vec<(String, String)>) {
         );
     }
     let is_command = word.previous.as_deref().is_none_or(|previous| BEFORE_COMMANDS.contains(&previous));
-    let commands: Vec<_> = if is_command && !word.text.contains('/') {
-        listed(vm.command_names(), &word.text, quoted)
-    } else {
-        Vec::new()
-    };
+    let commands: Vec<_> =
+        if is_command && !word.text.contains('/') { listed(command_names(), &word.text, quoted) } else { Vec::new() };
     (word.start, if commands.is_empty() { paths(&word, &line[word.start..]) } else { commands })
 }
 

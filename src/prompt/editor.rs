@@ -12,7 +12,8 @@ use reedline::{
     ColumnarMenu, DefaultHinter, Emacs, KeyCode, KeyModifiers, MenuBuilder, PromptEditMode, PromptHistorySearch,
     PromptHistorySearchStatus, Reedline, ReedlineEvent, ReedlineMenu, Signal, ValidationResult, Validator,
 };
-use shino_runtime::{Result, Unwind, Vm, os};
+use shino_runtime::{Result, Unwind, Vm};
+use shino_sys::{cause, terminal};
 
 use super::completion::Completer;
 use super::highlighting::Highlighter;
@@ -83,7 +84,7 @@ fn open_history(language: Language) -> std::result::Result<History, String> {
         Language::Lisp(dialect) => format!("history.{}", dialect.name),
         Language::Lunar => "history.lunar".into(),
     });
-    History::open(&path).map_err(|error| format!("{}: {}", path.display(), os::cause(&error)))
+    History::open(&path).map_err(|error| format!("{}: {}", path.display(), cause(&error)))
 }
 
 /// The editor gives up its line when `has_hung_up` is set.
@@ -131,7 +132,7 @@ impl Editor {
         let Ok(edited) = hang_up::watching(&self.has_hung_up, || editor.read_line(&Text(prompt))) else {
             return self.read_plainly(vm, prompt);
         };
-        if self.has_hung_up.load(Ordering::Relaxed) || os::has_hung_up(io::stdin().as_fd()) {
+        if self.has_hung_up.load(Ordering::Relaxed) || terminal::has_hung_up(io::stdin().as_fd()) {
             // The signal itself goes only to the leader of the session, and a trap may have dealt with it.
             vm.run_signal_handlers()?;
             return Err(Box::new(Unwind::Signal(nix::sys::signal::Signal::SIGHUP)));
@@ -147,7 +148,7 @@ impl Editor {
             }
         };
         if let Err(error) = editor.sync_history() {
-            say(format_args!("shino: the history was not saved: {}", os::cause(&error)));
+            say(format_args!("shino: the history was not saved: {}", cause(&error)));
         }
         vm.run_signal_handlers().map(|()| line)
     }

@@ -12,14 +12,13 @@ use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::unistd::dup2_stdin;
-use shino_runtime::os;
 
 /// Returns when the terminal hangs up, or the pipe's other end closes.
 fn watch(silent: &PipeReader, has_hung_up: &AtomicBool) {
     let terminal = io::stdin();
     let mut watched = [terminal.as_fd(), silent.as_fd()].map(|it| PollFd::new(it, PollFlags::empty()));
     while poll(&mut watched, PollTimeout::NONE) == Err(Errno::EINTR) {}
-    if os::has_hung_up(terminal.as_fd()) {
+    if shino_sys::terminal::has_hung_up(terminal.as_fd()) {
         has_hung_up.store(true, Ordering::Relaxed);
         let _ = dup2_stdin(silent);
     }

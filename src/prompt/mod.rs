@@ -43,7 +43,7 @@ pub fn run(vm: &Vm, language: Option<Language>) -> Result {
     let mut prompt = Prompt { vm, language, last: Outcome::NOTHING, lines: 0, broken: Value::NIL };
     let (mut editor, mut was_warned) = (Editor::new(language), false);
     loop {
-        vm.end_command_line().iter().for_each(say);
+        vm.jobs().end_command_line().iter().for_each(say);
         let result = prompt.text().and_then(|text| match editor.read(vm, &text)? {
             Line::Text(line) => prompt.run_line(&line),
             Line::Nothing => Ok(()),
@@ -55,7 +55,7 @@ pub fn run(vm: &Vm, language: Option<Language>) -> Result {
         };
         let _ = vm.flush_output();
         let code = match *unwinding {
-            Unwind::Exit(_) if vm.has_stopped_jobs() && !std::mem::replace(&mut was_warned, true) => {
+            Unwind::Exit(_) if vm.jobs().has_stopped() && !std::mem::replace(&mut was_warned, true) => {
                 say("There are stopped jobs; exit again to leave them.");
                 continue;
             }
@@ -104,7 +104,7 @@ impl Prompt<'_> {
     fn run_line(&mut self, line: &str) -> Result<()> {
         let source = self.vm.sources.add("prompt", format!("{line}\n").into(), self.lines + 1);
         self.lines += line.lines().count();
-        self.vm.begin_command_line(line);
+        self.vm.jobs().begin_command_line(line);
         let forms = self.language.read(self.vm, &source).unwrap_or_else(|errors| {
             diagnostics::syntax_error(&source, &errors[0]);
             self.last = Outcome::of_exit_code(diagnostics::MISUSE.into());

@@ -1,9 +1,10 @@
 //! Functions, arguments, evaluation and exceptions.
 
+use shino_sys::path_of;
+
 use crate::code::{Inline, Internal, Role, Special, Surplus};
 use crate::compile::special_of;
 use crate::error::{Exception, Outcome, Result, Unwind};
-use crate::os::path_of;
 use crate::value::Value;
 use crate::vm::Vm;
 use crate::vm::interp::{Arguments, splice};

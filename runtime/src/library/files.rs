@@ -5,9 +5,11 @@ use std::fs::Metadata;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use shino_sys::stream::{AsPort, OpenOptions, Port, Stream};
+use shino_sys::{io_error, path_of};
+
 use crate::code::Inline;
 use crate::error::{Outcome, Result, expected};
-use crate::os::{AsPort, OpenOptions, Port, io_error, path_of};
 use crate::value::Value;
 use crate::value::layout::Kind;
 use crate::vm::Vm;
@@ -27,7 +29,7 @@ pub(super) fn standard_stream(vm: &Vm, path: &Value) -> Option<Value> {
 pub(super) fn target(vm: &Vm, target: &Value, options: &OpenOptions) -> Result<Value> {
     match target.as_port().map(|_| target.clone()).or_else(|| standard_stream(vm, target)) {
         Some(stream) => Ok(stream),
-        None => Ok(Port::value(Kind::File, vm.open(&path_of(target)?, options)?)),
+        None => Ok(Port::value(Kind::File, Stream::open(vm, &path_of(target)?, options)?)),
     }
 }
 
@@ -42,11 +44,11 @@ fn write(vm: &Vm, args: &[Value], options: &mut OpenOptions) -> Result<()> {
     // The file is not touched unless there is something to put in it.
     let text = args[1].expect_word()?;
     if let Some(stream) = standard_stream(vm, &args[0]) {
-        return vm.with_streams([None, Some(stream)], || vm.write_bytes(&text));
+        return vm.shell.streams.redirecting([None, Some(stream)], || vm.write_bytes(&text));
     }
-    let stream = vm.open(&path_of(&args[0])?, options.create(true))?;
-    vm.with_streams([None, Some(Port::value(Kind::File, stream.clone()))], || vm.write_bytes(&text))?;
-    vm.close(&stream)
+    let stream = Stream::open(vm, &path_of(&args[0])?, options.create(true))?;
+    vm.shell.streams.redirecting([None, Some(Port::value(Kind::File, stream.clone()))], || vm.write_bytes(&text))?;
+    stream.close(vm)
 }
 
 fn is(path: &Value, test: fn(&Path) -> bool) -> Result {

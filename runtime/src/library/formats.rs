@@ -1,9 +1,10 @@
 //! JSON and CSV.
 
+use shino_sys::stream::AsPort;
+
 use super::{csv, encoding, files, json};
 use crate::code::Inline;
 use crate::error::{ErrorKind, Result};
-use crate::os::AsPort;
 use crate::value::Value;
 use crate::vm::Vm;
 

@@ -1,5 +1,7 @@
 //! Primitives that analysis and the bytecode generator call on a script's behalf. No script can name them.
 
+use shino_sys::stream::write_trace;
+
 use super::control::argument_index;
 use super::lists::dotted_list;
 use super::sequences::range_bounds;
@@ -7,6 +9,7 @@ use crate::code::{Inline, Internal, Intrinsic, LambdaKind, Primitive};
 use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind, expected};
 use crate::value::{Types, Value};
 use crate::vm::interp::{Parked, outside_loop};
+use crate::vm::shell;
 
 const OPERATORS: Types = Types::SYMBOL.with(Types::OTHER);
 
@@ -88,11 +91,11 @@ primitives!(
     #[primitive("%set-environment", "NAME VALUE", effects(Anything))]
     static SET_ENVIRONMENT: Primitive = |vm, args| {
         let name = args[0].expect_name()?;
-        let old = vm.environment.get(name).unwrap_or_default();
+        let old = vm.shell.environment.get(name).unwrap_or_default();
         if args[1].is_nil() {
-            vm.environment.remove(name)
+            vm.shell.environment.remove(name)
         } else {
-            vm.environment.export(name, Some(&args[1]))?
+            vm.shell.environment.export(name, Some(&args[1]))?
         }
         Ok(old)
     };
@@ -172,19 +175,19 @@ primitives!(
     static RESUME_UNWINDING: Primitive = |_, args| args[0].as_opaque().and_then(Parked::take).map_or(Ok(()), Err);
 
     #[primitive("%trace", "WORD...", effects(Pure))]
-    static TRACE: Primitive = |vm, args| {
+    static TRACE: Primitive = |_, args| {
         let spelled = |word: &Value| {
             word.text()
                 .filter(|_| !word.is_nil())
                 .map_or_else(|| word.brief().into(), |text| crate::reader::shell_quoted(&text))
         };
-        vm.write_trace(&[b"+ ", &args.iter().map(spelled).collect::<Vec<_>>().join(&b' ')[..], b"\n"].concat());
+        write_trace(&[b"+ ", &args.iter().map(spelled).collect::<Vec<_>>().join(&b' ')[..], b"\n"].concat());
         Ok(())
     };
 
     #[primitive("%spawn", "THUNK", effects(Anything))]
-    static SPAWN: Primitive = |vm, args| vm.spawn(&args[0]);
+    static SPAWN: Primitive = |vm, args| shell::spawn(vm, &args[0]);
 
     #[primitive("%trap", "EVENT HANDLER", effects(Streams))]
-    static TRAP: Primitive = |vm, args| vm.traps.set(&args[0], args[1].clone());
+    static TRAP: Primitive = |vm, args| vm.shell.traps.set(&args[0], args[1].clone());
 );

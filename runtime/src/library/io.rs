@@ -2,11 +2,13 @@
 
 use std::rc::Rc;
 
+use shino_sys::stream::{AsPort, OpenOptions, Port, Stream, pipe};
+use shino_sys::{io_error, path_of, system_error};
+
 use super::patterns::character_code;
 use crate::code::Surplus;
 use crate::error::{ErrorKind, Outcome, Result, expected};
 use crate::limits::{self, check_size};
-use crate::os::{self, AsPort, OpenOptions, Port, Stream, io_error, path_of, system_error};
 use crate::reader::CoreReader;
 use crate::value::layout::Kind;
 use crate::value::{Style, Symbol, Value};
@@ -83,7 +85,7 @@ fn open(vm: &Vm, path: &Value, modes: &[Value]) -> Result<Value> {
         return Ok(Port::alias(stream_of(&standard)?));
     }
     let path = path_of(path)?;
-    match vm.try_open(&path, &options)? {
+    match Stream::try_open(vm, &path, &options)? {
         Ok(stream) => Ok(Port::value(Kind::File, stream)),
         Err(error) if vm.options().compat => Err(system_error(path.display(), error)),
         Err(error) => Err(io_error(path.display(), &error)),
@@ -188,13 +190,14 @@ primitives!(
     static SET_STREAMS: Primitive = |vm, args| {
         let streams = args[0].proper_list().or_else(|| Some(args[0].as_vector()?.iter().collect()));
         let streams = streams.filter(|streams| streams.len() >= vm.names.streams.len());
-        vm.set_streams(&streams.ok_or_else(|| expected("a list of three streams", &args[0]))?)
+        let streams = streams.ok_or_else(|| expected("a list of three streams", &args[0]))?;
+        vm.shell.streams.set(vm, &streams, vm.shell.jobs.has_terminal())
     };
 
     /// A new pipe, as the list of its reading end and its writing end.
     /// > (let ((r w) (pipe)) (let (STDOUT $w) (echo hi)) (let (STDIN $r) (read-line))) => "hi"
     #[primitive("pipe", "", effects(Pure), surplus(Surplus::Unevaluated))]
-    static PIPE: Primitive = |_, _| Ok(Value::list(os::pipe()?.map(|end| Port::value(Kind::File, end))));
+    static PIPE: Primitive = |_, _| Ok(Value::list(pipe()?.map(|end| Port::value(Kind::File, end))));
 
     /// A stream of the bytes of a file or a text, for `read-line` and `readb`.
     /// > (let (STDIN (buf 'one line')) (read-line)) => "one line"

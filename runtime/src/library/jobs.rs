@@ -1,11 +1,12 @@
 //! The words of `kill`, `wait` and `jobs`.
 
 use nix::unistd::Pid;
+use shino_sys::signals::SignalNumber;
 
 use crate::error::{ErrorKind, Result};
-use crate::os::{JobListing, SignalNumber};
 use crate::value::Value;
-use crate::vm::Vm;
+use crate::vm::shell::JobListing;
+use crate::vm::{Vm, shell};
 
 /// An unset variable is the empty word, which names no process.
 fn texts(args: &[Value]) -> Result<Vec<String>> {
@@ -39,7 +40,7 @@ fn translate_signal(word: &str) -> Option<String> {
 }
 
 fn list_signals(vm: &Vm, words: &[String]) -> Result {
-    let mut outcome = vm.command_outcome("kill", 0);
+    let mut outcome = vm.shell.command_outcome("kill", 0);
     if words.is_empty() {
         let names: Vec<_> = SignalNumber::all().map(SignalNumber::name).collect();
         vm.write_bytes(format!("{}\n", names.join(" ")).as_bytes())?;
@@ -61,7 +62,7 @@ fn signal_in_option(option: &str) -> &str {
 
 fn send(vm: &Vm, signal: SignalNumber, target: &str) -> std::result::Result<(), String> {
     let sent = if target.starts_with('%') {
-        vm.jobs.signal(target, signal).ok_or_else(|| format!("{target}: there is no such job"))?
+        vm.shell.jobs.signal(target, signal).ok_or_else(|| format!("{target}: there is no such job"))?
     } else {
         // A pid file ends in a newline.
         let pid = target.trim().parse().map_err(|_| format!("'{target}' is not a process id or a job"))?;
@@ -90,11 +91,11 @@ pub(super) fn kill(vm: &Vm, args: &[Value]) -> Result {
     };
     if signal == SignalNumber::PROBE {
         // A child that has ended would be there until it is collected.
-        vm.jobs.refresh();
+        vm.shell.jobs.refresh();
     }
     // The signal may be for this very process.
     vm.flush_output()?;
-    let mut outcome = vm.command_outcome("kill", 0);
+    let mut outcome = vm.shell.command_outcome("kill", 0);
     for target in targets {
         if let Err(why) = send(vm, signal, target) {
             outcome = vm.complain("kill", why, 1)?;
@@ -108,7 +109,7 @@ pub(super) fn wait(vm: &Vm, args: &[Value]) -> Result {
     // `-f` asks to wait for a job's end and not only for its stop, which is what `wait` always does.
     match letters.iter().find(|&&letter| letter != b'f') {
         Some(letter) => Err(ErrorKind::Argument.error(format_args!("wait has no option -{}", letter.escape_ascii()))),
-        None => vm.wait_for_jobs(names),
+        None => shell::wait_for_jobs(vm, names),
     }
 }
 
@@ -124,15 +125,15 @@ pub(super) fn list(vm: &Vm, args: &[Value]) -> Result {
             _ => return vm.complain("jobs", format_args!("there is no option -{}", letter.escape_ascii()), 2),
         }
     }
-    let mut outcome = vm.command_outcome("jobs", 0);
+    let mut outcome = vm.shell.command_outcome("jobs", 0);
     let mut numbers = Vec::new();
     for name in texts(&job_names(names))? {
-        match vm.jobs.number_of(&name) {
+        match vm.shell.jobs.number_of(&name) {
             Some(number) => numbers.push(number),
             None => outcome = vm.complain("jobs", format_args!("{name}: there is no such job"), 1)?,
         }
     }
-    for line in vm.jobs.list(&listing, |number| names.is_empty() || numbers.contains(&number)) {
+    for line in vm.shell.jobs.list(&listing, |number| names.is_empty() || numbers.contains(&number)) {
         vm.write_bytes(format!("{line}\n").as_bytes())?;
     }
     Ok(outcome)

@@ -1,8 +1,9 @@
 //! Tests of a value's type. Each gives its argument.
 
+use shino_sys::stream::AsPort;
+
 use crate::code::{Inline, Primitive};
 use crate::error::{Outcome, Result};
-use crate::os::AsPort;
 use crate::value::layout::Kind;
 use crate::value::{Types, Value};
 use crate::vm::interp::operations::is_empty;

@@ -284,5 +284,7 @@ pub(super) fn run(vm: &Vm, args: &[Value]) -> Result {
     };
     let Formatter { out, complaints, .. } = Formatter::run(Rules::Posix, &format.text, args);
     vm.write_bytes(&out)?;
-    complaints.iter().try_fold(vm.command_outcome("printf", 0), |_, complaint| vm.complain("printf", complaint, 1))
+    complaints
+        .iter()
+        .try_fold(vm.shell.command_outcome("printf", 0), |_, complaint| vm.complain("printf", complaint, 1))
 }

@@ -3,6 +3,7 @@
 use super::jobs::{self, job_names};
 use super::sequences::{items_of, like};
 use crate::code::Internal;
+use crate::vm::shell;
 
 primitives!(
     static PROCESSES: Topic = "Processes and jobs";
@@ -20,14 +21,15 @@ primitives!(
         if vm.options().compat {
             args[0].expect_int()?;
         }
-        vm.wait_for_jobs(args)
+        shell::wait_for_jobs(vm, args)
     };
 
     /// As `map`, in forked workers, one for each core. The results are in order, and must be data. What the function
     /// changes in variables stays in its worker. The exception of the first item that raises one is raised here.
     /// > (par-map (fn (n) (* $n $n)) (range 4)) => (0 1 4 9)
     #[primitive("par-map", "FUNCTION SEQUENCE", effects(Anything))]
-    static PAR_MAP: Primitive = |vm, args| Ok(like(&args[1], vm.map_in_parallel(&args[0], &items_of(&args[1])?)?));
+    static PAR_MAP: Primitive =
+        |vm, args| Ok(like(&args[1], shell::map_in_parallel(vm, &args[0], &items_of(&args[1])?)?));
 
     /// Lists these jobs, or all, each with its number and its state. `-l` adds its process id, and `-p` gives only
     /// that. `-r` keeps to those that run, and `-s` to those that are stopped.
@@ -38,21 +40,23 @@ primitives!(
     /// Brings a job, or the latest, to the foreground, and gives its exit code.
     /// > (catch (fg) list) => (systemcall-error "there is no job")
     #[primitive("fg", "[JOB]", effects(Streams))]
-    static FG: Primitive = |vm, args| vm.continue_job(job_names(args).first(), true);
+    static FG: Primitive = |vm, args| shell::continue_job(vm, job_names(args).first(), true);
 
     /// Lets a stopped job, or the latest, go on in the background.
     /// > (catch (bg %2) list) => (systemcall-error "%2 is no job or child of this shell")
     #[primitive("bg", "[JOB]", effects(Streams))]
-    static BG: Primitive = |vm, args| vm.continue_job(job_names(args).first(), false);
+    static BG: Primitive = |vm, args| shell::continue_job(vm, job_names(args).first(), false);
 
     /// Lets these jobs, or the latest, go on when the terminal closes.
     /// > (catch (disown) list) => (systemcall-error "there is no job")
     #[primitive("disown", "[JOB...]", effects(Streams))]
     static DISOWN: Primitive = |vm, args| {
         if args.is_empty() {
-            vm.jobs.disown(None)?;
+            vm.shell.jobs.disown(None)?;
         }
-        args.iter().try_for_each(|name| vm.jobs.disown(Some(name))).map(|()| vm.command_outcome("disown", 0))
+        args.iter()
+            .try_for_each(|name| vm.shell.jobs.disown(Some(name)))
+            .map(|()| vm.shell.command_outcome("disown", 0))
     };
 
     /// Sends `TERM`, or the signal after `-` or `-s`, to processes, to jobs such as `%1`, and to groups, which are
@@ -68,6 +72,6 @@ primitives!(
         if vm.options().compat && (args[0].as_int().is_some() || args[0].as_float().is_some()) {
             return Ok(None);
         }
-        Ok(vm.environment.get(args[0].expect_name()?))
+        Ok(vm.shell.environment.get(args[0].expect_name()?))
     };
 );

@@ -1,7 +1,8 @@
 //! The documentation of the library, as its declarations give it.
 
 use crate::library::LIBRARY;
-use crate::{Symbol, Vm};
+use crate::value::Symbol;
+use crate::vm::Vm;
 
 pub struct Entry {
     pub topic: &'static str,

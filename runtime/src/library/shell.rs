@@ -1,25 +1,18 @@
 //! What the shell's operators are made of.
 
+use shino_sys::stream::{AsPort, OpenOptions};
+
 use super::files::target;
 use crate::code::Role;
 use crate::error::{ErrorKind, Outcome, Result};
-use crate::os::{AsPort, OpenOptions};
 use crate::value::Value;
-use crate::vm::Vm;
-
-impl Vm {
-    /// Calls a function, and gathers what it writes to `STDOUT`.
-    pub fn output_of(&self, function: &Value, args: impl IntoIterator<Item = Value>) -> Result<(Outcome, Vec<u8>)> {
-        let call = || self.jobs.sharing_group(true, || self.keeping_folder(|| self.call(function, args)));
-        self.capture(|file| self.with_streams([None, Some(file)], call))
-    }
-}
+use crate::vm::shell;
 
 primitives!(
     static FOR_PRELUDE: Topic = "";
 
     #[primitive("%pipeline", "[THUNK...]", effects(Anything))]
-    static PIPELINE: Primitive = |vm, args| vm.pipeline(args);
+    static PIPELINE: Primitive = |vm, args| shell::pipeline(vm, args);
 
     #[primitive("%capture", "THUNK", effects(Anything))]
     static CAPTURE: Primitive = |vm, args| {
@@ -41,9 +34,9 @@ primitives!(
     /// Calls a thunk, then writes out a file that is about to close, so that a failure is raised here.
     #[primitive("%flushing", "FILE THUNK", effects(Anything), role(Role::WrapsThunk))]
     static FLUSHING: Primitive = |vm, args| {
-        let outcome = vm.call_as_final(&args[1])?;
+        let outcome = shell::call_as_final(vm, &args[1])?;
         let closing = args[0].as_port().filter(|port| port.stream.is_first_redirection());
-        closing.map_or(Ok(()), |port| vm.flush(&port.stream)).map(|()| outcome)
+        closing.map_or(Ok(()), |port| port.stream.flush(vm)).map(|()| outcome)
     };
 
     /// Calls a thunk with these variables exported.
@@ -53,9 +46,9 @@ primitives!(
         let added: Vec<_> = names.into_iter().filter(|name| !name.is(crate::value::Flag::Exported)).collect();
         let result = added
             .iter()
-            .try_for_each(|&name| vm.environment.export(name, None))
-            .and_then(|()| vm.call_as_final(&args[1]));
-        added.into_iter().for_each(|name| vm.environment.unexport(name));
+            .try_for_each(|&name| vm.shell.environment.export(name, None))
+            .and_then(|()| shell::call_as_final(vm, &args[1]));
+        added.into_iter().for_each(|name| vm.shell.environment.unexport(name));
         result
     };
 

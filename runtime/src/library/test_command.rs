@@ -8,9 +8,9 @@ use std::path::Path;
 
 use bstr::ByteSlice;
 use nix::unistd::{AccessFlags, eaccess, getegid, geteuid};
+use shino_sys::stream::AsPort;
 
 use crate::error::Result;
-use crate::os::AsPort;
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -183,7 +183,7 @@ pub(super) fn run(vm: &Vm, args: &[Value]) -> Result {
         vm.flush_output()?;
     }
     match (Test { vm, words: &words, depth: 0 }).by_count() {
-        Ok(holds) => Ok(vm.command_outcome("test", (!holds).into())),
+        Ok(holds) => Ok(vm.shell.command_outcome("test", (!holds).into())),
         Err(message) => vm.complain("test", message, 2),
     }
 }

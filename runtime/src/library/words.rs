@@ -3,12 +3,12 @@
 use std::os::unix::ffi::OsStrExt;
 
 use nix::unistd::User;
+use shino_sys::PathPattern;
 
 use super::text::concatenate;
 use crate::code::{Inline, Role};
 use crate::error::{ErrorKind, Result};
 use crate::limits::{self, check_size};
-use crate::os::PathPattern;
 use crate::value::{ListBuilder, Types, Value, wildcard};
 use crate::vm::interp::splice;
 

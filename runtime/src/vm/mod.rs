@@ -10,6 +10,7 @@ mod namespace;
 pub mod native;
 pub mod profile;
 mod script;
+pub mod shell;
 
 use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
@@ -22,11 +23,11 @@ use nix::sys::resource::{Resource, getrlimit};
 pub(crate) use self::namespace::Library;
 use self::namespace::Namespace;
 pub use self::script::Forms;
+use self::shell::Shell;
 use crate::code::{Code, Lambda};
 pub use crate::code::{Names, Options};
 use crate::error::{ErrorKind, Exception, Result, Unwind};
 use crate::limits;
-use crate::os::{self, Environment, Jobs, Processes, Traps};
 use crate::reader::Operators;
 use crate::source::{Source, Sources};
 use crate::value::{Number, Symbol, Value};
@@ -68,10 +69,7 @@ pub struct Vm {
     /// What the library keeps between calls, whose type only it knows.
     pub(crate) library_cache: OnceCell<Box<dyn Any>>,
     pub(crate) operators: RefCell<Operators>,
-    pub(crate) environment: Environment,
-    pub(crate) processes: Processes,
-    pub(crate) jobs: Jobs,
-    pub(crate) traps: Traps,
+    pub(crate) shell: Shell,
 }
 
 thread_local! {
@@ -100,7 +98,7 @@ impl Vm {
         main: impl FnOnce(&'static Self) -> T,
     ) -> io::Result<T> {
         assert!(CURRENT.get().is_none(), "a thread has one shell");
-        crate::value::on_out_of_memory(os::out_of_memory);
+        crate::value::on_out_of_memory(shino_sys::out_of_memory);
         // Under a tight `ulimit -v`, shallower recursion is better than no shell.
         let address_space = getrlimit(Resource::RLIMIT_AS).map_or(u64::MAX, |(soft, _)| soft);
         let scale = (1u64 << 30).div_ceil(address_space.max(1 << 26)).pow(2).min(16) as usize;
@@ -120,7 +118,7 @@ impl Vm {
         };
         let vm: &'static Self = Box::leak(Box::new(Self {
             sources: Sources::default(),
-            environment: Environment::inherit(&names),
+            shell: Shell::inherit(&names),
             names,
             script_name: RefCell::default(),
             options,
@@ -135,19 +133,12 @@ impl Vm {
             namespace: Namespace::install(library),
             library_cache: OnceCell::new(),
             operators: RefCell::default(),
-            processes: Processes::new(),
-            jobs: Jobs::default(),
-            traps: Traps::default(),
         }));
         CURRENT.set(Some(vm));
         Number::print_whole_floats_bare(options.compat);
-        vm.reset_depth_limit();
-        vm.note_working_folder();
+        shell::reset_depth_limit(vm);
         vm.names.collected.set(vm.names.unset.into());
         vm.names.separator.set(Symbol::named(" ").into());
-        for (name, stream) in vm.names.streams.into_iter().zip(os::standard_streams()) {
-            name.set(stream);
-        }
         Ok(corosensei::on_stack(native, || main(vm)))
     }
 
@@ -208,7 +199,7 @@ impl Vm {
         self.discard_units(|_| true);
         self.stack.release_spare_floats();
         self.script_name.take();
-        self.traps.clear();
+        self.shell.traps.clear();
         self.namespace.clear();
         for symbol in Symbol::all() {
             symbol.replace_raw(Value::NIL);

@@ -4,9 +4,11 @@ use std::io;
 use std::path::Path;
 use std::rc::Rc;
 
+use shino_sys::io_error;
+use shino_sys::stream::{AsPort, OpenOptions, Stream};
+
 use crate::code::LambdaKind;
 use crate::error::{Outcome, Result, Status, Unwind};
-use crate::os::{self, AsPort, OpenOptions};
 use crate::reader::{CoreReader, Form, ShellReader, Syntax, SyntaxError};
 use crate::source::{self, Source};
 use crate::value::{Symbol, Value};
@@ -106,7 +108,7 @@ impl Vm {
         self.run_signal_handlers()?;
         let outcome = self.evaluate(LambdaKind::TopLevel, &form.tree, form.position, previous)?;
         if self.options().errexit && outcome.status == Status::CommandFailure {
-            return Err(self.unnoticed_failure().at(form.position));
+            return Err(self.shell.unnoticed_failure().at(form.position));
         }
         Ok(outcome)
     }
@@ -118,14 +120,14 @@ impl Vm {
 
     /// The bytes of a script file. It may be a FIFO, so signals are handled while this waits.
     pub fn read_script(&self, path: &Path) -> Result<io::Result<Vec<u8>>> {
-        match self.try_open(path, OpenOptions::new().read(true))? {
+        match Stream::try_open(self, path, OpenOptions::new().read(true))? {
             Ok(stream) => stream.read_to_end(self),
             Err(error) => Ok(Err(error)),
         }
     }
 
     pub fn load(&self, path: &Path) -> Result {
-        let text = self.read_script(path)?.map_err(|error| os::io_error(path.display(), &error))?;
+        let text = self.read_script(path)?.map_err(|error| io_error(path.display(), &error))?;
         let source = self.sources.add(&path.to_string_lossy(), source::decode(text), 1);
         self.host
             .load(self, &source)

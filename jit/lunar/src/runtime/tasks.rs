@@ -9,8 +9,9 @@ use std::time::{Duration, Instant};
 
 use corosensei::stack::{DefaultStack, Stack};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
+use shino_runtime::ErrorKind;
 use shino_runtime::source::Position;
-use shino_runtime::{ErrorKind, os};
+use shino_sys::{cause, signals};
 
 use super::object::Owned;
 use super::{Done, Entry, Fault, Operation, containers, streams};
@@ -104,7 +105,7 @@ impl World {
         state.fault = state.fault.take().or(fault);
         drop(state);
         self.is_ending.store(true, Ordering::SeqCst);
-        os::request_safepoint();
+        signals::request_safepoint();
         self.announce();
     }
 
@@ -136,7 +137,7 @@ impl World {
 
     fn fiber(self: &Arc<Self>, job: Job, bytes: usize, spawned: &Spawned, has_shell: bool) -> Done<Fiber> {
         let no_stack =
-            |error| Fault::new(ErrorKind::SystemCall, format_args!("no stack for a fiber: {}", os::cause(&error)));
+            |error| Fault::new(ErrorKind::SystemCall, format_args!("no stack for a fiber: {}", cause(&error)));
         let (stack, world, spawned) = (DefaultStack::new(bytes).map_err(no_stack)?, self.clone(), spawned.clone());
         let stack_floor = stack.limit().get() + STACK_RESERVE;
         Ok(Coroutine::with_stack(stack, move |yielder, ()| {
@@ -266,7 +267,7 @@ impl Task<'_> {
         if self.has_shell {
             return self.pause(Pause::Shell(false));
         }
-        os::request_safepoint();
+        signals::request_safepoint();
         while locked(&self.world.output).len() > BACKLOG_BYTES {
             self.pause(Pause::Waiting(Some(Instant::now() + POLL_INTERVAL)))?;
         }
@@ -330,7 +331,7 @@ pub fn start_thread(
         state.running -= usize::from(thread.is_err());
         state.threads.retain(|thread| !thread.is_finished());
         let refused =
-            |error| Fault::new(ErrorKind::SystemCall, format_args!("cannot start a thread: {}", os::cause(&error)));
+            |error| Fault::new(ErrorKind::SystemCall, format_args!("cannot start a thread: {}", cause(&error)));
         state.threads.push(thread.map_err(refused)?);
         Ok(writer.into_word())
     })

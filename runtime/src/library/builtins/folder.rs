@@ -5,10 +5,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
 use bstr::ByteSlice;
+use shino_sys::{cause, folder, path_of};
 
 use super::options::{Options, USAGE_ERROR, with_options};
 use crate::error::Result;
-use crate::os::{cause, path_of};
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 
@@ -53,7 +53,7 @@ fn search_and_enter(vm: &Vm, path: &Path, is_physical: bool) -> Result {
 }
 
 fn enter(vm: &Vm, path: &Path, is_physical: bool, is_announced: bool) -> Result {
-    match vm.change_folder(path, is_physical)? {
+    match vm.shell.navigator.change(&vm.shell.environment, path, is_physical)? {
         Ok(reached) if is_announced => vm.print_line(reached.as_os_str().as_bytes()),
         Ok(_) => Ok(vm.success()),
         Err(error) => vm.complain("cd", format_args!("{}: {}", path.display(), cause(&error)), 1),
@@ -61,5 +61,5 @@ fn enter(vm: &Vm, path: &Path, is_physical: bool, is_announced: bool) -> Result 
 }
 
 pub(super) fn pwd(vm: &Vm, options: Options<'_>) -> Result {
-    vm.print_line(vm.working_folder(options.last_of("LP") == Some(b'P'))?.as_os_str().as_bytes())
+    vm.print_line(folder::current(options.last_of("LP") == Some(b'P'))?.as_os_str().as_bytes())
 }

@@ -5,14 +5,14 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
+use shino_sys::program::{self, is_executable};
 
 use super::options::Options;
 use super::{alias, shell_only};
 use crate::code::AsCode;
 use crate::error::{ErrorKind, Result};
-use crate::os::is_executable;
 use crate::value::{Symbol, Value};
-use crate::vm::Vm;
+use crate::vm::{Vm, shell};
 
 /// Where `command -p` finds the standard programs, whatever `PATH` says.
 const STANDARD_PATH: &[u8] = b"/usr/bin:/bin";
@@ -45,7 +45,7 @@ enum Style {
 impl Vm {
     /// Whether a function or a program has this name.
     pub fn is_command(&self, name: &[u8]) -> bool {
-        function_meaning(self, name).is_some() || self.find_program(name).is_some_and(|path| is_executable(&path))
+        function_meaning(self, name).is_some() || program::find(name).is_some_and(|path| is_executable(&path))
     }
 }
 
@@ -92,11 +92,11 @@ pub(super) fn paths_in(folders: &[u8], name: &[u8]) -> Vec<PathBuf> {
 }
 
 /// The programs of a name, starting with the one that would run.
-fn programs(vm: &Vm, name: &[u8], is_standard: bool) -> Vec<PathBuf> {
+fn programs(name: &[u8], is_standard: bool) -> Vec<PathBuf> {
     let mut paths = match Symbol::named("PATH").get().as_bytes() {
         _ if is_standard => paths_in(STANDARD_PATH, name),
         Some(folders) => paths_in(folders, name),
-        None => Vec::from_iter(vm.find_program(name)),
+        None => Vec::from_iter(program::find(name)),
     };
     paths.retain(|path| is_executable(path));
     paths
@@ -104,7 +104,7 @@ fn programs(vm: &Vm, name: &[u8], is_standard: bool) -> Vec<PathBuf> {
 
 /// All that a name means, starting with what would run.
 fn meanings(vm: &Vm, name: &[u8], is_standard: bool) -> Vec<Meaning> {
-    let programs = programs(vm, name, is_standard).into_iter().map(Meaning::Program);
+    let programs = programs(name, is_standard).into_iter().map(Meaning::Program);
     let function = function_meaning(vm, name).filter(|_| name != ALWAYS_A_PROGRAM);
     function.into_iter().chain(programs).collect()
 }
@@ -118,7 +118,7 @@ fn report(vm: &Vm, command: &str, names: &[Value], style: Style, find: impl Fn(&
         if found.is_empty() && style == Style::Sentence {
             outcome = vm.complain(command, format_args!("{}: not found", name.as_bstr()), 1)?;
         } else if found.is_empty() {
-            outcome = vm.command_outcome(command, 1);
+            outcome = vm.shell.command_outcome(command, 1);
         }
         found.iter().try_for_each(|meaning| vm.write_bytes(&meaning.line(&name, style)))?;
     }
@@ -153,11 +153,11 @@ pub(super) fn command(vm: &Vm, options: Options<'_>) -> Result {
         return vm.call(&Value::primitive(builtin), args.iter().cloned());
     }
     if !is_standard {
-        return vm.run_program(program, args);
+        return shell::run_program(vm, program, args);
     }
     let name = program.expect_word()?;
-    match programs(vm, &name, true).first() {
-        Some(path) => vm.run_program(&Value::string(path.as_os_str().as_bytes()), args),
+    match programs(&name, true).first() {
+        Some(path) => shell::run_program(vm, &Value::string(path.as_os_str().as_bytes()), args),
         None => {
             let message = format!("{}: command not found in {}", name.as_bstr(), STANDARD_PATH.as_bstr());
             Err(ErrorKind::SystemCall.error(message).with_exit_code(127))

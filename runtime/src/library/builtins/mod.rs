@@ -27,11 +27,11 @@ impl Vm {
     /// Ends a built-in command as a program would: with a message on `STDERR`, and an exit code.
     pub(crate) fn complain(&self, command: &str, message: impl std::fmt::Display, code: i32) -> Result {
         self.write_error(format_args!("{command}: {message}"))?;
-        Ok(self.command_outcome(command, code))
+        Ok(self.shell.command_outcome(command, code))
     }
 
     fn success(&self) -> Outcome {
-        self.command_outcome("", 0)
+        self.shell.command_outcome("", 0)
     }
 
     /// Ends a built-in command with a line of output.
@@ -133,7 +133,7 @@ primitives!(
     /// Fails with 1, as the program does.
     /// > (false) => 1
     #[primitive("false", "[ARG...]", effects(Pure), role(Role::Command))]
-    static FALSE: Primitive = |vm, _| Ok(vm.command_outcome("false", 1));
+    static FALSE: Primitive = |vm, _| Ok(vm.shell.command_outcome("false", 1));
 
     /// Tests files, texts and integers, as the program does.
     /// > (test -d / -a 1 -lt 2) => 0
@@ -166,10 +166,11 @@ primitives!(
     /// The shell's process id. Written `$$`.
     /// > (> (shell-pid) 0) => 0
     #[primitive("shell-pid", "", effects(Pure))]
-    static SHELL_PID: Primitive = |vm, _| Ok(Value::int(vm.processes.shell().as_raw().into()));
+    static SHELL_PID: Primitive = |vm, _| Ok(Value::int(vm.shell.pid.as_raw().into()));
 
     /// The id of the process that `spawn` or `&` started last. Written `$!`.
     /// > (do (spawn (fail 2)) (wait (last-spawned))) => 2
     #[primitive("last-spawned", "", effects(Pure))]
-    static LAST_SPAWNED: Primitive = |vm, _| Ok(vm.jobs.last_spawned().map(|pid| Value::int(pid.as_raw().into())));
+    static LAST_SPAWNED: Primitive =
+        |vm, _| Ok(vm.shell.jobs.last_spawned().map(|pid| Value::int(pid.as_raw().into())));
 );

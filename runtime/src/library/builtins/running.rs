@@ -1,18 +1,19 @@
 //! `exec` and `source`: other code in this process.
 
+use shino_sys::path_of;
+
 use super::lookup::paths_in;
 use super::options::Options;
 use crate::error::{ErrorKind, Result};
 use crate::library::files;
-use crate::os::path_of;
 use crate::source;
 use crate::value::{Symbol, Value};
-use crate::vm::Vm;
+use crate::vm::{Vm, shell};
 
 pub(super) fn exec(vm: &Vm, options: Options<'_>) -> Result {
     let [program, args @ ..] = options.operands else { return Ok(Value::NIL.into()) };
-    let replace = || vm.replace_with_program(program, args);
-    Err(if options.has(b'c') { vm.environment.while_empty(replace) } else { replace() })
+    let replace = || shell::replace_with_program(vm, program, args);
+    Err(if options.has(b'c') { vm.shell.environment.while_empty(replace) } else { replace() })
 }
 
 pub(super) fn source(vm: &Vm, args: &[Value]) -> Result {

@@ -14,7 +14,7 @@ pub(super) fn export(vm: &Vm, args: &[Value]) -> Result {
         && !word.contains(&b'=')
         && !word.starts_with(b"-")
     {
-        vm.environment.export(name.expect_name()?, Some(value))?;
+        vm.shell.environment.export(name.expect_name()?, Some(value))?;
         return Ok(vm.success());
     }
     with_options(vm, "export", "np", args, |vm, options| {
@@ -23,9 +23,9 @@ pub(super) fn export(vm: &Vm, args: &[Value]) -> Result {
         }
         for word in options.operands {
             let (name, value) = assignment(&word.expect_word()?)?;
-            vm.environment.export(name, value.as_ref())?;
+            vm.shell.environment.export(name, value.as_ref())?;
             if options.has(b'n') {
-                vm.environment.unexport(name);
+                vm.shell.environment.unexport(name);
             }
         }
         Ok(vm.success())
@@ -45,7 +45,7 @@ fn assignment(word: &[u8]) -> Result<(Symbol, Option<Value>)> {
 
 /// Prints `NAME=value` lines, or commands that would make the same environment.
 fn print_environment(vm: &Vm, as_commands: bool) -> Result<()> {
-    let mut entries = vm.environment.entries();
+    let mut entries = vm.shell.environment.entries();
     if as_commands {
         entries.sort();
     }
@@ -65,7 +65,7 @@ pub(super) fn unset(vm: &Vm, options: Options<'_>) -> Result {
     }
     for name in options.operands {
         let name = name.expect_name()?;
-        if options.has(b'f') { remove_function(vm, name) } else { vm.environment.remove(name) }
+        if options.has(b'f') { remove_function(vm, name) } else { vm.shell.environment.remove(name) }
     }
     Ok(vm.success())
 }

@@ -10,7 +10,7 @@ use crate::compile;
 use crate::error::{ErrorKind, Outcome, Result, Status, expected};
 use crate::source::Position;
 use crate::value::{Pair, Symbol, Types, Value, wildcard};
-use crate::vm::Vm;
+use crate::vm::{Vm, shell};
 
 pub(crate) type Arguments = SmallVec<[Value; 6]>;
 
@@ -120,7 +120,7 @@ impl Vm {
                 let function = self.function(symbol);
                 aliases += 1;
                 if function.is_nil() || function.is(&callee) {
-                    return self.run_program(&callee, &args).map(Some);
+                    return shell::run_program(self, &callee, &args).map(Some);
                 } else if aliases > ALIAS_LIMIT {
                     return Err(ErrorKind::StackOverflow
                         .error(format_args!("the function {symbol} is another name for itself")));
@@ -140,7 +140,7 @@ impl Vm {
                     found => return Ok(Some(found.into())),
                 }
             } else if callee.types().meets(Types::STRING | Types::NUMBER) {
-                return self.run_program(&callee, &args).map(Some);
+                return shell::run_program(self, &callee, &args).map(Some);
             } else {
                 return Err(expected("a function, a container or a program's name", &callee));
             }

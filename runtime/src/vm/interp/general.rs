@@ -56,7 +56,7 @@ impl Vm {
             Op::Check => {
                 let saved = frame.take(instruction.a).as_int();
                 if saved.map_or(status, |code| Status::from_code(code as u64)) == Status::CommandFailure {
-                    return Err(self.unnoticed_failure());
+                    return Err(self.shell.unnoticed_failure());
                 }
             }
             Op::Carry => {

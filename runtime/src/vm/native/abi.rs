@@ -5,11 +5,12 @@
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
+use shino_sys::signals::DEPTH_LIMIT;
+
 use super::Unit;
 pub use crate::code::{INVALIDATED, RAISED, Returned};
 use crate::code::{Lambda, Op, Primitive};
 use crate::error::Result;
-use crate::os::signals::DEPTH_LIMIT;
 use crate::value::layout::{Word, tag_int};
 use crate::value::{Number, Value, pool};
 use crate::vm::Vm;

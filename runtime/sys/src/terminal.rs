@@ -11,26 +11,32 @@ use nix::sys::signal::{SigSet, SigmaskHow, Signal, kill, killpg};
 use nix::sys::termios::{LocalFlags, OutputFlags, SetArg, Termios, tcgetattr, tcsetattr};
 use nix::unistd::{ForkResult, Pid, fork, getpgrp, getppid, setpgid, tcgetpgrp, tcsetpgrp};
 
-use super::{process, signals};
+use crate::{process, signals};
 
 const KEYBOARD_SIGNALS: [Signal; 4] = [Signal::SIGTSTP, Signal::SIGTTIN, Signal::SIGTTOU, Signal::SIGQUIT];
 
 /// The process group that a new process is to join.
 #[derive(Clone, Copy)]
-pub(super) struct Group {
+pub struct Group {
     /// 0 for a new one.
-    pub leader: Pid,
+    leader: Pid,
     /// The terminal, if the group is to have it.
-    pub terminal: Option<RawFd>,
+    terminal: Option<RawFd>,
 }
 
 impl Group {
-    /// Called by both the child and the shell, as either may run first. It allocates nothing.
+    /// A new group that does not get the terminal.
+    pub const BACKGROUND: Self = Self { leader: Pid::from_raw(0), terminal: None };
+
+    /// Puts a process in the group, and gives the leader. Both the child and the shell call it, as either may run
+    /// first. It allocates nothing.
     pub fn admit(self, pid: Pid) -> Pid {
         let leader = if self.leader.as_raw() == 0 { pid } else { self.leader };
         let _ = setpgid(pid, leader);
-        // SAFETY: the shell keeps the descriptor open for as long as it has job control.
-        self.terminal.into_iter().for_each(|terminal| hand_over(unsafe { BorrowedFd::borrow_raw(terminal) }, leader));
+        if let Some(terminal) = self.terminal {
+            // SAFETY: the shell keeps the descriptor open for as long as it has job control.
+            hand_over(unsafe { BorrowedFd::borrow_raw(terminal) }, leader);
+        }
         leader
     }
 }
@@ -48,7 +54,8 @@ pub fn has_hung_up(terminal: BorrowedFd<'_>) -> bool {
     poll(&mut polled, PollTimeout::ZERO) == Ok(1)
 }
 
-pub(super) struct Terminal {
+/// The terminal of a shell that has job control.
+pub struct Terminal {
     descriptor: OwnedFd,
     /// The group that had it before the shell.
     previous_owner: Pid,
@@ -85,22 +92,27 @@ impl Terminal {
         KEYBOARD_SIGNALS.into_iter().for_each(signals::stop_catching);
     }
 
+    /// Whether its other end is gone.
     pub fn has_hung_up(&self) -> bool {
         has_hung_up(self.descriptor.as_fd())
     }
 
+    /// Returns it to the group that had it before the shell.
     pub fn give_back(self) {
         self.give_to(self.previous_owner);
     }
 
+    /// Puts a group in the foreground.
     pub fn give_to(&self, group: Pid) {
         hand_over(self.descriptor.as_fd(), group);
     }
 
+    /// Its current modes.
     pub fn modes(&self) -> Option<Termios> {
         tcgetattr(&self.descriptor).ok()
     }
 
+    /// Changes its modes, once its output is written.
     pub fn set_modes(&self, modes: &Termios) {
         let _ = tcsetattr(&self.descriptor, SetArg::TCSADRAIN, modes);
     }
@@ -123,7 +135,8 @@ impl Terminal {
                 Ok(ForkResult::Child) => {
                     // SAFETY: the child uses no descriptor again.
                     unsafe { libc::syscall(libc::SYS_close_range, 0, u32::MAX, 0) };
-                    let (shell, _) = (getppid(), nix::sys::prctl::set_pdeathsig(Signal::SIGKILL));
+                    let shell = getppid();
+                    let _ = nix::sys::prctl::set_pdeathsig(Signal::SIGKILL);
                     while interrupt.wait().and_then(|signal| kill(shell, signal)).is_ok() {}
                     process::exit_now(0)
                 }
@@ -138,10 +151,10 @@ impl Terminal {
     /// Makes the terminal fit for a prompt. What `stty` has changed stays; what a full-screen program left does not.
     pub fn end_command_line(&self) {
         self.groups.set(0);
-        self.watcher.take().into_iter().for_each(|watcher| {
+        if let Some(watcher) = self.watcher.take() {
             let _ = kill(watcher, Signal::SIGKILL);
             process::reap_now(watcher);
-        });
+        }
         self.give_to(getpgrp());
         let is_sane = |modes: &Termios| {
             modes.local_flags.contains(LocalFlags::ICANON | LocalFlags::ECHO | LocalFlags::ISIG)

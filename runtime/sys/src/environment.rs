@@ -4,11 +4,11 @@ use std::cell::{Cell, RefCell};
 use std::ffi::CString;
 use std::os::unix::ffi::OsStrExt;
 
-use crate::error::{ErrorKind, Result};
-use crate::value::{Flag, Symbol, Value};
-use crate::vm::Names;
+use shino_value::error::{ErrorKind, Result};
+use shino_value::{Flag, Symbol, Value};
 
-pub(crate) struct Environment {
+/// The exported variables.
+pub struct Environment {
     exported: RefCell<Vec<Symbol>>,
     /// Inherited entries whose names mean something else to the shell. Programs get them unchanged.
     reserved: Vec<(Symbol, Box<[u8]>)>,
@@ -17,11 +17,12 @@ pub(crate) struct Environment {
 }
 
 impl Environment {
-    pub fn inherit(names: &Names) -> Self {
+    /// Sets a variable for each entry of the process's environment, but for the `reserved_names`.
+    pub fn inherit(reserved_names: &[Symbol]) -> Self {
         let (mut exported, mut reserved) = (Vec::new(), Vec::new());
         for (name, value) in std::env::vars_os() {
             let name = Symbol::intern(name.as_bytes());
-            if names.streams.contains(&name) || name == names.separator {
+            if reserved_names.contains(&name) {
                 reserved.push((name, value.as_bytes().into()));
             } else if !name.is(Flag::Exported) {
                 name.mark(Flag::Exported, true);
@@ -32,6 +33,7 @@ impl Environment {
         Self { exported: RefCell::new(exported), reserved, is_withheld: Cell::new(false) }
     }
 
+    /// The text that programs get for a name.
     pub fn get(&self, name: Symbol) -> Option<Value> {
         if let Some((_, text)) = self.reserved.iter().find(|(reserved, _)| *reserved == name) {
             return Some(Value::string(text));
@@ -59,11 +61,13 @@ impl Environment {
         Ok(())
     }
 
+    /// Hides a variable from programs.
     pub fn unexport(&self, name: Symbol) {
         name.mark(Flag::Exported, false);
         self.exported.borrow_mut().retain(|&exported| exported != name);
     }
 
+    /// Hides a variable from programs, and unsets it.
     pub fn remove(&self, name: Symbol) {
         self.unexport(name);
         name.set(Value::NIL);

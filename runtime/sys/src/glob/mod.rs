@@ -1,5 +1,7 @@
 //! Finding the paths that match a pattern. The `glob` crate has a walk too, but it skips names that are not UTF-8.
 
+mod pattern;
+
 use std::ffi::OsStr;
 use std::fmt;
 use std::fs::DirEntry;
@@ -7,14 +9,14 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
 use bstr::ByteSlice;
+use shino_value::error::{ErrorKind, Result};
 
-use super::io_error;
-use super::pattern::Pattern;
-use crate::error::{ErrorKind, Result};
+use self::pattern::Pattern;
+use crate::io_error;
 
 /// A pattern that is put together from the pieces of a word. It is kept in sh's syntax, with literal pieces escaped.
 #[derive(Default)]
-pub(crate) struct PathPattern(Vec<u8>);
+pub struct PathPattern(Vec<u8>);
 
 /// The text that a pattern spells.
 fn unescaped(pattern: &[u8]) -> Vec<u8> {
@@ -50,6 +52,7 @@ fn entries(folder: &[u8]) -> Result<Vec<(Vec<u8>, bool)>> {
 }
 
 impl PathPattern {
+    /// Adds text that matches only itself.
     pub fn push_literal(&mut self, text: &[u8]) {
         for &byte in text {
             if br"\*?[]!^-".contains(&byte) {
@@ -59,6 +62,7 @@ impl PathPattern {
         }
     }
 
+    /// Adds text whose wildcards count.
     pub fn push_pattern(&mut self, text: &[u8]) {
         let mut bytes = text.iter().copied();
         while let Some(byte) = bytes.next() {

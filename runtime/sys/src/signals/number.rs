@@ -8,17 +8,20 @@ use nix::errno::Errno;
 use nix::sys::signal::Signal;
 use nix::unistd::Pid;
 
+/// Any signal, real-time ones included.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub(crate) struct SignalNumber(pub c_int);
+pub struct SignalNumber(pub c_int);
 
 impl SignalNumber {
     /// Sending it only finds out whether a process is there.
     pub const PROBE: Self = Self(0);
 
+    /// Every signal, by rising number.
     pub fn all() -> impl Iterator<Item = Self> {
         (1..=SIGRTMAX()).filter_map(Self::numbered)
     }
 
+    /// The signal with this number, if there is one.
     pub fn numbered(number: c_int) -> Option<Self> {
         let is_known = Signal::try_from(number).is_ok() || (SIGRTMIN()..=SIGRTMAX()).contains(&number);
         is_known.then_some(Self(number))
@@ -42,6 +45,7 @@ impl SignalNumber {
         }
     }
 
+    /// The signal as nix has it, unless it is a real-time one.
     pub fn standard(self) -> Option<Signal> {
         Signal::try_from(self.0).ok()
     }

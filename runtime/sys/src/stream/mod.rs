@@ -1,10 +1,18 @@
 //! Streams, and the three kinds of value that refer to one.
 //!
 //! All buffering is in the stream, so any number of ports over it agree, and nothing that has been read ahead or not
-//! yet written is lost to a program: `Vm::hand_over_streams` settles every stream before another process can see it.
+//! yet written is lost to a program: [`hand_over`] settles every stream before another process can see it.
+
+mod capture;
+mod input;
+mod lines;
+mod open;
+mod output;
+mod port;
+mod registry;
+mod variables;
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::fmt;
 use std::fs::File;
 use std::io::{self, IsTerminal, Seek, Write};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd, OwnedFd, RawFd};
@@ -16,68 +24,89 @@ use nix::fcntl::OFlag;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::stat::{Mode, fstat};
+use shino_value::Value;
+use shino_value::error::Result;
+use shino_value::layout::Kind;
 
-use super::input::{self, Input};
-use super::lines::LineFormat;
-use super::output::{self, Output};
-use super::{AsPort, OpenOptions, io_error, system_error};
-use crate::error::Result;
-use crate::value::Value;
-use crate::value::layout::Kind;
-use crate::vm::Vm;
+pub use self::capture::{capture, is_capturing_processes, poll_draining_captures};
+use self::input::Input;
+pub(crate) use self::input::give_back_all;
+use self::lines::LineFormat;
+pub use self::open::OpenOptions;
+use self::output::Output;
+pub(crate) use self::output::flush_before_dying;
+pub use self::output::{flush_all, raise_deferred_error, write_trace};
+pub use self::port::{AsPort, Port};
+pub(crate) use self::registry::REGISTRY;
+pub use self::variables::StreamVariables;
+use crate::{Safepoint, io_error, retrying, system_error};
 
 const CLOSED: RawFd = -1;
 
-pub(crate) struct Stream {
-    pub(super) name: Box<str>,
+/// An open file, a pipe or a text, with its buffers.
+pub struct Stream {
+    name: Box<str>,
     /// The descriptors to read from and to write to. They differ only for a temporary file.
     descriptors: Cell<[RawFd; 2]>,
     /// The shell's standard streams stay open when no value refers to them.
     is_standard: bool,
     was_redirected_to: Cell<bool>,
     file: OnceCell<FileInfo>,
-    pub(super) input: RefCell<Input>,
-    pub(super) line_format: Cell<LineFormat>,
-    pub(super) output: RefCell<Output>,
+    input: RefCell<Input>,
+    line_format: Cell<LineFormat>,
+    output: RefCell<Output>,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct FileInfo {
-    pub identity: (u64, u64),
+struct FileInfo {
+    identity: (u64, u64),
     /// One of the `S_IF…` constants.
-    pub kind: libc::mode_t,
+    kind: libc::mode_t,
 }
 
 impl Stream {
     fn new(name: &str, descriptors: [RawFd; 2]) -> Self {
-        let (was_redirected_to, file, input, output) = Default::default();
         Self {
             name: name.into(),
             descriptors: Cell::new(descriptors),
             is_standard: false,
-            was_redirected_to,
-            file,
-            input,
+            was_redirected_to: Cell::new(false),
+            file: OnceCell::new(),
+            input: RefCell::default(),
             line_format: Cell::default(),
-            output,
+            output: RefCell::default(),
         }
     }
 
-    pub fn owning(name: &str, descriptor: impl Into<OwnedFd>) -> Rc<Self> {
+    fn owning(name: &str, descriptor: impl Into<OwnedFd>) -> Rc<Self> {
         Rc::new(Self::new(name, [descriptor.into().into_raw_fd(); 2]))
     }
 
+    /// Opens a file, or raises an `io-error`.
+    pub fn open(safepoint: &dyn Safepoint, path: &Path, options: &OpenOptions) -> Result<Rc<Self>> {
+        Self::try_open(safepoint, path, options)?.map_err(|error| io_error(path.display(), &error))
+    }
+
+    /// As `open`, for callers that report the system's error in their own way.
+    pub fn try_open(safepoint: &dyn Safepoint, path: &Path, options: &OpenOptions) -> Result<io::Result<Rc<Self>>> {
+        // The path may be `/dev/stdin`, or a file that has output waiting.
+        hand_over(safepoint)?;
+        Ok(retrying(safepoint, || options.open(path))?.map(|file| Self::owning(&path.to_string_lossy(), file)))
+    }
+
+    /// A stream that reads a text from memory.
     pub fn over_text(text: Vec<u8>) -> Rc<Self> {
         let stream = Self::new("a text", [CLOSED; 2]);
         stream.input.replace(Input::of_text(text));
         Rc::new(stream)
     }
 
-    /// A stream with no descriptor yet, for `output` to capture into.
-    pub(super) fn in_memory() -> Rc<Self> {
+    /// A stream with no descriptor yet, to capture output into.
+    fn in_memory() -> Rc<Self> {
         Rc::new(Self::new("captured output", [CLOSED; 2]))
     }
 
+    /// A file with no name, which is read from its start and written at its end.
     pub fn temporary() -> io::Result<Rc<Self>> {
         let writer = tempfile::Builder::new().prefix("shino").append(true).tempfile()?;
         let reader = File::open(writer.path())?;
@@ -92,23 +121,24 @@ impl Stream {
         }
     }
 
-    pub(super) fn reader(&self) -> io::Result<BorrowedFd<'_>> {
+    fn reader(&self) -> io::Result<BorrowedFd<'_>> {
         self.descriptor(0)
     }
 
-    pub(super) fn writer(&self) -> io::Result<BorrowedFd<'_>> {
+    fn writer(&self) -> io::Result<BorrowedFd<'_>> {
         self.descriptor(1)
     }
 
-    pub(super) fn raw_descriptor(&self) -> Option<RawFd> {
+    fn raw_descriptor(&self) -> Option<RawFd> {
         self.writer().ok().map(|descriptor| descriptor.as_raw_fd())
     }
 
     /// Which of the process's own streams it is, if any.
-    pub(super) fn standard_number(&self) -> Option<RawFd> {
+    fn standard_number(&self) -> Option<RawFd> {
         self.raw_descriptor().filter(|_| self.is_standard)
     }
 
+    /// Whether it is open on a terminal.
     pub fn is_terminal(&self) -> bool {
         self.writer().is_ok_and(|descriptor| descriptor.is_terminal())
     }
@@ -118,11 +148,11 @@ impl Stream {
         !self.was_redirected_to.replace(true)
     }
 
-    pub(super) fn adopt(&self, descriptor: OwnedFd) {
+    fn adopt(&self, descriptor: OwnedFd) {
         self.descriptors.set([descriptor.into_raw_fd(); 2]);
     }
 
-    pub(super) fn file(&self) -> FileInfo {
+    fn file(&self) -> FileInfo {
         *self.file.get_or_init(|| {
             let status = self.writer().ok().and_then(|descriptor| fstat(descriptor).ok());
             status.map_or_else(FileInfo::default, |it| FileInfo {
@@ -133,7 +163,7 @@ impl Stream {
     }
 
     /// The descriptor for a program's standard stream `number`. A stream in memory gets one now.
-    pub(super) fn for_program(&self, number: usize) -> io::Result<RawFd> {
+    fn for_program(&self, number: usize) -> io::Result<RawFd> {
         if let Some(text) = self.input.borrow_mut().take_text() {
             self.adopt(feed(&text)?);
         }
@@ -141,8 +171,14 @@ impl Stream {
         Ok(self.descriptor(number.min(1))?.as_raw_fd())
     }
 
+    /// Writes the waiting output, and closes the descriptors even if that fails.
+    pub fn close(&self, safepoint: &dyn Safepoint) -> Result<()> {
+        let flushed = self.flush(safepoint);
+        flushed.and(self.close_descriptors().map_err(|error| io_error(&self.name, &error)))
+    }
+
     /// Closes the descriptors, dropping any output that has not been written.
-    pub(super) fn close_descriptors(&self) -> io::Result<()> {
+    pub fn close_descriptors(&self) -> io::Result<()> {
         self.give_back_input();
         self.input.take();
         let [reader, writer] = self.descriptors.replace([CLOSED; 2]);
@@ -160,7 +196,7 @@ impl Stream {
 impl Drop for Stream {
     fn drop(&mut self) {
         self.give_back_input();
-        let flushed = self.flush_patiently();
+        let flushed = self.flush_uninterrupted();
         if let Err(error) = flushed.and(if self.is_standard { Ok(()) } else { self.close_descriptors() }) {
             output::defer_error(&self.name, error);
         }
@@ -181,7 +217,7 @@ fn feed(text: &[u8]) -> io::Result<OwnedFd> {
 }
 
 /// Keeps a closed standard descriptor from being reused for some file, by one that fails in the same way.
-pub(super) fn plug(number: RawFd) -> io::Result<()> {
+fn plug(number: RawFd) -> io::Result<()> {
     let mode = if number == 0 { OFlag::O_WRONLY } else { OFlag::O_RDONLY };
     let null = nix::fcntl::open("/dev/null", mode, Mode::empty())?;
     if null.as_raw_fd() == number {
@@ -192,13 +228,14 @@ pub(super) fn plug(number: RawFd) -> io::Result<()> {
 }
 
 /// Makes `descriptor` let go of its file, and stand for that of `other`.
-pub(super) fn point_at(descriptor: RawFd, other: RawFd) -> io::Result<()> {
+fn point_at(descriptor: RawFd, other: RawFd) -> io::Result<()> {
     let flags = if descriptor > libc::STDERR_FILENO { libc::O_CLOEXEC } else { 0 };
     // SAFETY: both descriptors are open, and stay so for their owners.
     Ok(Errno::result(unsafe { libc::dup3(other, descriptor, flags) }).map(drop)?)
 }
 
-pub(crate) fn standard_streams() -> [Value; 3] {
+/// Ports over the descriptors 0, 1 and 2.
+fn standard_streams() -> [Value; 3] {
     let (input, output, errors) = (io::stdin(), io::stdout(), io::stderr());
     let mut probes =
         [input.as_fd(), output.as_fd(), errors.as_fd()].map(|descriptor| PollFd::new(descriptor, PollFlags::empty()));
@@ -218,79 +255,13 @@ pub(crate) fn standard_streams() -> [Value; 3] {
 }
 
 /// The reading end, then the writing end.
-pub(crate) fn pipe() -> Result<[Rc<Stream>; 2]> {
+pub fn pipe() -> Result<[Rc<Stream>; 2]> {
     let (reader, writer) = io::pipe().map_err(|error| system_error("pipe", error))?;
     Ok([Stream::owning("a pipe", reader), Stream::owning("a pipe", writer)])
 }
 
-/// What a file, a buffered stream or a character stream is.
-pub(crate) struct Port {
-    kind: Kind,
-    pub stream: Rc<Stream>,
-    /// The line that reading characters, or whole lines, has reached.
-    pub(super) line: Cell<usize>,
-    /// It was opened by a name such as `/dev/stdout`, so closing it leaves the stream open.
-    is_alias: bool,
-}
-
-impl Port {
-    pub fn value(kind: Kind, stream: Rc<Stream>) -> Value {
-        Value::port(Self { kind, stream, line: Cell::new(1), is_alias: false })
-    }
-
-    pub fn alias(stream: Rc<Stream>) -> Value {
-        Value::port(Self { kind: Kind::File, stream, line: Cell::new(1), is_alias: true })
-    }
-
-    pub fn close(&self, vm: &Vm) -> Result<()> {
-        if self.is_alias { vm.flush(&self.stream) } else { vm.close(&self.stream) }
-    }
-
-    pub fn kind(&self) -> Kind {
-        self.kind
-    }
-
-    pub fn line(&self) -> usize {
-        self.line.get()
-    }
-
-    /// The number that a file converts to.
-    pub fn descriptor(&self) -> Option<RawFd> {
-        self.stream.raw_descriptor().filter(|_| self.kind == Kind::File)
-    }
-}
-
-impl fmt::Display for Port {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let kind = match self.kind {
-            Kind::Buffered => "buffered",
-            Kind::Chars => "chars",
-            _ => "file",
-        };
-        write!(f, "{kind} {}", self.stream.name)
-    }
-}
-
-impl Vm {
-    pub(crate) fn open(&self, path: &Path, options: &OpenOptions) -> Result<Rc<Stream>> {
-        self.try_open(path, options)?.map_err(|error| io_error(path.display(), &error))
-    }
-
-    /// As `open`, for callers that tell the system's refusal in their own way.
-    pub(crate) fn try_open(&self, path: &Path, options: &OpenOptions) -> Result<io::Result<Rc<Stream>>> {
-        // The path may be `/dev/stdin`, or a file that has output waiting.
-        self.hand_over_streams()?;
-        Ok(self.retrying(|| options.open(path))?.map(|file| Stream::owning(&path.to_string_lossy(), file)))
-    }
-
-    pub(crate) fn close(&self, stream: &Stream) -> Result<()> {
-        let flushed = self.flush(stream);
-        flushed.and(stream.close_descriptors().map_err(|error| io_error(&stream.name, &error)))
-    }
-
-    /// Leaves every file as another process should find it: output written, and input read no further than used.
-    pub fn hand_over_streams(&self) -> Result<()> {
-        input::give_back_all();
-        self.flush_output()
-    }
+/// Leaves every file as another process should find it: output written, and input read no further than used.
+pub fn hand_over(safepoint: &dyn Safepoint) -> Result<()> {
+    give_back_all();
+    flush_all(safepoint)
 }

@@ -3,8 +3,7 @@
 //! What was read ahead can always be given back: a file by seeking, and a pipe or a socket because the bytes were only
 //! copied, and are removed when they have been used. Anything else is read no further than needed.
 
-use std::cell::RefCell;
-use std::io::{self, IsTerminal, PipeReader, PipeWriter, Read};
+use std::io::{self, IsTerminal, Read};
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::rc::{Rc, Weak};
 
@@ -12,15 +11,14 @@ use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, SpliceFFlags, fcntl, tee};
 use nix::poll::PollFlags;
 use nix::unistd::{Whence, lseek, read};
+use shino_value::error::{ErrorKind, Result};
+use shino_value::layout::Kind;
+use shino_value::{Value, limits};
 
+use super::capture::await_ready;
 use super::lines::{LineFormat, plain_line};
-use super::output::await_ready;
-use super::{Port, Stream, io_error};
-use crate::error::{ErrorKind, Result};
-use crate::limits;
-use crate::value::Value;
-use crate::value::layout::Kind;
-use crate::vm::Vm;
+use super::{Port, REGISTRY, Stream, flush_all};
+use crate::{Safepoint, io_error, retrying};
 
 /// The first read is small, since a loop that runs a program for each line must repeat it for each line.
 const FIRST_BLOCK: usize = 1 << 10;
@@ -53,22 +51,12 @@ pub(super) struct Input {
     is_listed: bool,
 }
 
-thread_local! {
-    /// The streams that may have read ahead.
-    static AHEAD: RefCell<Vec<Weak<Stream>>> = const { RefCell::new(Vec::new()) };
-    /// Where `tee` puts its copy. A forked child makes its own.
-    static SCRATCH: RefCell<Option<(PipeReader, PipeWriter)>> = const { RefCell::new(None) };
-}
-
-pub(super) fn give_back_all() {
-    for stream in AHEAD.take().iter().filter_map(Weak::upgrade) {
+/// Returns to every file and pipe what was read from it and not used.
+pub(crate) fn give_back_all() {
+    for stream in REGISTRY.with(|registry| registry.read_ahead.take()).iter().filter_map(Weak::upgrade) {
         stream.give_back_input();
         stream.input.borrow_mut().is_listed = false;
     }
-}
-
-pub(super) fn forget_scratch_pipe() {
-    SCRATCH.take();
 }
 
 impl Input {
@@ -103,8 +91,9 @@ impl Input {
     }
 
     fn copy_from_pipe(&mut self, pipe: BorrowedFd<'_>, wanted: usize) -> io::Result<usize> {
-        SCRATCH.with_borrow_mut(|scratch| {
-            let (reader, writer) = match scratch {
+        REGISTRY.with(|registry| {
+            let mut scratch = registry.scratch_pipe.borrow_mut();
+            let (reader, writer) = match &mut *scratch {
                 Some(ends) => ends,
                 None => scratch.insert(io::pipe()?),
             };
@@ -185,14 +174,14 @@ impl Stream {
             };
         }
         if !std::mem::replace(&mut input.is_listed, true) {
-            AHEAD.with_borrow_mut(|streams| streams.push(Rc::downgrade(self)));
+            REGISTRY.with(|registry| registry.read_ahead.borrow_mut().push(Rc::downgrade(self)));
         }
         input.fill(descriptor)
     }
 
     /// Adds to the unused input, and gives how much.
     #[cold]
-    fn read_more(self: &Rc<Self>, vm: &Vm) -> Result<io::Result<usize>> {
+    fn read_more(self: &Rc<Self>, safepoint: &dyn Safepoint) -> Result<io::Result<usize>> {
         if self.input.borrow().buffer.len() > limits::STRING_BYTES {
             return Err(ErrorKind::Overflow.error(format_args!(
                 "{}: a line has more than {} bytes",
@@ -201,14 +190,14 @@ impl Stream {
             )));
         }
         // What is waited for may be an answer to output that is still in a buffer.
-        vm.flush_output()?;
-        vm.retrying(|| self.fill())
+        flush_all(safepoint)?;
+        retrying(safepoint, || self.fill())
     }
 
     /// All of a stream that is about to close.
-    pub fn read_to_end(self: Rc<Self>, vm: &Vm) -> Result<io::Result<Vec<u8>>> {
+    pub fn read_to_end(self: Rc<Self>, safepoint: &dyn Safepoint) -> Result<io::Result<Vec<u8>>> {
         loop {
-            match self.read_more(vm)? {
+            match self.read_more(safepoint)? {
                 Ok(0) => break,
                 Ok(_) => {}
                 Err(error) => return Ok(Err(error)),
@@ -223,7 +212,11 @@ impl Port {
     /// Shows `take` the unused input, with more each time, until it gives how many bytes it used and a result.
     /// Its second argument says that no more will come; if it gives nothing even then, so does this.
     #[inline(always)]
-    pub fn read<T>(&self, vm: &Vm, mut take: impl FnMut(&[u8], bool) -> Option<(usize, T)>) -> Result<Option<T>> {
+    pub fn read<T>(
+        &self,
+        safepoint: &dyn Safepoint,
+        mut take: impl FnMut(&[u8], bool) -> Option<(usize, T)>,
+    ) -> Result<Option<T>> {
         let mut is_last = false;
         loop {
             let mut input = self.stream.input.borrow_mut();
@@ -239,15 +232,16 @@ impl Port {
                 return Ok(None);
             }
             drop(input);
-            is_last = self.stream.read_more(vm)?.map_err(|error| io_error(&self.stream.name, &error))? == 0;
+            is_last = self.stream.read_more(safepoint)?.map_err(|error| io_error(&self.stream.name, &error))? == 0;
         }
     }
 
+    /// The next line, without its end.
     #[inline]
-    pub fn read_line(&self, vm: &Vm) -> Result<Option<Value>> {
+    pub fn read_line(&self, safepoint: &dyn Safepoint) -> Result<Option<Value>> {
         let mut searched = 0;
         self.line.set(self.line.get() + 1);
-        self.read(vm, |text, is_last| {
+        self.read(safepoint, |text, is_last| {
             // A signal handler may have read from the stream in between.
             let from = std::mem::replace(&mut searched, text.len()).min(text.len());
             if self.stream.line_format.get() != LineFormat::Plain {

@@ -9,7 +9,7 @@ use nix::sys::stat::Mode;
 
 /// As `std::fs::OpenOptions`.
 #[derive(Default)]
-pub(crate) struct OpenOptions {
+pub struct OpenOptions {
     read: bool,
     write: bool,
     append: bool,

@@ -4,7 +4,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::reader::bracket::{Bracket, take_char, take_escaped_char};
+use shino_reader::bracket::{Bracket, take_char, take_escaped_char};
 
 enum Token {
     Literal(char),

@@ -1,8 +1,7 @@
 //! Cutting a stream into lines, however its text was saved. The first line shows how.
 
 use memchr::memchr;
-
-use crate::source;
+use shino_value::source;
 
 const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 

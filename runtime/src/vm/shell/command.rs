@@ -1,0 +1,82 @@
+//! Running a program as a command, and saying what is wrong when there is none of that name.
+
+use std::ffi::CString;
+
+use nix::unistd::Pid;
+use shino_sys::program::{self, Launch, NOT_FOUND};
+
+use super::fork::{FinalCall, final_call};
+use super::jobs::{Jobs, wait_in_foreground};
+use crate::error::{ErrorKind, Result, Unwind, expected};
+use crate::value::{Symbol, Value};
+use crate::vm::Vm;
+
+pub(crate) fn run_program(vm: &Vm, program: &Value, args: &[Value]) -> Result {
+    let mut launch = prepare_launch(vm, program, args)?;
+    match final_call(vm) {
+        Some(FinalCall::Replace) => Err(launch.replace_shell()),
+        Some(FinalCall::Start) => Ok(Value::int(start(&mut launch, &vm.shell.jobs)?.as_raw().into()).into()),
+        None => {
+            let code = wait_in_foreground(vm, start(&mut launch, &vm.shell.jobs)?)?;
+            Ok(vm.shell.command_outcome(launch.name(), code))
+        }
+    }
+}
+
+/// Replaces the shell with a program, or gives the error.
+pub(crate) fn replace_with_program(vm: &Vm, program: &Value, args: &[Value]) -> Box<Unwind> {
+    prepare_launch(vm, program, args).map_or_else(|error| error, Launch::replace_shell)
+}
+
+fn prepare_launch(vm: &Vm, program: &Value, args: &[Value]) -> Result<Launch> {
+    let name = c_string(program)?;
+    let path = program::find(name.as_bytes()).ok_or_else(|| not_found(&name.to_string_lossy(), args))?;
+    let args = args.iter().map(c_string).collect::<Result<_>>()?;
+    Launch::new(vm, &path, name, args, &vm.shell.environment, &vm.shell.streams)
+}
+
+fn c_string(word: &Value) -> Result<CString> {
+    let text = word.expect_word().map_err(|_| expected("a text as a program's argument", word))?;
+    CString::new(&*text).map_err(|_| ErrorKind::Encode.error(format_args!("the argument {word:?} has a NUL byte")))
+}
+
+/// Starts a program as a part of the foreground job.
+fn start(launch: &mut Launch, jobs: &Jobs) -> Result<Pid> {
+    let group = jobs.foreground_group();
+    let pid = launch.start(group).inspect_err(|_| jobs.restore_foreground())?;
+    jobs.add_to_foreground(pid, group, || launch.command_text());
+    Ok(pid)
+}
+
+/// The names that a command can start with: functions, then programs.
+pub fn command_names() -> Vec<String> {
+    let functions = Symbol::all().filter(|name| !name.function().is_nil() && Symbol::find(name.name()) == Some(*name));
+    functions.map(|name| name.to_string()).chain(program::names()).collect()
+}
+
+fn similar_commands(name: &str) -> Vec<String> {
+    let allowed = (name.len() / 3).clamp(1, 2);
+    let similar = command_names().into_iter().filter(|known| known.len().abs_diff(name.len()) <= allowed);
+    let mut near: Vec<_> =
+        similar.map(|known| (strsim::osa_distance(name, &known), known)).filter(|it| it.0 <= allowed).collect();
+    // A slip of the fingers usually keeps the letters and changes their order.
+    near.sort_by_key(|(distance, known)| (*distance, !name.chars().all(|c| known.contains(c)), known.clone()));
+    near.dedup();
+    near.into_iter().take(3).map(|(_, known)| known).collect()
+}
+
+fn not_found(name: &str, args: &[Value]) -> Box<Unwind> {
+    let is_numeric = name.starts_with(|c: char| c.is_ascii_digit());
+    let hint = match similar_commands(name).as_slice() {
+        _ if name == "read" => "; write set NAME (read-line)".into(),
+        _ if args.first().is_some_and(|word| word.is_named("=")) => format!("; to assign, write {name}=VALUE"),
+        _ if name.parse::<f64>().is_ok() && is_numeric => "; to group values, write (list …) or (vector …)".into(),
+        _ if is_numeric && name.contains(['+', '*', '%']) => "; an operator needs a blank on each side".into(),
+        _ if Symbol::find(name.as_bytes()).is_some_and(|name| !name.function().is_nil()) => {
+            format!("; a string names a program, and the symbol {name} the function")
+        }
+        near @ [_, ..] if name.len() > 1 => format!("; did you mean {}?", near.join(", ")),
+        _ => String::new(),
+    };
+    ErrorKind::SystemCall.error(format_args!("{name}: command not found{hint}")).with_exit_code(NOT_FOUND)
+}
