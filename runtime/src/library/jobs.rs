@@ -3,6 +3,7 @@
 use nix::unistd::Pid;
 use shino_sys::signals::SignalNumber;
 
+use super::builtins::complain;
 use crate::error::{ErrorKind, Result};
 use crate::value::Value;
 use crate::vm::shell::JobListing;
@@ -48,7 +49,7 @@ fn list_signals(vm: &Vm, words: &[String]) -> Result {
     for word in words {
         match translate_signal(word) {
             Some(answer) => vm.write_bytes(format!("{answer}\n").as_bytes())?,
-            None => outcome = vm.complain("kill", format_args!("{word} is not a signal"), 1)?,
+            None => outcome = complain(vm, "kill", format_args!("{word} is not a signal"), 1)?,
         }
     }
     Ok(outcome)
@@ -77,17 +78,17 @@ pub(super) fn kill(vm: &Vm, args: &[Value]) -> Result {
         "-l" | "-L" | "--list" => return list_signals(vm, &words[1..]),
         "-s" | "-n" | "--signal" => match words.get(1) {
             Some(name) => (name.as_str(), &words[2..]),
-            None => return vm.complain("kill", format_args!("{} needs a signal", words[0]), 2),
+            None => return complain(vm, "kill", format_args!("{} needs a signal", words[0]), 2),
         },
         option if option.starts_with('-') && option != "--" => (signal_in_option(option), &words[1..]),
         _ => ("TERM", &words[..]),
     };
     let targets: Vec<_> = targets.iter().filter(|target| *target != "--").collect();
     if targets.is_empty() {
-        return vm.complain("kill", "no process or job is given", 2);
+        return complain(vm, "kill", "no process or job is given", 2);
     }
     let Some(signal) = (if name == "0" { Some(SignalNumber::PROBE) } else { SignalNumber::named(name) }) else {
-        return vm.complain("kill", format_args!("{name} is not a signal"), 2);
+        return complain(vm, "kill", format_args!("{name} is not a signal"), 2);
     };
     if signal == SignalNumber::PROBE {
         // A child that has ended would be there until it is collected.
@@ -98,7 +99,7 @@ pub(super) fn kill(vm: &Vm, args: &[Value]) -> Result {
     let mut outcome = vm.shell.command_outcome("kill", 0);
     for target in targets {
         if let Err(why) = send(vm, signal, target) {
-            outcome = vm.complain("kill", why, 1)?;
+            outcome = complain(vm, "kill", why, 1)?;
         }
     }
     vm.run_signal_handlers().map(|()| outcome)
@@ -122,7 +123,7 @@ pub(super) fn list(vm: &Vm, args: &[Value]) -> Result {
             b'p' => listing.is_only_pid = true,
             b'r' => listing.wants_running = true,
             b's' => listing.wants_stopped = true,
-            _ => return vm.complain("jobs", format_args!("there is no option -{}", letter.escape_ascii()), 2),
+            _ => return complain(vm, "jobs", format_args!("there is no option -{}", letter.escape_ascii()), 2),
         }
     }
     let mut outcome = vm.shell.command_outcome("jobs", 0);
@@ -130,7 +131,7 @@ pub(super) fn list(vm: &Vm, args: &[Value]) -> Result {
     for name in texts(&job_names(names))? {
         match vm.shell.jobs.number_of(&name) {
             Some(number) => numbers.push(number),
-            None => outcome = vm.complain("jobs", format_args!("{name}: there is no such job"), 1)?,
+            None => outcome = complain(vm, "jobs", format_args!("{name}: there is no such job"), 1)?,
         }
     }
     for line in vm.shell.jobs.list(&listing, |number| names.is_empty() || numbers.contains(&number)) {

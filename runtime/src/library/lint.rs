@@ -11,8 +11,11 @@ use crate::source::Position;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 
+/// A likely mistake in a script.
 pub struct Warning {
+    /// Where it is.
     pub position: Option<Position>,
+    /// What is wrong.
     pub message: String,
 }
 
@@ -25,23 +28,25 @@ struct Linter<'a> {
     warnings: Vec<Warning>,
 }
 
-impl Vm {
-    pub fn lint(&self, forms: &[Form]) -> Vec<Warning> {
-        let (spelled, defined, macros, warnings) = Default::default();
-        let mut linter = Linter { vm: self, spelled, defined, macros, warnings };
-        forms.iter().for_each(|form| linter.gather(&form.tree));
-        for Form { tree, position } in forms {
-            let analysed = self
-                .expand(tree)
-                .and_then(|tree| analyse_top_level(self, LambdaKind::TopLevel, &tree, *position, Value::NIL));
-            match analysed {
-                Ok(lambda) => linter.check(&lambda.definition.body),
-                Err(error) => linter.warn_of(*position, &error),
-            }
+pub(super) fn lint(vm: &Vm, forms: &[Form]) -> Vec<Warning> {
+    let mut linter = Linter {
+        vm,
+        spelled: HashSet::default(),
+        defined: HashSet::default(),
+        macros: HashSet::default(),
+        warnings: Vec::new(),
+    };
+    forms.iter().for_each(|form| linter.gather(&form.tree));
+    for Form { tree, position } in forms {
+        let analysed =
+            vm.expand(tree).and_then(|tree| analyse_top_level(vm, LambdaKind::TopLevel, &tree, *position, Value::NIL));
+        match analysed {
+            Ok(lambda) => linter.check(&lambda.definition.body),
+            Err(error) => linter.warn_of(*position, &error),
         }
-        linter.warnings.sort_by_key(|warning| warning.position);
-        linter.warnings
     }
+    linter.warnings.sort_by_key(|warning| warning.position);
+    linter.warnings
 }
 
 impl Linter<'_> {

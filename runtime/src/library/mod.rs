@@ -91,7 +91,9 @@ mod words;
 
 pub use lint::Warning;
 
+use self::regexes::Regexes;
 use crate::code::Topic;
+use crate::reader::Form;
 use crate::vm::{Host, Library, Options, Vm};
 
 static TOPICS: &[&Topic] = &[
@@ -127,11 +129,28 @@ static LIBRARY: Library = Library {
 
 impl Vm {
     /// Makes this thread's shell, which lasts as long as the process, and runs `main` on the shell's own stack.
+    ///
+    /// Pipelines and jobs fork the process, so other threads must hold no lock that a script needs while it runs.
     pub fn start<T>(
         options: Options,
         host: Box<dyn Host>,
         main: impl FnOnce(&'static Self) -> T,
     ) -> std::io::Result<T> {
         Self::start_with(&LIBRARY, options, host, main)
+    }
+
+    /// Looks for mistakes in a script, without running it.
+    pub fn lint(&self, forms: &[Form]) -> Vec<Warning> {
+        lint::lint(self, forms)
+    }
+
+    /// Whether a function or a program has this name.
+    pub fn is_command(&self, name: &[u8]) -> bool {
+        builtins::is_command(self, name)
+    }
+
+    fn regexes(&self) -> &Regexes {
+        let cache = self.library_cache.get_or_init(|| Box::new(Regexes::default()));
+        cache.downcast_ref().expect("the library keeps nothing else")
     }
 }

@@ -5,6 +5,7 @@ use std::ffi::{CString, c_char, c_int};
 use bstr::ByteSlice;
 use nix::errno::Errno;
 
+use super::builtins::complain;
 use crate::error::{ErrorKind, Result};
 use crate::reader::shell_quoted;
 use crate::value::{Number, Text, Value};
@@ -280,11 +281,11 @@ pub(super) fn format(args: &[Value]) -> Result<Value> {
 pub(super) fn run(vm: &Vm, args: &[Value]) -> Result {
     let args = if args.first().and_then(Value::as_bytes) == Some(b"--") { &args[1..] } else { args };
     let [format, args @ ..] = &arguments(args, Value::expect_word)?[..] else {
-        return vm.complain("printf", "missing operand", 1);
+        return complain(vm, "printf", "missing operand", 1);
     };
     let Formatter { out, complaints, .. } = Formatter::run(Rules::Posix, &format.text, args);
     vm.write_bytes(&out)?;
     complaints
         .iter()
-        .try_fold(vm.shell.command_outcome("printf", 0), |_, complaint| vm.complain("printf", complaint, 1))
+        .try_fold(vm.shell.command_outcome("printf", 0), |_, complaint| complain(vm, "printf", complaint, 1))
 }

@@ -14,7 +14,6 @@ use regex::bytes::{Captures, Match, Regex, RegexBuilder};
 use crate::error::{ErrorKind, Result};
 use crate::limits;
 use crate::value::Value;
-use crate::vm::Vm;
 
 /// A byte's stand-in is this code plus the byte.
 const STAND_INS: u32 = 0x10_ff00;
@@ -34,13 +33,6 @@ pub(super) struct Search<'a> {
     pattern: &'a Pattern,
     /// It is owned if it has stand-ins. Matches are ranges of this.
     pub text: Cow<'a, [u8]>,
-}
-
-impl Vm {
-    pub(super) fn regexes(&self) -> &Regexes {
-        let cache = self.library_cache.get_or_init(|| Box::new(Regexes::default()));
-        cache.downcast_ref().expect("the library keeps nothing else")
-    }
 }
 
 impl Regexes {

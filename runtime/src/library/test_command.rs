@@ -10,6 +10,7 @@ use bstr::ByteSlice;
 use nix::unistd::{AccessFlags, eaccess, getegid, geteuid};
 use shino_sys::stream::AsPort;
 
+use super::builtins::complain;
 use crate::error::Result;
 use crate::value::Value;
 use crate::vm::Vm;
@@ -184,6 +185,6 @@ pub(super) fn run(vm: &Vm, args: &[Value]) -> Result {
     }
     match (Test { vm, words: &words, depth: 0 }).by_count() {
         Ok(holds) => Ok(vm.shell.command_outcome("test", (!holds).into())),
-        Err(message) => vm.complain("test", message, 2),
+        Err(message) => complain(vm, "test", message, 2),
     }
 }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::Vm;
 use crate::code::{Definition, Internal, Lambda, Names, Options, Primitive};
-use crate::compile::{self, Context};
+use crate::compile::Context;
 use crate::error::Result;
 use crate::value::{Symbol, Value};
 
@@ -39,17 +39,5 @@ impl Context for Vm {
 
     fn register(&self, definition: Definition, source: Value) -> Rc<Lambda> {
         Vm::register(self, definition, source)
-    }
-}
-
-impl Vm {
-    /// A form with every macro call in it expanded.
-    pub fn expand(&self, form: &Value) -> Result<Value> {
-        compile::expand(self, form)
-    }
-
-    /// Refuses code that nests too deeply, as circular code always does.
-    pub fn check_nesting(&self, depth: usize) -> Result<()> {
-        compile::check_nesting(self, depth)
     }
 }

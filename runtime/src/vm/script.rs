@@ -8,6 +8,7 @@ use shino_sys::io_error;
 use shino_sys::stream::{AsPort, OpenOptions, Stream};
 
 use crate::code::LambdaKind;
+use crate::compile;
 use crate::error::{Outcome, Result, Status, Unwind};
 use crate::reader::{CoreReader, Form, ShellReader, Syntax, SyntaxError};
 use crate::source::{self, Source};
@@ -100,6 +101,16 @@ impl Vm {
         } else {
             read_all(self.shell_reader(source), ShellReader::next_form, ShellReader::recover)
         }
+    }
+
+    /// A form with every macro call in it expanded.
+    pub fn expand(&self, form: &Value) -> Result<Value> {
+        compile::expand(self, form)
+    }
+
+    /// Refuses code that nests too deeply, as circular code always does.
+    pub fn check_nesting(&self, depth: usize) -> Result<()> {
+        compile::check_nesting(self, depth)
     }
 
     /// Expands and runs one top-level form. `previous` is what the form before it gave.

@@ -3,6 +3,7 @@
 use bstr::ByteSlice;
 
 use super::options::{Options, USAGE_ERROR};
+use super::outcome::{complain, success};
 use crate::code::AsCode;
 use crate::error::{ErrorKind, Result};
 use crate::reader::{Syntax, shell_quoted};
@@ -68,9 +69,9 @@ pub(super) fn alias(vm: &Vm, options: Options<'_>) -> Result {
         && !name.expect_word()?.contains(&b'=')
     {
         define_from_words(vm, Symbol::intern(&name.expect_word()?), words)?;
-        return Ok(vm.success());
+        return Ok(success(vm));
     }
-    let mut outcome = vm.success();
+    let mut outcome = success(vm);
     for operand in options.operands {
         let word = operand.expect_word()?;
         if let Some((name, text)) = word.split_once_str("=") {
@@ -78,7 +79,7 @@ pub(super) fn alias(vm: &Vm, options: Options<'_>) -> Result {
         } else if let Some(alias) = Alias::find(&word) {
             alias.print(vm)?;
         } else {
-            outcome = vm.complain("alias", format_args!("{}: not found", word.as_bstr()), 1)?;
+            outcome = complain(vm, "alias", format_args!("{}: not found", word.as_bstr()), 1)?;
         }
     }
     Ok(outcome)
@@ -120,17 +121,17 @@ pub(super) fn unalias(vm: &Vm, options: Options<'_>) -> Result {
     let remove = |alias: Alias| drop(vm.set_function(alias.name, alias.hidden));
     if options.has(b'a') {
         Alias::all().into_iter().for_each(remove);
-        return Ok(vm.success());
+        return Ok(success(vm));
     }
     if options.operands.is_empty() {
-        return vm.complain("unalias", "a name or -a is needed", USAGE_ERROR);
+        return complain(vm, "unalias", "a name or -a is needed", USAGE_ERROR);
     }
-    let mut outcome = vm.success();
+    let mut outcome = success(vm);
     for name in options.operands {
         let name = name.expect_word()?;
         match Alias::find(&name) {
             Some(alias) => remove(alias),
-            None => outcome = vm.complain("unalias", format_args!("{}: not found", name.as_bstr()), 1)?,
+            None => outcome = complain(vm, "unalias", format_args!("{}: not found", name.as_bstr()), 1)?,
         }
     }
     Ok(outcome)

@@ -8,6 +8,7 @@ use bstr::ByteSlice;
 use shino_sys::{cause, folder, path_of};
 
 use super::options::{Options, USAGE_ERROR, with_options};
+use super::outcome::{complain, print_line, success};
 use crate::error::Result;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
@@ -28,11 +29,11 @@ pub(super) fn cd(vm: &Vm, args: &[Value]) -> Result {
             [] => "HOME",
             [dash] if dash.as_bytes() == Some(b"-") => "OLDPWD",
             [path] => return search_and_enter(vm, &path_of(path)?, is_physical),
-            _ => return vm.complain("cd", "too many arguments", USAGE_ERROR),
+            _ => return complain(vm, "cd", "too many arguments", USAGE_ERROR),
         };
         match path_of(&Symbol::named(variable).get()) {
             Ok(path) => enter(vm, &path, is_physical, variable == "OLDPWD"),
-            Err(_) => vm.complain("cd", format_args!("{variable} is not set"), 1),
+            Err(_) => complain(vm, "cd", format_args!("{variable} is not set"), 1),
         }
     })
 }
@@ -54,12 +55,12 @@ fn search_and_enter(vm: &Vm, path: &Path, is_physical: bool) -> Result {
 
 fn enter(vm: &Vm, path: &Path, is_physical: bool, is_announced: bool) -> Result {
     match vm.shell.navigator.change(&vm.shell.environment, path, is_physical)? {
-        Ok(reached) if is_announced => vm.print_line(reached.as_os_str().as_bytes()),
-        Ok(_) => Ok(vm.success()),
-        Err(error) => vm.complain("cd", format_args!("{}: {}", path.display(), cause(&error)), 1),
+        Ok(reached) if is_announced => print_line(vm, reached.as_os_str().as_bytes()),
+        Ok(_) => Ok(success(vm)),
+        Err(error) => complain(vm, "cd", format_args!("{}: {}", path.display(), cause(&error)), 1),
     }
 }
 
 pub(super) fn pwd(vm: &Vm, options: Options<'_>) -> Result {
-    vm.print_line(folder::current(options.last_of("LP") == Some(b'P'))?.as_os_str().as_bytes())
+    print_line(vm, folder::current(options.last_of("LP") == Some(b'P'))?.as_os_str().as_bytes())
 }

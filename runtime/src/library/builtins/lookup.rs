@@ -8,6 +8,7 @@ use bstr::ByteSlice;
 use shino_sys::program::{self, is_executable};
 
 use super::options::Options;
+use super::outcome::{complain, success};
 use super::{alias, shell_only};
 use crate::code::AsCode;
 use crate::error::{ErrorKind, Result};
@@ -42,11 +43,8 @@ enum Style {
     Path,
 }
 
-impl Vm {
-    /// Whether a function or a program has this name.
-    pub fn is_command(&self, name: &[u8]) -> bool {
-        function_meaning(self, name).is_some() || program::find(name).is_some_and(|path| is_executable(&path))
-    }
+pub(in crate::library) fn is_command(vm: &Vm, name: &[u8]) -> bool {
+    function_meaning(vm, name).is_some() || program::find(name).is_some_and(|path| is_executable(&path))
 }
 
 impl Meaning {
@@ -111,12 +109,12 @@ fn meanings(vm: &Vm, name: &[u8], is_standard: bool) -> Vec<Meaning> {
 
 /// Prints what `find` gives for each name, and fails if that is nothing for any.
 fn report(vm: &Vm, command: &str, names: &[Value], style: Style, find: impl Fn(&[u8]) -> Vec<Meaning>) -> Result {
-    let mut outcome = vm.success();
+    let mut outcome = success(vm);
     for name in names {
         let name = name.expect_word()?;
         let found = find(&name);
         if found.is_empty() && style == Style::Sentence {
-            outcome = vm.complain(command, format_args!("{}: not found", name.as_bstr()), 1)?;
+            outcome = complain(vm, command, format_args!("{}: not found", name.as_bstr()), 1)?;
         } else if found.is_empty() {
             outcome = vm.shell.command_outcome(command, 1);
         }
@@ -148,7 +146,7 @@ pub(super) fn command(vm: &Vm, options: Options<'_>) -> Result {
         let find = |name: &[u8]| meanings(vm, name, is_standard).into_iter().take(1).collect();
         return report(vm, "command", options.operands, style, find);
     }
-    let [program, args @ ..] = options.operands else { return Ok(vm.success()) };
+    let [program, args @ ..] = options.operands else { return Ok(success(vm)) };
     if let Some(builtin) = program.as_bytes().and_then(shell_only) {
         return vm.call(&Value::primitive(builtin), args.iter().cloned());
     }

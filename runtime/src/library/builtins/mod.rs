@@ -4,41 +4,25 @@ mod alias;
 mod folder;
 mod lookup;
 mod options;
+mod outcome;
 mod running;
 mod umask;
 mod variables;
 
+pub(super) use lookup::is_command;
 use options::with_options;
+pub(super) use outcome::complain;
+use outcome::success;
 
 use super::{control, printf, test_command};
 use crate::code::{Inline, Primitive, Role};
-use crate::error::{Outcome, Result};
 use crate::value::{ListBuilder, Value};
-use crate::vm::Vm;
 use crate::vm::interp::splice;
 
 /// The built-in command of this name, if it acts on the shell itself, so that no program could stand in for it.
 fn shell_only(name: &[u8]) -> Option<&'static Primitive> {
     let commands = [&CD, &EXPORT, &UNSET, &EXEC, &COMMAND, &SOURCE, &ALIAS, &UNALIAS, &TYPE, &UMASK, &control::EXIT];
     commands.into_iter().find(|command| command.names().any(|known| known.as_bytes() == name))
-}
-
-impl Vm {
-    /// Ends a built-in command as a program would: with a message on `STDERR`, and an exit code.
-    pub(crate) fn complain(&self, command: &str, message: impl std::fmt::Display, code: i32) -> Result {
-        self.write_error(format_args!("{command}: {message}"))?;
-        Ok(self.shell.command_outcome(command, code))
-    }
-
-    fn success(&self) -> Outcome {
-        self.shell.command_outcome("", 0)
-    }
-
-    /// Ends a built-in command with a line of output.
-    fn print_line(&self, line: &[u8]) -> Result {
-        self.write_bytes(&[line, b"\n"].concat())?;
-        Ok(self.success())
-    }
 }
 
 primitives!(
@@ -107,8 +91,8 @@ primitives!(
             .map(|name| name.expect_word().map(|name| String::from_utf8_lossy(&name).into_owned()))
             .transpose()?;
         match crate::library::reference::help(vm, name.as_deref()) {
-            Ok(text) => vm.write_bytes(text.as_bytes()).map(|()| vm.success()),
-            Err(why) => vm.complain("help", why, 1),
+            Ok(text) => vm.write_bytes(text.as_bytes()).map(|()| success(vm)),
+            Err(why) => complain(vm, "help", why, 1),
         }
     };
 
@@ -128,7 +112,7 @@ primitives!(
     /// Succeeds with 0, as the program does.
     /// > (true) => 0
     #[primitive("true :", "[ARG...]", effects(Pure), role(Role::Command), inline(Inline::Zero))]
-    static TRUE: Primitive = |vm, _| Ok(vm.success());
+    static TRUE: Primitive = |vm, _| Ok(success(vm));
 
     /// Fails with 1, as the program does.
     /// > (false) => 1

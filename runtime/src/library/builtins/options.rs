@@ -1,5 +1,6 @@
 //! The one-letter options of built-in commands.
 
+use super::outcome::complain;
 use crate::error::Result;
 use crate::value::Value;
 use crate::vm::Vm;
@@ -57,7 +58,7 @@ pub(super) fn with_options(
             let names: Vec<_> = known.chars().map(|letter| format!("-{letter}")).collect();
             let known = if names.is_empty() { "none".into() } else { names.join(" ") };
             let word = String::from_utf8_lossy(word);
-            vm.complain(command, format_args!("{word}: invalid option; it takes {known}"), USAGE_ERROR)
+            complain(vm, command, format_args!("{word}: invalid option; it takes {known}"), USAGE_ERROR)
         }
     }
 }

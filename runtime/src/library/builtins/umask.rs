@@ -4,6 +4,7 @@ use libc::mode_t;
 use nix::sys::stat::{self, Mode};
 
 use super::options::{Options, USAGE_ERROR};
+use super::outcome::{complain, print_line, success};
 use crate::error::Result;
 use crate::vm::Vm;
 
@@ -19,16 +20,16 @@ pub(super) fn umask(vm: &Vm, options: Options<'_>) -> Result {
             let is_symbolic = options.has(b'S');
             let mode = if is_symbolic { symbolic(current.bits()) } else { format!("{:04o}", current.bits()) };
             let command = if is_symbolic { "umask -S " } else { "umask " };
-            vm.print_line([if options.has(b'p') { command } else { "" }, &mode].concat().as_bytes())
+            print_line(vm, [if options.has(b'p') { command } else { "" }, &mode].concat().as_bytes())
         }
         [mode] => {
             let Some(mask) = parse(&mode.expect_word()?, current.bits()) else {
-                return vm.complain("umask", format_args!("{mode:?} is no mode, such as 022 or go-w"), 1);
+                return complain(vm, "umask", format_args!("{mode:?} is no mode, such as 022 or go-w"), 1);
             };
             stat::umask(Mode::from_bits_truncate(mask));
-            if options.has(b'S') { vm.print_line(symbolic(mask).as_bytes()) } else { Ok(vm.success()) }
+            if options.has(b'S') { print_line(vm, symbolic(mask).as_bytes()) } else { Ok(success(vm)) }
         }
-        _ => vm.complain("umask", "too many arguments", USAGE_ERROR),
+        _ => complain(vm, "umask", "too many arguments", USAGE_ERROR),
     }
 }
 

@@ -3,6 +3,7 @@
 use bstr::ByteSlice;
 
 use super::options::{Options, with_options};
+use super::outcome::{complain, success};
 use crate::error::Result;
 use crate::reader::shell_quoted;
 use crate::value::{Symbol, Value};
@@ -15,7 +16,7 @@ pub(super) fn export(vm: &Vm, args: &[Value]) -> Result {
         && !word.starts_with(b"-")
     {
         vm.shell.environment.export(name.expect_name()?, Some(value))?;
-        return Ok(vm.success());
+        return Ok(success(vm));
     }
     with_options(vm, "export", "np", args, |vm, options| {
         if options.operands.is_empty() {
@@ -28,7 +29,7 @@ pub(super) fn export(vm: &Vm, args: &[Value]) -> Result {
                 vm.shell.environment.unexport(name);
             }
         }
-        Ok(vm.success())
+        Ok(success(vm))
     })
 }
 
@@ -61,13 +62,13 @@ fn print_environment(vm: &Vm, as_commands: bool) -> Result<()> {
 
 pub(super) fn unset(vm: &Vm, options: Options<'_>) -> Result {
     if options.has(b'f') && options.has(b'v') {
-        return vm.complain("unset", "-f and -v cannot be given together", 1);
+        return complain(vm, "unset", "-f and -v cannot be given together", 1);
     }
     for name in options.operands {
         let name = name.expect_name()?;
         if options.has(b'f') { remove_function(vm, name) } else { vm.shell.environment.remove(name) }
     }
-    Ok(vm.success())
+    Ok(success(vm))
 }
 
 /// As in sh, a built-in command stays, and comes back from under a function of its name.
