@@ -5,14 +5,23 @@
 #![cfg_attr(not(test), no_main)]
 
 mod allocator;
+#[forbid(unsafe_code)]
 mod cli;
+#[forbid(unsafe_code)]
 mod diagnostics;
+#[forbid(unsafe_code)]
 mod dialects;
+#[forbid(unsafe_code)]
 mod folders;
+#[forbid(unsafe_code)]
 mod inspection;
+#[forbid(unsafe_code)]
 mod language;
+#[forbid(unsafe_code)]
 mod profile;
+#[forbid(unsafe_code)]
 mod prompt;
+#[forbid(unsafe_code)]
 mod session;
 
 #[cfg_attr(not(test), unsafe(no_mangle))]

@@ -2,6 +2,8 @@
 //!
 //! A primitive is declared once, with its names, usage, help and body. Its arity is read from the usage.
 
+#![forbid(unsafe_code)]
+
 /// Declares a topic and its primitives. It has the shape of Rust items, so that rustfmt formats the bodies.
 ///
 /// ```

@@ -1,9 +1,7 @@
 //! `printf`, as the coreutils program behaves, and `format`. The C library lays out the numbers.
 
-use std::ffi::{CString, c_char, c_int};
-
 use bstr::ByteSlice;
-use nix::errno::Errno;
+use shino_sys::c_numbers::{self, Conversion, Parsed};
 
 use super::builtins::complain;
 use crate::error::{ErrorKind, Result};
@@ -117,16 +115,14 @@ impl<'a> Formatter<'a> {
     }
 
     /// Reads a word with a function of C, or as the code of the character after a quote.
-    fn number<T: From<u32>>(&mut self, word: &[u8], parse: impl FnOnce(*const c_char, &mut *mut c_char) -> T) -> T {
+    fn number<T: From<u32>>(&mut self, word: &[u8], parse: impl FnOnce(&[u8]) -> Parsed<T>) -> T {
         if let [b'\'' | b'"', quoted @ ..] = word {
             return bstr::decode_utf8(quoted).0.map_or(quoted.first().copied().unwrap_or(0).into(), u32::from).into();
         }
-        let (text, mut end) = (CString::new(word).unwrap_or_default(), std::ptr::null_mut());
-        Errno::clear();
-        let number = parse(text.as_ptr(), &mut end);
-        let fault = match end as usize - text.as_ptr() as usize {
-            _ if Errno::last() == Errno::ERANGE => "Numerical result out of range",
-            used if used == word.len() => return number,
+        let Parsed { value: number, length, is_out_of_range } = parse(word);
+        let fault = match length {
+            _ if is_out_of_range => "Numerical result out of range",
+            _ if length == word.len() => return number,
             0 => "expected a numeric value",
             _ => "value not completely converted",
         };
@@ -140,24 +136,13 @@ impl<'a> Formatter<'a> {
         let word = self.argument();
         let digits = if is_decimal { whole_digits(word) } else { None };
         let (word, radix) = digits.as_deref().map_or((word, 0), |digits| (digits, 10));
-        // SAFETY: the text is a C string, and `end` is a place for a pointer into it.
-        self.number(word, |text, end| unsafe {
-            if is_signed { libc::strtoll(text, end, radix) } else { libc::strtoull(text, end, radix) as i64 }
-        })
+        self.number(word, |word| c_numbers::parse_integer(word, radix, is_signed))
     }
 
     fn float(&mut self) -> f64 {
         let word = self.argument();
         let word = if self.rules == Rules::Language { word.trim_ascii() } else { word };
-        self.number(word, |text, end| {
-            // SAFETY: as in `integer`.
-            let float = unsafe { libc::strtod(text, end) };
-            // A number that is too small is only rounded, as any other is.
-            if float.is_finite() {
-                Errno::clear();
-            }
-            float
-        })
+        self.number(word, c_numbers::parse_float)
     }
 
     /// How many of the units that widths count a text has.
@@ -192,8 +177,9 @@ impl<'a> Formatter<'a> {
 
     fn directive(&mut self, format: &mut &[u8]) -> std::result::Result<(), Stop> {
         let written = *format;
-        let flags =
-            format.split_off(..format.iter().take_while(|flag| b"-+ #0'".contains(flag)).count()).unwrap_or_default();
+        let flags = format
+            .split_off(..format.iter().take_while(|flag| Conversion::FLAGS.contains(flag)).count())
+            .unwrap_or_default();
         let width = self.size(format)?.unwrap_or(0);
         let precision = match format.strip_prefix(b".") {
             Some(rest) => {
@@ -204,32 +190,13 @@ impl<'a> Formatter<'a> {
         };
         *format = format.trim_start_with(|c| "hlLjzt".contains(c));
         let conversion = format.split_off_first().copied().unwrap_or_default();
-        let length = if b"diouxX".contains(&conversion) { "ll" } else { "" };
-        let specification =
-            CString::new([b"%", flags, b"*.*", length.as_bytes(), &[conversion]].concat()).unwrap_or_default();
-        let print = |this: &mut Self, number: std::result::Result<i64, f64>| {
-            // A float has at most 309 digits before its point.
-            let (start, room) = (this.out.len(), (width.abs() + precision.max(0) + 400) as usize);
-            this.out.resize(start + room, 0);
-            let (buffer, width, precision) =
-                (this.out[start..].as_mut_ptr().cast(), width as c_int, precision as c_int);
-            // SAFETY: the specification was put together here, and takes two ints and then this kind of number.
-            let written = unsafe {
-                match number {
-                    Ok(integer) => libc::snprintf(buffer, room, specification.as_ptr(), width, precision, integer),
-                    Err(float) => libc::snprintf(buffer, room, specification.as_ptr(), width, precision, float),
-                }
-            };
-            this.out.truncate(start + (written.max(0) as usize).min(room - 1));
-        };
-        let number = match conversion {
-            b'%' if written.starts_with(b"%") => {
-                self.out.push(b'%');
-                return Ok(());
-            }
-            b'd' | b'i' => Ok(self.integer(true)),
-            b'o' | b'u' | b'x' | b'X' => Ok(self.integer(false)),
-            b'a' | b'A' | b'e' | b'E' | b'f' | b'F' | b'g' | b'G' => Err(self.float()),
+        // Both are within `WIDEST`.
+        let numeric = Conversion { flags, width: width as i32, precision: precision as i32, letter: conversion };
+        match conversion {
+            b'%' if written.starts_with(b"%") => self.out.push(b'%'),
+            b'd' | b'i' => numeric.write_integer(self.integer(true), &mut self.out),
+            b'o' | b'u' | b'x' | b'X' => numeric.write_integer(self.integer(false), &mut self.out),
+            b'a' | b'A' | b'e' | b'E' | b'f' | b'F' | b'g' | b'G' => numeric.write_float(self.float(), &mut self.out),
             b's' | b'b' | b'c' | b'q' => {
                 return self.text(conversion, if flags.contains(&b'-') { -width.abs() } else { width }, precision);
             }
@@ -239,8 +206,7 @@ impl<'a> Formatter<'a> {
                     written[..written.len() - format.len()].as_bstr()
                 ));
             }
-        };
-        print(self, number);
+        }
         Ok(())
     }
 

@@ -3,12 +3,14 @@
 //! Script code re-enters the runtime from everywhere, compiled code included, so a `Vm` is only ever shared.
 
 mod closure;
+#[forbid(unsafe_code)]
 mod context;
 pub mod interp;
 mod invalidate;
 mod namespace;
 pub mod native;
 pub mod profile;
+#[forbid(unsafe_code)]
 mod script;
 pub mod shell;
 

@@ -3,9 +3,15 @@
 //! Nothing here can run a script. A call that may block takes a [`Safepoint`], through which the caller runs its
 //! signal handlers.
 
+#![warn(missing_docs)]
+
+pub mod c_numbers;
 mod counters;
+#[forbid(unsafe_code)]
 mod environment;
+#[forbid(unsafe_code)]
 pub mod folder;
+#[forbid(unsafe_code)]
 mod glob;
 pub mod process;
 pub mod program;

@@ -5,6 +5,7 @@ mod reader;
 
 use shino_runtime::Value;
 use shino_runtime::code::EXACT_IN_FLOAT;
+use shino_sys::c_numbers::Conversion;
 
 use super::{Dialect, Notation};
 
@@ -26,9 +27,9 @@ fn as_double(value: Value) -> Value {
 }
 
 fn number(value: &Value) -> String {
-    let (number, mut text) = (value.to_number().map_or(f64::NAN, |number| number.to_f64()), [0u8; 32]);
-    // SAFETY: the format takes one double, and `snprintf` keeps within the buffer.
-    let length = unsafe { libc::snprintf(text.as_mut_ptr().cast(), text.len(), c"%g".as_ptr(), number) };
+    let number = value.to_number().map_or(f64::NAN, |number| number.to_f64());
+    let mut text = Vec::new();
+    Conversion { flags: b"", width: 0, precision: -1, letter: b'g' }.write_float(number, &mut text);
     // The sign of a NaN differs between machines.
-    String::from_utf8_lossy(&text[..length as usize]).replace("-nan", "nan")
+    String::from_utf8_lossy(&text).replace("-nan", "nan")
 }

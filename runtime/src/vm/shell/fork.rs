@@ -21,7 +21,6 @@ pub(super) enum FinalCall {
 }
 
 /// Runs `child` in a forked process, which ends with it.
-#[expect(unsafe_code)]
 pub(super) fn fork(vm: &Vm, group: Option<Group>, child: impl FnOnce() -> Result) -> Result<Pid> {
     // SAFETY: the shell has no other threads while a script runs, so the child has all the state that it needs.
     if let ForkResult::Parent { child } = unsafe { process::fork(vm) }? {

@@ -1,13 +1,17 @@
 //! What makes the machine a shell: commands, pipelines, jobs and traps, on top of `shino_sys`.
 
-#![deny(unsafe_code)]
-
+#[forbid(unsafe_code)]
 mod command;
+#[forbid(unsafe_code)]
 mod ending;
 mod fork;
+#[forbid(unsafe_code)]
 mod jobs;
+#[forbid(unsafe_code)]
 mod pipeline;
+#[forbid(unsafe_code)]
 mod traps;
+#[forbid(unsafe_code)]
 mod workers;
 
 use std::cell::{Cell, RefCell};

@@ -5,11 +5,17 @@
 
 mod capture;
 mod input;
+#[forbid(unsafe_code)]
 mod lines;
+#[forbid(unsafe_code)]
 mod open;
+#[forbid(unsafe_code)]
 mod output;
+#[forbid(unsafe_code)]
 mod port;
+#[forbid(unsafe_code)]
 mod registry;
+#[forbid(unsafe_code)]
 mod variables;
 
 use std::cell::{Cell, OnceCell, RefCell};

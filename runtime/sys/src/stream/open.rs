@@ -18,36 +18,42 @@ pub struct OpenOptions {
 }
 
 impl OpenOptions {
+    /// Options that ask for nothing yet.
     pub fn new() -> Self {
         Self::default()
     }
 
+    /// Whether the file is to be read.
     pub fn read(&mut self, read: bool) -> &mut Self {
         self.read = read;
         self
     }
 
+    /// Whether the file is to be written.
     pub fn write(&mut self, write: bool) -> &mut Self {
         self.write = write;
         self
     }
 
+    /// Whether writes go to its end.
     pub fn append(&mut self, append: bool) -> &mut Self {
         self.append = append;
         self
     }
 
+    /// Whether it is made if it is missing.
     pub fn create(&mut self, create: bool) -> &mut Self {
         self.create = create;
         self
     }
 
+    /// Whether it is emptied.
     pub fn truncate(&mut self, truncate: bool) -> &mut Self {
         self.truncate = truncate;
         self
     }
 
-    pub fn open(&self, path: &Path) -> io::Result<OwnedFd> {
+    pub(super) fn open(&self, path: &Path) -> io::Result<OwnedFd> {
         let mut flags = match (self.read, self.write || self.append) {
             (true, true) => OFlag::O_RDWR,
             (false, true) => OFlag::O_WRONLY,
