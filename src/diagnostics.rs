@@ -4,11 +4,10 @@ use std::fmt::{Display, Write as _};
 use std::io::{self, IsTerminal, Write};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
-use shino_runtime::library::Warning;
 use shino_runtime::reader::SyntaxError;
 use shino_runtime::source::{Location, Source};
 use shino_runtime::value::Style;
-use shino_runtime::{Exception, Value, Vm};
+use shino_runtime::{Exception, Value, Vm, Warning};
 
 /// The exit code of a syntax or usage error.
 pub const MISUSE: u8 = 2;

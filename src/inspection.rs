@@ -6,8 +6,7 @@ use std::collections::HashMap;
 use shino_jit::{Jit, Selection};
 use shino_lunar::Lunar;
 use shino_runtime::Vm;
-use shino_runtime::code::{Code, Lambda};
-use shino_runtime::jit::JitMode;
+use shino_runtime::jit::{Code, JitMode, Lambda};
 use shino_runtime::profile::Profiler;
 use shino_runtime::source::Position;
 

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use shino_jit::Jit;
 use shino_lunar::{self as lunar, Lunar};
-use shino_runtime::code::{Code, Lambda};
+use shino_runtime::jit::{Code, Lambda};
 use shino_runtime::profile::Profiler;
 use shino_runtime::reader::{self, Form, Syntax, SyntaxError};
 use shino_runtime::source::{self, Source};

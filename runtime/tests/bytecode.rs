@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use shino_runtime::code::{AsCode, Code, Lambda};
+use shino_runtime::jit::{AsCode, Code, Lambda};
 use shino_runtime::source::Source;
 use shino_runtime::{Exception, Host, Options, Symbol, Vm};
 

@@ -1,6 +1,6 @@
 //! From a dialect's forms to shino's: variables, calls, functions, and the bridge from values to statuses.
 
-use shino_runtime::code::AsCode;
+use shino_runtime::primitive::AsCode;
 use shino_runtime::source::Position;
 use shino_runtime::{ErrorKind, Result, Symbol, Unwind, Value, Vm};
 

@@ -41,7 +41,7 @@ pub struct Dialect {
     top_level: fn(&mut Lowering<'_>, &Value) -> Result<Value>,
     /// Its built-in functions, in core syntax.
     library: &'static str,
-    primitives: &'static shino_runtime::code::Topic,
+    primitives: &'static shino_runtime::primitive::Topic,
 }
 
 impl Dialect {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::RangeInclusive;
 use std::rc::Rc;
 
-use shino_runtime::code::AsCode;
+use shino_runtime::primitive::AsCode;
 use shino_runtime::reader::CoreReader;
 use shino_runtime::{Result, Symbol, Value, Vm};
 

@@ -1,6 +1,6 @@
 //! What the dialects' libraries need from Rust. `THIS` is the dialect's `%this`.
 
-use shino_runtime::code::AsCode;
+use shino_runtime::primitive::AsCode;
 use shino_runtime::value::Number;
 use shino_runtime::{ErrorKind, Exception, Outcome, Result, Symbol, Unwind, Value, Vm, primitives};
 

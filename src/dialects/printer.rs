@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use shino_runtime::code::AsCode;
+use shino_runtime::primitive::AsCode;
 use shino_runtime::{ErrorKind, Result, Value, Vm, limits};
 
 pub struct Notation {

@@ -1,7 +1,7 @@
 //! Calling a Lunar function with shino's values.
 
-use shino_runtime::code::wrong_count;
 use shino_runtime::error::TraceEntry;
+use shino_runtime::primitive::wrong_count;
 use shino_runtime::value::Number;
 use shino_runtime::{ErrorKind, Exception, Outcome, Result, Symbol, Unwind, Value, Vm, primitives};
 

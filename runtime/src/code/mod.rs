@@ -22,7 +22,7 @@ pub use feedback::{Callees, DeoptHint, Feedback};
 pub use lambda::{Definition, FreeVariables, Lambda, LambdaKind};
 pub use op::{Field, Op};
 pub use options::{Names, Options};
-pub use primitive::{EXACT_IN_FLOAT, Effects, Intrinsic, Primitive, PrimitiveFunction, Topic, arity, wrong_count};
+pub use primitive::{EXACT_IN_FLOAT, Effects, Intrinsic, Primitive, Topic, arity, wrong_count};
 pub(crate) use primitive::{Inline, Role, Surplus, role_of};
 pub use returned::{INVALIDATED, RAISED, Returned};
 pub use tier::Tier;

@@ -18,8 +18,8 @@
 /// assert_eq!(GREETINGS.primitives[0].name, "whom");
 /// ```
 ///
-/// The attribute has the names, the usage and the [`Effects`](crate::code::Effects), which compiled code relies on.
-/// Any further options are calls of the builder methods of [`Primitive`](crate::code::Primitive).
+/// The attribute has the names, the usage and the [`Effects`](crate::primitive::Effects), which compiled code relies on.
+/// Any further options are calls of the builder methods of [`Primitive`](crate::primitive::Primitive).
 #[macro_export]
 macro_rules! primitives {
     (
@@ -30,9 +30,9 @@ macro_rules! primitives {
             static $id:ident: Primitive = |$vm:pat_param, $args:pat_param| $body:expr;
         )+
     ) => {
-        pub(crate) static $topic: $crate::code::Topic = $crate::code::Topic { title: $title, primitives: &[$(&$id),+] };
+        pub(crate) static $topic: $crate::primitive::Topic = $crate::primitive::Topic { title: $title, primitives: &[$(&$id),+] };
 
-        $(pub(crate) static $id: $crate::code::Primitive = {
+        $(pub(crate) static $id: $crate::primitive::Primitive = {
             #[inline(always)]
             fn body($vm: &$crate::Vm, $args: &[$crate::Value]) -> $crate::Result<impl Into<$crate::Outcome> + use<>> {
                 $body
@@ -40,10 +40,10 @@ macro_rules! primitives {
 
             struct Body;
 
-            impl $crate::PrimitiveBody for Body {
-                const ARITY: (usize, usize) = $crate::code::arity($usage);
+            impl $crate::primitive::Body for Body {
+                const ARITY: (usize, usize) = $crate::primitive::arity($usage);
 
-                fn declaration() -> &'static $crate::code::Primitive {
+                fn declaration() -> &'static $crate::primitive::Primitive {
                     &$id
                 }
 
@@ -54,7 +54,7 @@ macro_rules! primitives {
             }
 
             let help = concat!($($doc, "\n"),*);
-            $crate::code::Primitive::with_body::<Body>($names, $usage, help, $crate::code::Effects::$effects)
+            $crate::primitive::Primitive::with_body::<Body>($names, $usage, help, $crate::primitive::Effects::$effects)
                 $(.$option($value))*
         };)+
     };

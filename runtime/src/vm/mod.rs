@@ -24,7 +24,7 @@ use nix::sys::resource::{Resource, getrlimit};
 
 pub(crate) use self::namespace::Library;
 use self::namespace::Namespace;
-pub use self::script::Forms;
+pub use self::script::{Forms, Piece, StreamedScript};
 use self::shell::Shell;
 use crate::code::{Code, Lambda};
 pub use crate::code::{Names, Options};
@@ -47,11 +47,15 @@ pub trait Host {
         None
     }
 
+    /// Is told of each new bytecode, as `--dump-bytecode` needs.
     fn bytecode_generated(&self, _vm: &Vm, _lambda: &Lambda, _code: &Code) {}
 }
 
+/// One shell. [`Vm::start`] makes it, and it lasts as long as the process.
 pub struct Vm {
+    /// Every text that has been read, by which a position becomes a file and a line.
     pub sources: Sources,
+    /// The symbols that the runtime itself uses.
     pub names: Names,
     /// `$0`.
     pub script_name: RefCell<Value>,
@@ -149,6 +153,7 @@ impl Vm {
         CURRENT.get().expect("script code runs inside `Vm::start`")
     }
 
+    /// The options that it was started with.
     pub fn options(&self) -> Options {
         self.options
     }
@@ -161,6 +166,7 @@ impl Vm {
             .collect()
     }
 
+    /// Sets `$1`, `$2` and so on.
     pub fn set_arguments(&self, args: impl DoubleEndedIterator<Item = Value>) {
         self.names.arguments.set(Value::vector(args.rev()));
     }
@@ -179,6 +185,7 @@ impl Vm {
         self.depth.get() < abi::depth_limit()
     }
 
+    /// The lowest address of the native stack at which more script code may start.
     pub fn stack_floor(&self) -> usize {
         self.stack_floor
     }

@@ -16,6 +16,7 @@ use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 use crate::vm::profile::Site;
 
+/// Every form of a source, or every syntax error in it.
 pub type Forms = std::result::Result<Vec<Form>, Vec<SyntaxError>>;
 
 /// A script that is read a command at a time from a stream that its commands may read too.
@@ -27,7 +28,9 @@ pub struct StreamedScript<'a> {
 
 /// The lines of one or more whole forms.
 pub struct Piece {
+    /// The lines.
     pub source: Rc<Source>,
+    /// What they were read as.
     pub forms: Forms,
 }
 
@@ -40,6 +43,7 @@ impl StreamedScript<'_> {
         self.input.as_port().map_or(Ok(None), |port| port.read_line(self.vm))
     }
 
+    /// Reads lines until they make whole forms. Gives `None` at the end of the input.
     pub fn next_piece(&mut self) -> Result<Option<Piece>> {
         let (first_line, mut text, mut open_brackets) = (self.line(), Vec::new(), 0);
         let mut open_quote = None;
@@ -77,6 +81,7 @@ impl StreamedScript<'_> {
 }
 
 impl Vm {
+    /// The script in `STDIN`, whose pieces `read` turns into forms.
     pub fn script_on_standard_input<'a>(&'a self, read: &'a mut dyn FnMut(&Source) -> Forms) -> StreamedScript<'a> {
         StreamedScript { vm: self, input: self.names.streams[0].get(), read }
     }
@@ -89,6 +94,7 @@ impl Vm {
         }
     }
 
+    /// A reader of shell syntax that knows the operators which scripts have added.
     pub fn shell_reader<'a>(&self, source: &'a Source) -> ShellReader<'a> {
         ShellReader::new(&source.text, source.start(), &Symbol::intern, self.operators.borrow().clone())
     }
@@ -137,6 +143,7 @@ impl Vm {
         }
     }
 
+    /// Reads a script file and runs it.
     pub fn load(&self, path: &Path) -> Result {
         let text = self.read_script(path)?.map_err(|error| io_error(path.display(), &error))?;
         let source = self.sources.add(&path.to_string_lossy(), source::decode(text), 1);

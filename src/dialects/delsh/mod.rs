@@ -4,7 +4,7 @@ mod lowering;
 mod reader;
 
 use shino_runtime::Value;
-use shino_runtime::code::Topic;
+use shino_runtime::primitive::Topic;
 
 use super::{Dialect, Notation};
 

@@ -1,6 +1,6 @@
 //! MyLisp's special forms, and its calls, which find out only as they run whether operands are evaluated.
 
-use shino_runtime::code::{AsCode, Intrinsic};
+use shino_runtime::primitive::{AsCode, Intrinsic};
 use shino_runtime::value::Dict;
 use shino_runtime::{Outcome, Result, Value, Vm, primitives};
 

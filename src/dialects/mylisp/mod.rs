@@ -4,7 +4,7 @@ mod lowering;
 mod reader;
 
 use shino_runtime::Value;
-use shino_runtime::code::EXACT_IN_FLOAT;
+use shino_runtime::jit::EXACT_IN_FLOAT;
 use shino_sys::c_numbers::Conversion;
 
 use super::{Dialect, Notation};
