@@ -136,7 +136,7 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
         (None, Ok(text)) if !text.is_empty() => jit_mode(&text, "SHINO_JIT")?,
         _ => JitMode::default(),
     };
-    // Whoever inspects the JIT wants to see it work, however short the script.
+    // The inspection flags compile even a script that is too short to pay for it.
     invocation.jit.ignores_cost =
         invocation.jit_mode != JitMode::default() || invocation.jit_stats || invocation.jit.dump.is_wanted();
 

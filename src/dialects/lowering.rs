@@ -63,7 +63,7 @@ impl<'a> Lowering<'a> {
 
     fn is_constant(&self, symbol: Symbol) -> bool {
         let truth = self.names.dialect.notation.truth.as_bytes();
-        // Where truth is a keyword, so is every name with a colon.
+        // In a dialect whose true value is a keyword, every name with a colon is a keyword.
         symbol.name() == truth || (truth.starts_with(b":") && symbol.name().starts_with(b":"))
     }
 
@@ -181,7 +181,7 @@ impl<'a> Lowering<'a> {
             self.form("if", [is_unbound, otherwise, variable.variable()])
         };
         let read_global = || {
-            // Only a dynamic binding can end.
+            // Only under dynamic scope can a variable lose its value again.
             if self.is_bound_globally(name) && !self.names.dialect.has_dynamic_scope {
                 return global.slot.variable();
             }

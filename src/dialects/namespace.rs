@@ -18,7 +18,7 @@ const COMMON_LIBRARY: &str = include_str!("common.sn");
 pub struct Operator {
     pub form: Symbol,
     pub operands: RangeInclusive<usize>,
-    /// The form answers with its status.
+    /// The form is a test: its result is its status.
     pub is_test: bool,
 }
 
@@ -156,7 +156,7 @@ impl Namespace {
         }
     }
 
-    /// Spares calls that test, unless something may bind the name. Code assumes a function slot at no cost.
+    /// Removes that test from calls, unless something may bind the name. A call through a function slot needs no check.
     pub fn trust_calls(&self, vm: &Vm, global: &Global) {
         if !global.is_variable.get() {
             vm.set_function(global.is_compiled, vm.function(self.helper(b"true")));

@@ -1,4 +1,4 @@
-//! The prompt: reading commands from a person, and showing what comes of them.
+//! The prompt: reading commands interactively, and showing their results.
 
 mod completion;
 mod editor;

@@ -43,7 +43,7 @@ fn scalar_word(value: &Value, scalar: Scalar) -> Option<u64> {
         (_, Some(Number::Int(number))) => scalar.encode_integer(number.into()),
         (_, Some(Number::Float(number))) => scalar.encode_real(number),
         (Scalar::Char, None) => text?.parse::<char>().ok().map(u64::from),
-        // shino has no integer of 64 bits, but has its digits.
+        // An integer that needs all 64 bits does not fit shino's, and crosses as a string of digits.
         (_, None) => scalar.encode_integer(text?.parse().ok()?),
     }
 }

@@ -12,7 +12,7 @@ pub(super) type Read<T = Value> = Result<T, SyntaxError>;
 /// Gives the symbol that a name stands for.
 pub type Namespace<'a> = &'a dyn Fn(&[u8]) -> Symbol;
 
-/// Past this, a `[` is a letter. Without a bound, a word full of them would take quadratic time.
+/// A `[` that is not closed within this many bytes is literal. Without a bound, a word full of them would take quadratic time.
 const LONGEST_BRACKET: usize = 1 << 10;
 
 pub struct Cursor<'a> {

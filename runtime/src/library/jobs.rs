@@ -1,4 +1,4 @@
-//! The words of `kill`, `wait` and `jobs`.
+//! Parsing the arguments of `kill`, `wait` and `jobs`.
 
 use nix::unistd::Pid;
 use shino_sys::signals::SignalNumber;
@@ -91,7 +91,7 @@ pub(super) fn kill(vm: &Vm, args: &[Value]) -> Result {
         return complain(vm, "kill", format_args!("{name} is not a signal"), 2);
     };
     if signal == SignalNumber::PROBE {
-        // A child that has ended would be there until it is collected.
+        // A child that has ended still takes signals until it is reaped.
         vm.shell.jobs.refresh();
     }
     // The signal may be for this very process.
@@ -140,7 +140,7 @@ pub(super) fn list(vm: &Vm, args: &[Value]) -> Result {
     Ok(outcome)
 }
 
-/// For `jobs`, `fg` and `bg`, a bare number is a job's too.
+/// For `jobs`, `fg` and `bg`, a bare number is a job number too.
 pub(super) fn job_names(args: &[Value]) -> Vec<Value> {
     let name = |arg: &Value| arg.as_int().map_or_else(|| arg.clone(), |number| format!("%{number}").as_str().into());
     args.iter().map(name).collect()

@@ -1,4 +1,4 @@
-//! What can be said of a script without running it. Only the library's macros are expanded.
+//! The warnings of `--check`, found without running the script. Only the library's macros are expanded.
 
 use foldhash::HashSet;
 

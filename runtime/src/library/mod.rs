@@ -62,7 +62,6 @@ macro_rules! primitives {
 
 mod arithmetic;
 mod builtins;
-mod chance;
 mod containers;
 mod control;
 mod csv;
@@ -81,14 +80,15 @@ mod patterns;
 mod predicates;
 mod printf;
 mod processes;
+mod random_and_time;
 pub mod reference;
 mod regexes;
 mod sequences;
 mod shell;
 mod special_forms;
-mod strings;
+mod string_building;
+mod string_editing;
 mod test_command;
-mod text;
 mod words;
 
 pub use lint::Warning;
@@ -103,13 +103,13 @@ static TOPICS: &[&Topic] = &[
     &control::CONTROL,
     &arithmetic::ARITHMETIC,
     &math::MATH,
-    &chance::CHANCE,
-    &predicates::TESTS,
+    &random_and_time::RANDOM_AND_TIME,
+    &predicates::PREDICATES,
     &lists::LISTS,
     &containers::CONTAINERS,
     &sequences::SEQUENCES,
-    &text::TEXT,
-    &strings::STRINGS,
+    &string_building::STRING_BUILDING,
+    &string_editing::STRING_EDITING,
     &patterns::PATTERNS,
     &words::WORDS,
     &io::STREAMS,
@@ -119,7 +119,7 @@ static TOPICS: &[&Topic] = &[
     &builtins::BUILT_INS,
 ];
 
-static FOR_PRELUDE: &[&Topic] = &[&shell::FOR_PRELUDE, &chance::FOR_PRELUDE, &sequences::FOR_PRELUDE];
+static FOR_PRELUDE: &[&Topic] = &[&shell::FOR_PRELUDE, &random_and_time::FOR_PRELUDE, &sequences::FOR_PRELUDE];
 
 static LIBRARY: Library = Library {
     topics: TOPICS,

@@ -6,14 +6,14 @@ use super::sequences::items_of;
 use crate::error::{Result, expected};
 use crate::value::{NotNumber, Number, Types, Value};
 
-/// Sequences within sequences that a key may have.
+/// How deeply the sequences in a key may nest.
 const DEPTH: usize = 100;
-/// How many of them it may have. A few cells that share their parts can stand for billions.
+/// How many sequences a key may hold. A few cells that share their parts can stand for billions.
 const SEQUENCES: usize = 1_000_000;
 
 /// What a value is compared by. It is worked out once, and comparing two cannot fail.
 enum Key {
-    /// The nearest float, and what an integer has over it.
+    /// The nearest float, and the remainder by which an integer differs from it.
     Number(f64, i64),
     Text(Value),
     Sequence(Vec<Key>),

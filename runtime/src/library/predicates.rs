@@ -23,7 +23,7 @@ fn is_port(args: &[Value], kind: Kind) -> Result {
 }
 
 primitives!(
-    static TESTS: Topic = "Type tests";
+    static PREDICATES: Topic = "Type tests";
 
     /// Succeeds for a cell and for `()`.
     /// > (if (is-list ()) yes no) => yes

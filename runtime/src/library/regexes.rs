@@ -24,11 +24,11 @@ pub(super) struct Regexes(RefCell<HashMap<Box<[u8]>, Rc<Pattern>>>);
 
 pub(super) struct Pattern {
     regex: Regex,
-    /// It is about bytes, and gets every text as it is.
+    /// The pattern matches raw bytes, so texts get no stand-ins.
     is_bytewise: bool,
 }
 
-/// A pattern at work on one text.
+/// A search of one text.
 pub(super) struct Search<'a> {
     pattern: &'a Pattern,
     /// It is owned if it has stand-ins. Matches are ranges of this.
@@ -156,7 +156,7 @@ fn with_stand_ins(text: &[u8]) -> String {
     for chunk in text.utf8_chunks() {
         for c in chunk.valid().chars() {
             match byte_behind(c) {
-                // It would be taken for a stand-in on the way back.
+                // A real character in this range would be mistaken for a stand-in in the results.
                 Some(_) => out.extend(c.encode_utf8(&mut [0; 4]).bytes().map(stand_in)),
                 None => out.push(c),
             }

@@ -1,4 +1,4 @@
-//! What the shell's operators are made of.
+//! The primitives with which the prelude defines pipes, redirections and `$(…)`.
 
 use shino_sys::stream::{AsPort, OpenOptions};
 

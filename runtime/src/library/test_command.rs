@@ -106,7 +106,7 @@ impl Test<'_> {
         })
     }
 
-    /// Up to four words mean what their number says, whatever they spell.
+    /// With up to four arguments, POSIX picks the meaning by their count.
     fn by_count(&mut self) -> Verdict {
         match *self.words {
             [] => Ok(false),

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use nix::unistd::User;
 use shino_sys::PathPattern;
 
-use super::text::concatenate;
+use super::string_building::concatenate;
 use crate::code::{Inline, Role};
 use crate::error::{ErrorKind, Result};
 use crate::limits::{self, check_size};

@@ -57,7 +57,7 @@ impl StreamedScript<'_> {
                 .iter()
                 .map(|byte| isize::from(b"({".contains(byte)) - isize::from(b")}".contains(byte)))
                 .sum::<isize>();
-            // A quote that closes may end the form, whatever brackets the text inside it had.
+            // Brackets inside a quote upset the count, so a line that may close one is always read.
             let is_worth_reading = open_quote.is_some()
                 || open_brackets <= 0
                 || text.len() < 1 << 12

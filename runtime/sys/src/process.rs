@@ -64,7 +64,7 @@ impl ChildState {
         }
     }
 
-    /// A process that only lost its reader has not failed.
+    /// Whether it has ended with a code other than 0. `SIGPIPE` does not count.
     pub fn is_failure(self) -> bool {
         self.code().is_some_and(|code| code != 0 && code != 128 + Signal::SIGPIPE as i32)
     }

@@ -84,7 +84,7 @@ fn assignment(lowering: &mut Lowering<'_>, target: &Value, value: &Value) -> Res
     }
 }
 
-/// A call of a name that has no value yet. If it has none when it runs, it is a program, and so are its words.
+/// A call of a name that has no value yet. If it has none when it runs, it runs a program, with its operands as words.
 fn command(lowering: &mut Lowering<'_>, operator: Symbol, operands: &[Value]) -> Result<Lowered> {
     let program = lowering.names.global(operator).slot.variable();
     let argument = |operand: &Value| {

@@ -32,7 +32,7 @@ fn datum(scanner: &mut Scanner<'_>) -> Read {
     expression(scanner, false)
 }
 
-/// Among the words of a statement a dot can make no pair, so there it is a letter, as file names need.
+/// In a statement a dot is an ordinary character, as file names need, and makes no pair.
 fn expression(scanner: &mut Scanner<'_>, is_word: bool) -> Read {
     let start = scanner.at;
     match scanner.peek() {

@@ -73,7 +73,7 @@ fn declare(lowering: &mut Lowering<'_>, name: Symbol) {
 /// The forms of a scope. Its variables are declared first, since a loop or a closure may read one above its `<-`.
 pub fn body(lowering: &mut Lowering<'_>, forms: &[Value]) -> Result<Value> {
     let (mut pending, mut budget) = (forms.to_vec(), shino_runtime::limits::EXPANSION_WORDS);
-    // The budget is for code that contains itself, which lowering refuses next.
+    // The budget ends the walk of circular code, which lowering then refuses.
     while let Some(form) = pending.pop().filter(|_| budget > 0) {
         budget -= 1;
         let items: Vec<_> = form.items().collect();

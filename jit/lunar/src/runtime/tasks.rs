@@ -129,7 +129,7 @@ impl World {
     fn serve(&self, shell: &mut Option<Shell<'_>>, flushes: bool) {
         let Some(shell) = shell else { return };
         let output = std::mem::take(&mut *locked(&self.output));
-        // The shell takes the request for a safepoint as its own, so the other threads need it made again.
+        // The shell's safepoint clears the request, so it is repeated for the other threads.
         if !shell(&output, flushes) || self.is_ending.load(Ordering::SeqCst) {
             self.end(None);
         }

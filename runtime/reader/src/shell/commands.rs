@@ -7,7 +7,7 @@ use super::super::cursor::Read;
 use super::callees::loads_a_file;
 use super::redirections::{Redirection, assigns_before_emptying, contains, is_call_of};
 use super::words::{Kind, Role, Word};
-use super::{Command, Shape, ShellReader, Token, habits};
+use super::{Command, Shape, ShellReader, Token, sh_syntax};
 
 pub(super) enum Item<'a> {
     Word(Word<'a>),
@@ -47,11 +47,11 @@ impl<'a> ShellReader<'a> {
             return Ok(expression);
         }
         if self.context.awaits_body {
-            habits::check_test(&items)?;
+            sh_syntax::check_test(&items)?;
         }
         let (words, redirections) = self.sort_items(items)?;
         if words.is_empty() && !assignments.is_empty() {
-            // Under `--compat`, a bare name is no place.
+            // Under `--compat`, a bare name cannot be assigned to.
             let set = |[name, value]: [Value; 2]| {
                 self.cursor.form(start, "set", [self.cursor.variable(name.as_bytes().unwrap_or_default()), value])
             };
@@ -78,7 +78,7 @@ impl<'a> ShellReader<'a> {
 
     fn missing_command(&self) -> SyntaxError {
         match self.cursor.peek() {
-            Some(b'`') => habits::back_quotes(self.cursor.at),
+            Some(b'`') => sh_syntax::back_quotes(self.cursor.at),
             Some(b'\n') | None => SyntaxError::new(self.cursor.at, "a command is missing here"),
             Some(next) => {
                 SyntaxError::new(self.cursor.at, format!("a command is missing before this {}", char::from(next)))
@@ -98,14 +98,14 @@ impl<'a> ShellReader<'a> {
             if self.defined_operator().is_some() {
                 return Ok(items);
             }
-            habits::check_redirection(self.cursor.rest(), start)?;
+            sh_syntax::check_redirection(self.cursor.rest(), start)?;
             self.check_signs()?;
             if let Some(word) = self.comparison_word(items.is_empty()) {
                 items.push(Item::Word(word));
             } else if let Some(redirection) = self.redirection() {
                 items.push(redirection);
             } else if self.cursor.peek() == Some(b'`') && self.command_operator().is_none() {
-                return Err(habits::back_quotes(start));
+                return Err(sh_syntax::back_quotes(start));
             } else if self.word_ends_at(0) || (self.context.awaits_body && self.is_at_body()) {
                 return Ok(items);
             } else {
@@ -165,7 +165,7 @@ impl<'a> ShellReader<'a> {
         mut words: Vec<Word<'a>>,
         mut redirections: Vec<Redirection>,
     ) -> Read {
-        habits::check_command(&words, !assignments.is_empty())?;
+        sh_syntax::check_command(&words, !assignments.is_empty())?;
         self.choose_operator(&mut words);
         self.loads_files |= loads_a_file(&words);
         match words.as_slice() {

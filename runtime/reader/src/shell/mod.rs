@@ -5,10 +5,10 @@
 mod callees;
 mod commands;
 mod expressions;
-mod habits;
 mod operators;
 mod redirections;
 mod sequences;
+mod sh_syntax;
 mod statements;
 mod words;
 
@@ -23,7 +23,7 @@ use self::operators::Operator;
 use super::cursor::{Cursor, Namespace, Read};
 use super::{Form, SyntaxError};
 
-/// The command operators that `infix` has added, with their powers.
+/// The command operators that `infix` has added, with their binding powers.
 pub type Operators = HashMap<Box<[u8]>, i64>;
 
 /// What a stretch of text was read as.
@@ -39,13 +39,13 @@ pub enum Token {
     Comment,
 }
 
-/// How a command stands, which decides whether a lone word is a value or a call.
+/// Where a command appears, which decides whether a lone word is a value or a call.
 #[derive(Clone, Copy, PartialEq)]
 enum Shape {
     Call,
     /// A lone variable, number, string or block.
     Lone,
-    /// `$x = value`, whose result had better be used.
+    /// `$x = value`, which is a comparison, and a mistake if its result is unused.
     TextTest,
 }
 
@@ -121,7 +121,7 @@ impl<'a> ShellReader<'a> {
             Some(_) => {}
         }
         let command = self.job()?;
-        habits::check_discarded(&command)?;
+        sh_syntax::check_discarded(&command)?;
         if let Some([operator, name, power]) = command.tree.proper_list().as_deref()
             && let (true, Some(name), Some(power)) = (operator.is_named("infix"), name.as_bytes(), power.as_int())
         {
@@ -208,7 +208,7 @@ impl<'a> ShellReader<'a> {
             if self.cursor.peek().is_none_or(|byte| b")}".contains(&byte)) {
                 return Ok(commands);
             }
-            commands.last().map(habits::check_discarded).transpose()?;
+            commands.last().map(sh_syntax::check_discarded).transpose()?;
             commands.push(self.job()?);
         }
     }
@@ -217,7 +217,7 @@ impl<'a> ShellReader<'a> {
     fn braces(&mut self, is_used: bool) -> Read {
         let start = self.cursor.at;
         let commands = self.enclosed(b'}', Self::commands)?;
-        commands.last().filter(|_| !is_used).map(habits::check_discarded).transpose()?;
+        commands.last().filter(|_| !is_used).map(sh_syntax::check_discarded).transpose()?;
         Ok(self.cursor.form(start, "do", commands.into_iter().map(|command| command.tree)))
     }
 
@@ -226,7 +226,7 @@ impl<'a> ShellReader<'a> {
         let start = self.cursor.at;
         let mut commands = self.enclosed(b')', Self::commands)?;
         if let [first, second, ..] = commands.as_slice() {
-            habits::check_broken_call(first, &self.cursor.text[..second.start])?;
+            sh_syntax::check_broken_call(first, &self.cursor.text[..second.start])?;
             return Ok(self.cursor.form(start, "do", commands.into_iter().map(|command| command.tree)));
         }
         Ok(commands.pop().map_or(Value::NIL, |only| self.called(only)))

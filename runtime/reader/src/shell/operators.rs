@@ -1,15 +1,15 @@
-//! The operators between commands. A run of `& | ; < >` is one operator, unless sh has a reading of it.
+//! The operators between commands. A run of `& | ; < >` is one operator, unless it means something in sh.
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::{ShellReader, is_blank};
 
 pub(super) const AND_OR_POWER: i64 = 20;
-/// For a run of signs that has a definition, but no `infix`.
+/// The binding power of an operator that has a definition, but no `infix`.
 const DEFAULT_POWER: i64 = 30;
 const PIPE_POWER: i64 = 40;
 
-/// sh's operators, as far as they are made of signs.
+/// The operators of sh that consist of punctuation.
 const SEPARATORS: [&[u8]; 5] = [b"&&", b"||", b"|", b"&", b";"];
 const REDIRECTIONS: [&[u8]; 8] = [b"<", b"<<<", b">", b">>", b">|", b">&", b"&>", b"&>>"];
 
@@ -21,7 +21,7 @@ pub(super) struct Operator<'a> {
     pub power: i64,
 }
 
-/// The signs that start a text.
+/// The run of operator characters at the start of a text.
 fn run_of_signs(text: &[u8]) -> &[u8] {
     &text[..text.iter().take_while(|byte| b"&|;<>".contains(byte)).count()]
 }
@@ -111,7 +111,7 @@ impl<'a> ShellReader<'a> {
         let here = |this: &Self| this.quoted_operator().filter(|_| this.command_operator().is_none());
         self.cursor.take_while(is_blank);
         if matches!(self.cursor.peek(), Some(b'\n' | b'#')) {
-            // With no word after it, a line such as `pwd` in back-quotes is a habit of sh.
+            // With no word after it, a line such as `pwd` in back-quotes is sh's command substitution.
             self.finds_ahead(|this| {
                 here(this).is_some_and(|name| {
                     let after = &this.cursor.rest()[name.len() + 2..];

@@ -156,7 +156,7 @@ impl<'a> ShellReader<'a> {
                 .rposition(|word| is_code(word) && emptied.iter().any(|target| mentions(&word.tree, target))),
         };
         let Some(last) = last else { return Vec::new() };
-        // The words before it go along, to keep their order.
+        // The words before it are evaluated early too, to keep their order.
         let varying =
             arguments[..=last].iter_mut().filter(|word| word.tree.as_pair().is_some() || word.kind == Kind::Variable);
         self.bind_words("%argument", varying)

@@ -7,7 +7,7 @@ use super::super::cursor::Read;
 use super::callees::Callee;
 use super::operators::AND_OR_POWER;
 use super::words::{Kind, ends_word};
-use super::{ShellReader, Token, habits};
+use super::{ShellReader, Token, sh_syntax};
 
 impl<'a> ShellReader<'a> {
     /// The plain word that starts here.
@@ -38,7 +38,7 @@ impl<'a> ShellReader<'a> {
 
     pub(super) fn statement(&mut self) -> Read<Option<Value>> {
         let start = self.cursor.at;
-        habits::check_start(self.peek_word(), self.cursor.rest(), start)?;
+        sh_syntax::check_start(self.peek_word(), self.cursor.rest(), start)?;
         if self.cursor.peek() == Some(b'{') && self.is_at_body() {
             return self.braces(true).map(Some);
         } else if self.plain_calls.contains(&start) {
@@ -85,7 +85,7 @@ impl<'a> ShellReader<'a> {
 
     /// The body that follows, if there is one.
     fn body(&mut self, is_used: bool) -> Read<Option<Value>> {
-        habits::check_before_body(self.cursor.rest(), self.cursor.at)?;
+        sh_syntax::check_before_body(self.cursor.rest(), self.cursor.at)?;
         self.finds_ahead(|this| this.cursor.peek() == Some(b'{')).then(|| self.braces(is_used)).transpose()
     }
 
@@ -130,7 +130,7 @@ impl<'a> ShellReader<'a> {
                     .ok_or_else(|| SyntaxError::new(at, "this if needs a test and a { ... } body"))?,
             );
         }
-        habits::check_after_body(self.peek_word(), self.cursor.at)?;
+        sh_syntax::check_after_body(self.peek_word(), self.cursor.at)?;
         Ok(Some(self.cursor.form(start, "if", operands)))
     }
 
@@ -158,7 +158,7 @@ impl<'a> ShellReader<'a> {
         let mut words = self.sort_words(items)?;
         let sequence = match words.len() {
             1 => words.remove(0).tree,
-            // A pattern that matches nothing gives no rounds here, where as an argument it would raise.
+            // In a `for`, a glob with no match gives no iterations. As an argument it would raise.
             _ => self.cursor.form(
                 start,
                 "words",
@@ -256,7 +256,7 @@ impl<'a> ShellReader<'a> {
         match self.cursor.peek() {
             Some(b'(') => operands.push(self.enclosed(b')', |this| this.names(keyword == "let"))?),
             Some(b'{') => operands.push(Value::NIL),
-            _ if keyword == "let" => return Err(habits::arithmetic(start)),
+            _ if keyword == "let" => return Err(sh_syntax::arithmetic(start)),
             _ => return Ok(None),
         }
         self.skip_blanks();
@@ -305,13 +305,13 @@ impl<'a> ShellReader<'a> {
                     ));
                 }
                 Some(_) if has_values && items.len() % 2 == 1 => self.operated_word()?.tree,
-                Some(_) => self.operated_word().and_then(|name| habits::check_name(&name).map(|()| name.tree))?,
+                Some(_) => self.operated_word().and_then(|name| sh_syntax::check_name(&name).map(|()| name.tree))?,
             };
             items.push(item);
         }
     }
 
-    /// Whether a line starts here that only goes on with a statement of sh.
+    /// Whether the line here starts with a keyword of sh that continues a statement.
     pub(super) fn is_at_sh_closer(&self) -> bool {
         matches!(self.peek_word(), b"fi" | b"done" | b"esac" | b"else" | b"elif" | b"then" | b"do")
     }

@@ -4,9 +4,9 @@ use shino_value::{Number, Value, is_name_char};
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::{ShellReader, Token, habits};
+use super::{ShellReader, Token, sh_syntax};
 
-/// The end of each is looked for afresh.
+/// A limit, since the search for the end of each one starts over.
 const MOST_OPEN_BRACES: usize = 100;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -103,7 +103,7 @@ impl<'a> ShellReader<'a> {
             };
             self.cursor.at += name.len() + 2;
             if self.skip_to_operand(at).is_err() || self.word_ends_at(0) {
-                return Err(habits::back_quotes(at));
+                return Err(sh_syntax::back_quotes(at));
             }
             let operand = self.word()?.tree;
             chain.get_or_insert_with(|| (name, vec![word.tree.clone()])).1.push(operand);
@@ -244,7 +244,7 @@ impl<'a> ShellReader<'a> {
                 self.mark(start, Token::Text);
                 Some(quoted?)
             }
-            b'$' if self.cursor.peek_at(1) == Some(b'\'') => return Err(habits::escaped_quotes(start)),
+            b'$' if self.cursor.peek_at(1) == Some(b'\'') => return Err(sh_syntax::escaped_quotes(start)),
             b'$' => self.dollar(false)?,
             b'(' => Some((self.parentheses()?, Kind::Block)),
             b'{' => self.alternatives()?.map(|list| (list, Kind::Other)),
@@ -310,7 +310,7 @@ impl<'a> ShellReader<'a> {
     fn dollar(&mut self, is_in_string: bool) -> Read<Option<(Value, Kind)>> {
         let start = self.cursor.at;
         self.cursor.at += 1;
-        habits::check_dollar(self.cursor.rest(), start)?;
+        sh_syntax::check_dollar(self.cursor.rest(), start)?;
         if self.cursor.peek() == Some(b'(') {
             let code = self.parentheses()?;
             return Ok(Some((self.cursor.form(start, "capture", [code]), Kind::Block)));
@@ -318,7 +318,7 @@ impl<'a> ShellReader<'a> {
         let is_braced = self.cursor.eat("{");
         let variable = self.variable(start, is_braced)?;
         if is_braced && (variable.is_none() || !self.cursor.eat("}")) {
-            return Err(habits::parameter_expansion(self.cursor.text, start));
+            return Err(sh_syntax::parameter_expansion(self.cursor.text, start));
         } else if variable.is_none() {
             self.cursor.at = start;
             return Ok(None);
@@ -378,7 +378,7 @@ impl<'a> ShellReader<'a> {
         Ok((self.cursor.form(open, "concat", pieces), Kind::Quoted))
     }
 
-    /// The name in `NAME=` if that starts here, which is then passed.
+    /// If `NAME=` starts here, moves past it and gives the name.
     pub(super) fn assigned_name(&mut self) -> Option<Value> {
         let start = self.cursor.at;
         let name = self.cursor.name();

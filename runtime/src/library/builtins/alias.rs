@@ -12,7 +12,7 @@ use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 
 thread_local! {
-    /// Holds the list of aliases, each as the list of its fields. In a variable, they are released as others are.
+    /// Holds the list of aliases, each as the list of its fields. A variable holds it, so that it is freed with the rest.
     static ALIASES: Symbol = Symbol::private(b"%aliases");
 }
 
@@ -25,7 +25,7 @@ struct Alias {
 }
 
 impl Alias {
-    /// Those whose functions have not been redefined since.
+    /// The aliases whose functions have not been redefined.
     fn all() -> Vec<Self> {
         let from_fields = |fields: Value| {
             let [name, text, function, hidden] = fields.proper_list()?.try_into().ok()?;

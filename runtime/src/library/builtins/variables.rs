@@ -71,7 +71,7 @@ pub(super) fn unset(vm: &Vm, options: Options<'_>) -> Result {
     Ok(success(vm))
 }
 
-/// As in sh, a built-in command stays, and comes back from under a function of its name.
+/// As in sh, a built-in command cannot be removed, and is visible again once a function that hid it is.
 fn remove_function(vm: &Vm, name: Symbol) {
     let builtin = super::shell_only(name.name()).map(Value::primitive);
     vm.set_function(name, builtin.unwrap_or_default());

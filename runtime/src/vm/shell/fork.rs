@@ -53,12 +53,12 @@ pub(super) fn call_with_final(vm: &Vm, thunk: &Value, final_call: FinalCall) -> 
     result
 }
 
-/// Calls a thunk whose last call is as good as the last of the call in progress.
+/// Calls a thunk. If the call in progress is a final call, so is the last call that the thunk makes.
 pub(crate) fn call_as_final(vm: &Vm, thunk: &Value) -> Result {
     final_call(vm).map_or_else(|| vm.call(thunk, []), |final_call| call_with_final(vm, thunk, final_call))
 }
 
-/// What to do about the call in progress, if it is the last of such a thunk.
+/// What to do with a program, if the call in progress is the last of a thunk that `call_with_final` runs.
 pub(super) fn final_call(vm: &Vm) -> Option<FinalCall> {
     let (_, final_call) = vm.shell.final_call.get().filter(|&(depth, _)| depth == vm.depth.get())?;
     let frame = vm.stack.top();

@@ -84,7 +84,7 @@ fn start_stage(
         }
         match call_with_final(vm, thunk, FinalCall::Start).map_err(|unwinding| *unwinding) {
             Ok(started) => Ok(Stage::Running(Pid::from_raw(started.value.expect_int()? as i32))),
-            // As it would be in a child.
+            // Report it and go on, as a forked stage would.
             Err(Unwind::Exception(exception)) => {
                 vm.host.report(vm, &exception);
                 Ok(Stage::Ended(exception.exit_code.into()))

@@ -14,8 +14,8 @@ use crate::error::{ErrorKind, Exception, Outcome, Result, Unwind};
 use crate::value::Value;
 use crate::vm::Vm;
 
-/// Each worker takes at least this many turns, so that slow items even out.
-const TURNS: usize = 64;
+/// Each worker takes its items in at least this many batches, so that slow items even out.
+const BATCHES: usize = 64;
 
 /// How far the workers are.
 struct Progress(SharedCounters);
@@ -69,17 +69,17 @@ fn work(
     items: &[Value],
     progress: &Progress,
     worker: usize,
-    turn: usize,
+    batch: usize,
 ) -> Result<Vec<u8>> {
     let mut out = Vec::new();
     let seed = fastrand::u64(..);
     loop {
-        let first = progress.next_item().fetch_add(turn, SeqCst);
+        let first = progress.next_item().fetch_add(batch, SeqCst);
         if first >= items.len() {
             let unwritten = |unwinding| encode_failure(items.len() - 1, unwinding, &mut out);
             return vm.flush_output().or_else(unwritten).map(|()| out);
         }
-        for (index, item) in items.iter().enumerate().skip(first).take(turn) {
+        for (index, item) in items.iter().enumerate().skip(first).take(batch) {
             progress.item_of(worker).store(index, SeqCst);
             // Whichever worker gets the item, it draws the same random numbers.
             fastrand::seed(fastrand::Rng::with_seed(seed ^ index as u64).u64(..));
@@ -107,7 +107,7 @@ pub(crate) fn map_in_parallel(vm: &Vm, function: &Value, items: &[Value]) -> Res
         let pid = fork(vm, None, || {
             let _ = nix::sys::prctl::set_pdeathsig(Signal::SIGKILL);
             fastrand::seed(seed);
-            let results = work(vm, function, items, &progress, worker, (items.len() / (count * TURNS)).max(1))?;
+            let results = work(vm, function, items, &progress, worker, (items.len() / (count * BATCHES)).max(1))?;
             writer.write_all(&results).map(|()| Outcome::NOTHING).map_err(|error| system_error("par-map", error))
         })?;
         workers.0.push(Worker { pid, pipe: Some(reader), received: Vec::new() });

@@ -83,7 +83,7 @@ impl PathPattern {
         Ok(Pattern::new(&self.0).matches(text))
     }
 
-    /// The paths, sorted. A `[` that is never closed is a letter, but if nothing matches then, it is taken for a mistake.
+    /// The paths, sorted. A `[` that is never closed is literal, but is an error if nothing then matches.
     pub fn matching_paths(&self) -> Result<Vec<Vec<u8>>> {
         // Each is empty or ends in a slash, until the last component.
         let mut paths = vec![Vec::new()];

@@ -111,7 +111,7 @@ impl Input {
         Ok(self.copied)
     }
 
-    /// Reads more, on the understanding that all unused input so far is about to be used. Gives 0 at the end.
+    /// Reads more. The caller is about to use all the input that is buffered so far. Gives 0 at the end.
     fn fill(&mut self, descriptor: BorrowedFd<'_>) -> io::Result<usize> {
         self.remove_copied(descriptor, 0)?;
         self.buffer.copy_within(self.start..self.end, 0);

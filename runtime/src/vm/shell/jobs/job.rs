@@ -16,7 +16,7 @@ pub(super) struct Job {
     pub text: String,
     /// The terminal's modes when it was stopped.
     pub modes: Option<Termios>,
-    /// The user has interrupted it, and needs no word of its end.
+    /// The user has interrupted it, so its end is not reported.
     pub is_abandoned: bool,
     /// It outlives the terminal.
     pub is_disowned: bool,

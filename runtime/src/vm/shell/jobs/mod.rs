@@ -233,7 +233,7 @@ impl Jobs {
         self.table.borrow_mut().retain(|job| {
             let Some(line) = job.listed(listing).filter(|_| is_chosen(job.number)) else { return true };
             lines.push((job.number, line));
-            // At a prompt, a job's end is told once.
+            // At a prompt, a job's end is reported once.
             job.group.is_none() || job.state().code().is_none() || listing.is_only_pid
         });
         lines.sort();

@@ -3,7 +3,7 @@
 use bstr::ByteSlice;
 
 use super::sequences::items_of;
-use super::text::concatenate;
+use super::string_building::concatenate;
 use super::{encoding, printf};
 use crate::code::Inline;
 use crate::error::{ErrorKind, Outcome, Result};
@@ -14,7 +14,7 @@ fn changed(text: &Value, change: impl FnOnce(&[u8]) -> Vec<u8>) -> Result<Value>
     Ok(Value::string(&change(&text.expect_text()?)))
 }
 
-/// Changes what is UTF-8, and keeps the other bytes.
+/// Applies a change to the parts of a text that are valid UTF-8, and keeps the other bytes.
 fn recased(text: &Value, recase: fn(&str) -> String) -> Result<Value> {
     changed(text, |text| {
         text.utf8_chunks().flat_map(|chunk| [recase(chunk.valid()).as_bytes(), chunk.invalid()].concat()).collect()
@@ -56,7 +56,7 @@ fn lines(text: &[u8]) -> Value {
 }
 
 primitives!(
-    static STRINGS: Topic = "Searching and changing text";
+    static STRING_EDITING: Topic = "Searching and changing text";
 
     /// Where PART first is in TEXT, from 0. Fails with `()` if it is not.
     /// > (index-of héllo llo) => 2

@@ -1,4 +1,4 @@
-//! Strings and symbols.
+//! Making strings and symbols.
 
 use std::cell::Cell;
 
@@ -10,7 +10,7 @@ use crate::limits::{self, check_size};
 use crate::value::{Symbol, Text, Types, Value};
 use crate::vm::interp::splice;
 
-/// The one string of all the values' texts.
+/// Joins the values' texts into one string.
 #[inline(always)]
 pub(super) fn concatenate(values: &[Value]) -> Result<Value> {
     Value::concatenated_short(values).map_or_else(|| concatenate_any(values), Ok)
@@ -45,7 +45,7 @@ thread_local! {
 }
 
 primitives!(
-    static TEXT: Topic = "Text";
+    static STRING_BUILDING: Topic = "Text";
 
     /// The string of the characters with these codes.
     /// > (str #h 233) => "hé"

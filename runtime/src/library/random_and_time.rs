@@ -39,7 +39,7 @@ fn random(args: &[Value]) -> Result<Value> {
 }
 
 primitives!(
-    static CHANCE: Topic = "Chance and time";
+    static RANDOM_AND_TIME: Topic = "Chance and time";
 
     /// A random float from 0 up to 1, or an integer from START, or 0, that is less than END. Not for secrets.
     /// > (random 5 6) => 5

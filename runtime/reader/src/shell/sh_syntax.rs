@@ -1,4 +1,4 @@
-//! Habits from sh, each answered with how shino spells it.
+//! Errors for the syntax of sh that shino does not have. Each says what to write instead.
 
 use bstr::ByteSlice;
 use shino_value::is_name_char;
@@ -13,20 +13,24 @@ const IF: &str = "write if TEST { ... } else if TEST { ... } else { ... }";
 const LOOPS: &str = "write for NAME in WORD... { ... } or while TEST { ... }";
 const DEF: &str = "write def NAME (PARAMS) { ... }";
 
-fn habit(offset: usize, what: &str, help: &str) -> SyntaxError {
+fn unsupported(offset: usize, what: &str, help: &str) -> SyntaxError {
     SyntaxError::new(offset, format!("{what} is sh syntax")).help(help)
 }
 
 pub(super) fn back_quotes(offset: usize) -> SyntaxError {
-    habit(offset, "a back-quoted command", "write $(COMMAND); back-quotes stand around an operator, as in 1 `+` 2")
+    unsupported(
+        offset,
+        "a back-quoted command",
+        "write $(COMMAND); back-quotes stand around an operator, as in 1 `+` 2",
+    )
 }
 
 pub(super) fn escaped_quotes(offset: usize) -> SyntaxError {
-    habit(offset, "$'...'", "write \"...\", which has the escapes")
+    unsupported(offset, "$'...'", "write \"...\", which has the escapes")
 }
 
 pub(super) fn arithmetic(offset: usize) -> SyntaxError {
-    habit(
+    unsupported(
         offset,
         "this arithmetic",
         "write an expression in parentheses, with blanks around each operator: set n ($n + 1)",
@@ -45,7 +49,7 @@ pub(super) fn parameter_expansion(text: &[u8], offset: usize) -> SyntaxError {
         }
         () => "use replace, slice or another text function: (replace $x old new)",
     };
-    habit(offset, &written, help)
+    unsupported(offset, &written, help)
 }
 
 /// `rest` is what follows the `$`.
@@ -70,15 +74,19 @@ pub(super) fn check_redirection(rest: &[u8], offset: usize) -> Read<()> {
         | [b'2', b'>', b'&', b'1', ..]
         | [b'1', b'>', b'&', b'2', ..]
         | [b'>', b'&', b'2', ..] => Ok(()),
-        [b'<', b'<', ..] => Err(habit(offset, "a here-document", "write <<< \"TEXT\"; a quoted text may span lines")),
-        [b'<' | b'>', b'(', ..] => {
-            Err(habit(offset, "process substitution", "use a pipeline, or a temporary file from (open)"))
+        [b'<', b'<', ..] => {
+            Err(unsupported(offset, "a here-document", "write <<< \"TEXT\"; a quoted text may span lines"))
         }
-        [b'3'..=b'9', b'<' | b'>', ..] | [b'0'..=b'2', b'<' | b'>', b'&', ..] | [b'<' | b'>', b'&', ..] => Err(habit(
-            offset,
-            "this use of a descriptor's number",
-            "keep the file in a variable: set log (open PATH w), then COMMAND > $log",
-        )),
+        [b'<' | b'>', b'(', ..] => {
+            Err(unsupported(offset, "process substitution", "use a pipeline, or a temporary file from (open)"))
+        }
+        [b'3'..=b'9', b'<' | b'>', ..] | [b'0'..=b'2', b'<' | b'>', b'&', ..] | [b'<' | b'>', b'&', ..] => {
+            Err(unsupported(
+                offset,
+                "this use of a descriptor's number",
+                "keep the file in a variable: set log (open PATH w), then COMMAND > $log",
+            ))
+        }
         _ => Ok(()),
     }
 }
@@ -90,28 +98,28 @@ pub(super) fn check_start(word: &[u8], rest: &[u8], offset: usize) -> Read<()> {
     let is_definition = after.strip_prefix(b"()").is_some_and(|body| body.trim_ascii_start().starts_with(b"{"));
     let written = word.to_str_lossy();
     Err(match word {
-        b"then" | b"elif" | b"fi" => habit(offset, &written, IF),
+        b"then" | b"elif" | b"fi" => unsupported(offset, &written, IF),
         b"else" => SyntaxError::new(offset, "this else follows no { ... } body").help(IF),
-        b"done" | b"until" => habit(offset, &written, LOOPS),
+        b"done" | b"until" => unsupported(offset, &written, LOOPS),
         b"for" if after.starts_with(b"((") => {
-            habit(offset, "for ((...))", "write for NAME in (range START END) { ... }")
+            unsupported(offset, "for ((...))", "write for NAME in (range START END) { ... }")
         }
-        b"esac" => habit(offset, "esac", "write case VALUE { KEY... { ... }; * { ... } }"),
+        b"esac" => unsupported(offset, "esac", "write case VALUE { KEY... { ... }; * { ... } }"),
         b"case"
             if line().trim_ascii_end().ends_with(b" in")
                 || (line().contains_str(" in ") && line().contains_str(";;")) =>
         {
-            habit(offset, "case ... in", "write case VALUE { KEY... { ... }; * { ... } }")
+            unsupported(offset, "case ... in", "write case VALUE { KEY... { ... }; * { ... } }")
         }
-        b"[" | b"[[" => habit(
+        b"[" | b"[[" => unsupported(
             offset,
             &format!("{written} ... {}", written.replace('[', "]")),
             "write test ..., as in if test -f $path { ... }, or an expression, as in if $n < 2 { ... }",
         ),
-        b"function" if line().contains(&b'{') => habit(offset, "function", DEF),
+        b"function" if line().contains(&b'{') => unsupported(offset, "function", DEF),
         b"fn" | b"dynamic" | b"let" | b"if" | b"while" | b"" => return Ok(()),
         _ if is_definition && !word.contains(&b'=') && !word.contains(&b'$') => {
-            habit(offset, &format!("{written}() {{"), DEF)
+            unsupported(offset, &format!("{written}() {{"), DEF)
         }
         _ => return Ok(()),
     })
@@ -122,14 +130,14 @@ pub(super) fn check_before_body(rest: &[u8], offset: usize) -> Read<()> {
     let after = rest.trim_start_with(|c| c == ';' || c.is_ascii_whitespace());
     let at = offset + rest.len() - after.len();
     match after.split(|byte| byte.is_ascii_whitespace()).next() {
-        Some(b"then") => Err(habit(at, "then", IF)),
-        Some(b"do") => Err(habit(at, "do ... done", LOOPS)),
+        Some(b"then") => Err(unsupported(at, "then", IF)),
+        Some(b"do") => Err(unsupported(at, "do ... done", LOOPS)),
         _ => Ok(()),
     }
 }
 
 pub(super) fn check_after_body(word: &[u8], offset: usize) -> Read<()> {
-    if word == b"elif" { Err(habit(offset, "elif", IF)) } else { Ok(()) }
+    if word == b"elif" { Err(unsupported(offset, "elif", IF)) } else { Ok(()) }
 }
 
 /// In `if len $x > 5`, a file named 5 is never what was meant.
@@ -168,22 +176,24 @@ pub(super) fn check_command(words: &[Word<'_>], follows_assignment: bool) -> Rea
             Err(SyntaxError::new(sign.start, "an assignment takes one word")
                 .help("put the expression in parentheses: n=($n + 1)"))
         }
-        [first, ..] if is_increment(first.text) => {
-            Err(habit(first.start, "+=", "write inc n 2 for a number, x=\"${x}more\" for a text, or push $vector ITEM"))
-        }
+        [first, ..] if is_increment(first.text) => Err(unsupported(
+            first.start,
+            "+=",
+            "write inc n 2 for a number, x=\"${x}more\" for a text, or push $vector ITEM",
+        )),
         [printf, option, _, _, ..] if printf.is("printf") && option.is("-v") => {
-            Err(habit(option.start, "printf -v", "write set NAME (format FORMAT ARG...)"))
+            Err(unsupported(option.start, "printf -v", "write set NAME (format FORMAT ARG...)"))
         }
-        [set, option, ..] if set.is("set") && matches!(option.text, [b'-' | b'+', _, ..]) => Err(habit(
+        [set, option, ..] if set.is("set") && matches!(option.text, [b'-' | b'+', _, ..]) => Err(unsupported(
             set.start,
             "set with an option",
             "give the option to shino itself, as in #!/usr/bin/env -S shino -e",
         )),
         [declare, option, ..] if declare.is("declare") && (option.is("-A") || option.is("-a")) => {
-            Err(habit(declare.start, "declare", "write set NAME (dict), or set NAME (vector)"))
+            Err(unsupported(declare.start, "declare", "write set NAME (dict), or set NAME (vector)"))
         }
         [local, ..] if local.is("local") || local.is("declare") => {
-            Err(habit(local.start, &local.text.to_str_lossy(), "write let (NAME VALUE) { ... }"))
+            Err(unsupported(local.start, &local.text.to_str_lossy(), "write let (NAME VALUE) { ... }"))
         }
         _ => Ok(()),
     }
