@@ -37,6 +37,18 @@ pub fn project_file(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+/// Keeps from a child what the test run itself has inherited: descriptors, and ignored signals, as after `cargo test &`.
+fn drop_inherited_state() -> std::io::Result<()> {
+    // SAFETY: the calls take no pointers and install no handler. They fail only for signals that cannot be changed.
+    unsafe {
+        libc::close_range(3, u32::MAX, libc::CLOSE_RANGE_CLOEXEC as i32);
+        for signal in 1..=libc::SIGRTMAX() {
+            libc::signal(signal, libc::SIG_DFL);
+        }
+    }
+    Ok(())
+}
+
 impl Sandbox {
     /// `SHINO_TEST_COMMAND`, if set, is the command that stands for `shino`, such as another build under an emulator.
     pub fn new() -> Self {
@@ -78,8 +90,8 @@ impl Sandbox {
             .env("LC_ALL", "C.UTF-8")
             .env("SHINO_VERIFY", "1")
             .env("PROJECT", project_file(""));
-        // SAFETY: the closure makes one system call. It keeps out descriptors that the test run itself has inherited.
-        unsafe { command.pre_exec(|| Ok(_ = libc::close_range(3, u32::MAX, libc::CLOSE_RANGE_CLOEXEC as i32))) };
+        // SAFETY: the function allocates nothing, and makes only calls that are safe after a fork.
+        unsafe { command.pre_exec(drop_inherited_state) };
         command
     }
 
