@@ -68,7 +68,9 @@ impl Printer<'_> {
 
     fn spaced<T>(&mut self, items: impl Iterator<Item = T>, print: fn(&mut Self, &T) -> Result<()>) -> Result<()> {
         items.enumerate().try_for_each(|(index, item)| {
-            self.out.extend((index > 0).then_some(b' '));
+            if index > 0 {
+                self.out.push(b' ');
+            }
             print(self, &item)
         })
     }

@@ -29,7 +29,9 @@ impl reedline::Highlighter for Highlighter {
         if self.0.is_shell() {
             for (range, token) in Vm::current().shell_reader(&Source::unplaced(line.into())).tokens() {
                 let style = style(token, line.get(range.clone()).unwrap_or_default());
-                styles.get_mut(range).into_iter().for_each(|styles| styles.fill(style));
+                if let Some(styles) = styles.get_mut(range) {
+                    styles.fill(style);
+                }
             }
         }
         let characters: Vec<_> = line.char_indices().map(|(at, c)| (styles[at], c)).collect();

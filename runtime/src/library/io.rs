@@ -119,7 +119,9 @@ primitives!(
     static SHOW: Primitive = |vm, args| {
         let (style, mut line) = (if vm.options().compat { Style::Compat } else { Style::Readable }, Vec::new());
         for (index, value) in args.iter().enumerate() {
-            line.extend((index > 0).then_some(b' '));
+            if index > 0 {
+                line.push(b' ');
+            }
             value.show(style, limits::SHOWN_BYTES, &mut line);
             check_size(line.len(), limits::SHOWN_BYTES, "bytes")?;
         }

@@ -59,8 +59,15 @@ pub fn is_definition(form: &Syntax) -> bool {
 
 /// With `shows_values`, top-level expressions print what they give.
 pub fn program(vm: &Vm, forms: &[Syntax], shows_values: bool) -> Result<Program> {
-    let (records, signatures, functions, frame, enclosing) = Default::default();
-    let mut checker = Checker { vm, records, signatures, functions, frame, enclosing, position: None };
+    let mut checker = Checker {
+        vm,
+        records: Default::default(),
+        signatures: Default::default(),
+        functions: Vec::new(),
+        frame: Default::default(),
+        enclosing: Vec::new(),
+        position: None,
+    };
     checker.declare_records(forms)?;
     let defuns = forms.iter().filter(|form| form.operator() == Some("defun"));
     let headings = defuns.map(|form| checker.declare_function(form)).collect::<Result<Vec<_>>>()?;

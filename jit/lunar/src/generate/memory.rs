@@ -117,7 +117,9 @@ impl Generator<'_, '_> {
     }
 
     pub fn move_out(&mut self, id: VariableId, ty: Type) -> Operand {
-        self.holders[id].into_iter().for_each(|holder| self.clear(holder));
+        if let Some(holder) = self.holders[id] {
+            self.clear(holder);
+        }
         let value = self.builder.use_var(self.variables[id]);
         self.adopt(value, ty)
     }

@@ -79,7 +79,11 @@ impl Owned {
                 if object.header().count.load(Ordering::Acquire) > 1 {
                     release(slot.replace(object.shallow_copy()?));
                 }
-                Object::at(*slot).each_held(|slot, ty| pending.extend(ty.is_exclusive().then_some(slot)));
+                Object::at(*slot).each_held(|slot, ty| {
+                    if ty.is_exclusive() {
+                        pending.push(slot);
+                    }
+                });
             }
         }
         Ok(self)

@@ -132,7 +132,8 @@ impl<'a> ShellReader<'a> {
 
     /// Moves past a command that has an error, to the next line that is not indented and closes nothing.
     pub fn recover(&mut self) {
-        (self.context, self.cursor.depth) = Default::default();
+        self.context = Default::default();
+        self.cursor.depth = 0;
         loop {
             self.cursor.skip_line();
             self.cursor.take();

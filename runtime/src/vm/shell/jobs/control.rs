@@ -106,8 +106,10 @@ pub(crate) fn wait_for_jobs(vm: &Vm, names: &[Value]) -> Result {
         };
         let code = retrying(vm, finish)?
             .map_err(|error| system_error(format_args!("cannot wait for process {first}"), error))?;
-        failure =
-            Some(vm.shell.command_outcome(format!("process {first}"), code)).filter(|it| !it.succeeded()).or(failure);
+        let outcome = vm.shell.command_outcome(format!("process {first}"), code);
+        if !outcome.succeeded() {
+            failure = Some(outcome);
+        }
     }
     Ok(failure.unwrap_or_else(|| vm.shell.command_outcome("wait", 0)))
 }
@@ -135,7 +137,8 @@ pub(crate) fn continue_job(vm: &Vm, name: Option<&Value>, in_foreground: bool) -
         jobs.add(job);
         return Ok(vm.shell.command_outcome("bg", 0));
     }
-    let (processes, text) = (job.processes.clone(), job.text.clone());
+    let processes = job.processes.clone();
+    let text = job.text.clone();
     if job.group.is_some() && job.state() == ChildState::Running {
         jobs.foreground.replace(job);
     }
