@@ -3,16 +3,13 @@
 use std::borrow::Cow;
 
 use bstr::ByteSlice;
+use shino_sys::WideEncoding;
 
 /// A text without its byte-order mark, as UTF-8 if the mark says UTF-16 or UTF-32. Line ends stay as they are.
 pub(super) fn decoded(bytes: &[u8]) -> Cow<'_, [u8]> {
-    match bytes {
-        [0xef, 0xbb, 0xbf, rest @ ..] => rest.into(),
-        [0xff, 0xfe, 0, 0, rest @ ..] => from_utf32(rest, u32::from_le_bytes).into(),
-        [0, 0, 0xfe, 0xff, rest @ ..] => from_utf32(rest, u32::from_be_bytes).into(),
-        [0xff, 0xfe, rest @ ..] => from_utf16(rest, u16::from_le_bytes).into(),
-        [0xfe, 0xff, rest @ ..] => from_utf16(rest, u16::from_be_bytes).into(),
-        _ => bytes.into(),
+    match WideEncoding::of_mark(bytes) {
+        Some(encoding) => encoding.decode(&bytes[encoding.width()..]).into(),
+        None => bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).into(),
     }
 }
 
@@ -23,31 +20,12 @@ pub(super) fn decoded_document(bytes: &[u8]) -> Cow<'_, [u8]> {
         units.len() >= 4 && odd.is_empty() && units.iter().take(8).all(|unit| unit[high] == 0 && unit[1 - high] != 0)
     };
     if is_utf16(1) {
-        from_utf16(bytes, u16::from_le_bytes).into()
+        WideEncoding::Utf16Le.decode(bytes).into()
     } else if is_utf16(0) {
-        from_utf16(bytes, u16::from_be_bytes).into()
+        WideEncoding::Utf16Be.decode(bytes).into()
     } else {
         decoded(bytes)
     }
-}
-
-fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Vec<u8> {
-    let (units, cut_off) = bytes.as_chunks();
-    to_utf8(char::decode_utf16(units.iter().copied().map(unit)).map(Result::ok), cut_off)
-}
-
-fn from_utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Vec<u8> {
-    let (units, cut_off) = bytes.as_chunks();
-    to_utf8(units.iter().copied().map(unit).map(char::from_u32), cut_off)
-}
-
-/// A replacement character shows where the text was damaged.
-fn to_utf8(characters: impl Iterator<Item = Option<char>>, cut_off: &[u8]) -> Vec<u8> {
-    let mut text: String = characters.map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect();
-    if !cut_off.is_empty() {
-        text.push(char::REPLACEMENT_CHARACTER);
-    }
-    text.into_bytes()
 }
 
 /// The offsets at which the lines after the first start. LF, CRLF and CR each end a line.

@@ -1,5 +1,6 @@
 //! Whole files, what a path is, and its parts.
 
+use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::fs::Metadata;
 use std::os::unix::ffi::OsStrExt;
@@ -15,14 +16,29 @@ use crate::value::layout::Kind;
 use crate::vm::Vm;
 
 /// These paths mean the streams as they are bound, which are not always the process's own.
+fn standard_number(path: &[u8]) -> Option<usize> {
+    match path {
+        b"/dev/stdin" | b"/dev/fd/0" | b"/proc/self/fd/0" => Some(0),
+        b"/dev/stdout" | b"/dev/fd/1" | b"/proc/self/fd/1" => Some(1),
+        b"/dev/stderr" | b"/dev/fd/2" | b"/proc/self/fd/2" => Some(2),
+        _ => None,
+    }
+}
+
 pub(super) fn standard_stream(vm: &Vm, path: &Value) -> Option<Value> {
-    let number = match path.as_bytes()? {
-        b"/dev/stdin" | b"/dev/fd/0" | b"/proc/self/fd/0" => 0,
-        b"/dev/stdout" | b"/dev/fd/1" | b"/proc/self/fd/1" => 1,
-        b"/dev/stderr" | b"/dev/fd/2" | b"/proc/self/fd/2" => 2,
-        _ => return None,
-    };
-    Some(vm.names.streams[number].get())
+    Some(vm.names.streams[standard_number(path.as_bytes()?)?].get())
+}
+
+/// Where the shell finds the file that a program would find at `path`.
+pub(super) fn path_as_redirected<'a>(vm: &Vm, path: &'a [u8]) -> Cow<'a, Path> {
+    let descriptor = standard_number(path).and_then(|number| {
+        let stream = vm.names.streams[number].get();
+        stream.as_port()?.stream.for_program(number).ok()
+    });
+    match descriptor {
+        Some(descriptor) => PathBuf::from(format!("/proc/self/fd/{descriptor}")).into(),
+        None => Path::new(OsStr::from_bytes(path)).into(),
+    }
 }
 
 /// A stream as it is, or the one that a path stands for.
@@ -38,6 +54,15 @@ pub(super) fn contents(vm: &Vm, source: &Value) -> Result<Vec<u8>> {
     let source = target(vm, source, OpenOptions::new().read(true))?;
     let port = source.as_port().ok_or_else(|| expected("a stream", &source))?;
     Ok(port.read(vm, |bytes, is_last| is_last.then(|| (bytes.len(), bytes.to_vec())))?.unwrap_or_default())
+}
+
+/// As `contents`, but what `read-line` has left of UTF-16 or UTF-32 is decoded, since it no longer has its mark.
+pub(super) fn remaining_text(vm: &Vm, stream: &Value) -> Result<Vec<u8>> {
+    let bytes = contents(vm, stream)?;
+    match stream.as_port().and_then(|port| port.stream.encoding()) {
+        Some(encoding) => Ok(encoding.decode(&bytes)),
+        None => Ok(bytes),
+    }
 }
 
 fn write(vm: &Vm, args: &[Value], options: &mut OpenOptions) -> Result<()> {
@@ -57,8 +82,8 @@ fn is(path: &Value, test: fn(&Path) -> bool) -> Result {
 
 fn metadata(vm: &Vm, path: &Value) -> Result<Metadata> {
     vm.flush_output()?;
-    let path = path_of(path)?;
-    path.metadata().map_err(|error| io_error(path.display(), &error))
+    let path = path.expect_word()?;
+    path_as_redirected(vm, &path).metadata().map_err(|error| io_error(String::from_utf8_lossy(&path), &error))
 }
 
 fn part(path: &Value, part: fn(&Path) -> Option<&OsStr>) -> Result<Value> {
@@ -102,8 +127,9 @@ primitives!(
 
     /// Succeeds if PATH is an ordinary file, or a link to one.
     /// > (if (is-regular-file /dev/null) yes no) => no
-    #[primitive("is-regular-file", "PATH", effects(Pure))]
-    static IS_REGULAR_FILE: Primitive = |_, args| is(&args[0], Path::is_file);
+    #[primitive("is-regular-file", "PATH", effects(Streams))]
+    static IS_REGULAR_FILE: Primitive =
+        |vm, args| Ok(Outcome::test(path_as_redirected(vm, &args[0].expect_word()?).is_file(), args[0].clone()));
 
     /// Succeeds if PATH is a symbolic link.
     /// > (if (is-link /) yes no) => no

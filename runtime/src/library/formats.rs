@@ -12,7 +12,7 @@ use crate::vm::Vm;
 fn read_document(vm: &Vm, given: Option<&Value>, read: impl FnOnce(&[u8]) -> Result<Value>) -> Result<Value> {
     let source = given.cloned().unwrap_or_else(|| vm.names.streams[0].get());
     if source.as_port().is_some() {
-        read(&encoding::decoded_document(&files::contents(vm, &source)?))
+        read(&encoding::decoded_document(&files::remaining_text(vm, &source)?))
     } else {
         read(&encoding::decoded_document(&source.expect_word()?))
     }

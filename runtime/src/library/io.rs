@@ -130,7 +130,7 @@ primitives!(
     };
 
     /// The next line of `STDIN`, without its `\n` or `\r\n`. Fails with `()` at the end. A byte-order mark at the
-    /// start is dropped, UTF-16 that has one is decoded, and `\r` ends the lines of a text that has no `\n`.
+    /// start is dropped, UTF-16 or UTF-32 with one is decoded, and `\r` ends the lines of a text that has no `\n`.
     /// > (let (STDIN (buf "a\nb")) (while (read-line) (collect $?))) => ("a" "b")
     #[primitive("read-line", "", effects(Streams), surplus(Surplus::Ignored))]
     static READ_LINE: Primitive = |vm, _| {

@@ -152,7 +152,7 @@ primitives!(
     };
 
     /// The lines of TEXT, without their ends: LF or CRLF, or CR if it has no LF. A byte-order mark is dropped, and
-    /// UTF-16 that has one is decoded.
+    /// UTF-16 or UTF-32 with one is decoded.
     /// > (lines "a\r\nb\n") => ("a" "b")
     #[primitive("lines", "TEXT", effects(Pure), inline(Inline::Succeeds))]
     static LINES: Primitive = |_, args| Ok(lines(&encoding::decoded(&args[0].expect_text()?)));

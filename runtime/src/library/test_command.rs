@@ -1,16 +1,14 @@
 //! `test`, as POSIX and the coreutils program define it.
 
-use std::ffi::OsStr;
 use std::fs::Metadata;
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
 
 use bstr::ByteSlice;
 use nix::unistd::{AccessFlags, eaccess, getegid, geteuid};
 use shino_sys::stream::AsPort;
 
 use super::builtins::complain;
+use super::files::path_as_redirected;
 use crate::error::Result;
 use crate::value::Value;
 use crate::vm::Vm;
@@ -19,10 +17,6 @@ type Verdict = std::result::Result<bool, String>;
 
 const BINARY: [&str; 14] = ["=", "==", "!=", "<", ">", "-eq", "-ne", "-lt", "-le", "-gt", "-ge", "-nt", "-ot", "-ef"];
 const NESTING: usize = 1000;
-
-fn path(word: &[u8]) -> &Path {
-    Path::new(OsStr::from_bytes(word))
-}
 
 fn is_binary(word: &[u8]) -> bool {
     BINARY.iter().any(|operator| operator.as_bytes() == word)
@@ -39,8 +33,10 @@ fn integer(word: &[u8]) -> std::result::Result<i128, String> {
         .ok_or_else(|| format!("invalid integer '{}'", word.as_bstr()))
 }
 
-fn binary(left: &[u8], operator: &[u8], right: &[u8]) -> Verdict {
-    let both = |key: fn(Metadata) -> (i128, i128)| [left, right].map(|word| path(word).metadata().ok().map(key));
+fn binary(vm: &Vm, left: &[u8], operator: &[u8], right: &[u8]) -> Verdict {
+    let both = |key: fn(Metadata) -> (i128, i128)| {
+        [left, right].map(|word| path_as_redirected(vm, word).metadata().ok().map(key))
+    };
     let modified = || both(|metadata| (metadata.mtime().into(), metadata.mtime_nsec().into()));
     Ok(match operator {
         b"=" | b"==" => left == right,
@@ -74,10 +70,11 @@ struct Test<'a> {
 
 impl Test<'_> {
     fn unary(&self, letter: u8, word: &[u8]) -> Verdict {
-        let file = |holds: &dyn Fn(Metadata) -> bool| path(word).metadata().is_ok_and(holds);
+        let path = || path_as_redirected(self.vm, word);
+        let file = |holds: &dyn Fn(Metadata) -> bool| path().metadata().is_ok_and(holds);
         let is_kind = |kind| file(&|metadata| metadata.mode() & libc::S_IFMT == kind);
         let has_bit = |bit| file(&|metadata| metadata.mode() & bit != 0);
-        let allows = |access| eaccess(path(word), access).is_ok();
+        let allows = |access| eaccess(&*path(), access).is_ok();
         Ok(match letter {
             b'n' => !word.is_empty(),
             b'z' => word.is_empty(),
@@ -88,7 +85,7 @@ impl Test<'_> {
             b'c' => is_kind(libc::S_IFCHR),
             b'p' => is_kind(libc::S_IFIFO),
             b'S' => is_kind(libc::S_IFSOCK),
-            b'h' | b'L' => path(word).is_symlink(),
+            b'h' | b'L' => path().is_symlink(),
             b's' => file(&|metadata| metadata.len() > 0),
             b'N' => file(&|it| (it.mtime(), it.mtime_nsec()) > (it.atime(), it.atime_nsec())),
             b'u' => has_bit(libc::S_ISUID),
@@ -111,7 +108,7 @@ impl Test<'_> {
         match *self.words {
             [] => Ok(false),
             [word] => Ok(!word.is_empty()),
-            [left, operator, right] if is_binary(operator) => binary(left, operator, right),
+            [left, operator, right] if is_binary(operator) => binary(self.vm, left, operator, right),
             [left, b"-a", right] => Ok(!left.is_empty() && !right.is_empty()),
             [left, b"-o", right] => Ok(!left.is_empty() || !right.is_empty()),
             [b"!", ref words @ ..] if words.len() < 4 => Self { words, ..*self }.by_count().map(|holds| !holds),
@@ -158,7 +155,7 @@ impl Test<'_> {
         }
         let (holds, used) = match *self.words {
             [] => return Err("an argument is missing".into()),
-            [left, operator, right, ..] if is_binary(operator) => (binary(left, operator, right)?, 3),
+            [left, operator, right, ..] if is_binary(operator) => (binary(self.vm, left, operator, right)?, 3),
             [b"(", ..] if self.depth == NESTING => return Err("parentheses nest too deeply".into()),
             [b"(", ref words @ ..] => {
                 let mut inner = Self { words, depth: self.depth + 1, ..*self };

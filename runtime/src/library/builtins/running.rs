@@ -31,7 +31,7 @@ pub(super) fn source(vm: &Vm, args: &[Value]) -> Result {
 fn run_script(vm: &Vm, script: &Value) -> Result {
     let path = path_of(script)?;
     if let Some(stream) = files::standard_stream(vm, script) {
-        let text = vm.sources.add(&path.to_string_lossy(), source::decode(files::contents(vm, &stream)?), 1);
+        let text = vm.sources.add(&path.to_string_lossy(), source::decode(files::remaining_text(vm, &stream)?), 1);
         return vm.run_forms(vm.read(&text, None).map_err(|errors| errors[0].raised_in(&text))?);
     }
     let folders = Symbol::named("PATH").get();

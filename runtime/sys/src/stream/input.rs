@@ -18,7 +18,7 @@ use shino_value::{Value, limits};
 use super::capture::await_ready;
 use super::lines::{LineFormat, plain_line};
 use super::{Port, REGISTRY, Stream, flush_all};
-use crate::{Safepoint, io_error, retrying};
+use crate::{Safepoint, WideEncoding, io_error, retrying};
 
 /// The first read is small, since a loop that runs a program for each line must repeat it for each line.
 const FIRST_BLOCK: usize = 1 << 10;
@@ -192,6 +192,14 @@ impl Stream {
         // What is waited for may be an answer to output that is still in a buffer.
         flush_all(safepoint)?;
         retrying(safepoint, || self.fill())
+    }
+
+    /// The encoding of the unused input, if reading a line has taken the mark that named it.
+    pub fn encoding(&self) -> Option<WideEncoding> {
+        match self.line_format.get() {
+            LineFormat::Wide { encoding, .. } => Some(encoding),
+            _ => None,
+        }
     }
 
     /// All of a stream that is about to close.

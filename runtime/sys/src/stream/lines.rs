@@ -1,7 +1,8 @@
 //! Cutting a stream into lines, however its text was saved. The first line shows how.
 
 use memchr::memchr;
-use shino_value::source;
+
+use crate::WideEncoding;
 
 const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 
@@ -13,8 +14,8 @@ pub(super) enum LineFormat {
     Plain,
     /// Lines end in CR, in a text that has no LF.
     CarriageReturn,
-    /// UTF-16 in the order that this mark gives, with lines that end in the character `end`.
-    Utf16 { mark: [u8; 2], end: u8 },
+    /// UTF-16 or UTF-32, with lines that end in the character `end`.
+    Wide { encoding: WideEncoding, end: u8 },
 }
 
 /// The first line of `text`, with how many bytes it takes up. There is no LF before `from`.
@@ -29,22 +30,14 @@ pub(super) fn plain_line(text: &[u8], from: usize, is_last: bool) -> Option<(usi
     }
 }
 
-/// Where an ASCII character first is in UTF-16, from the unit that has the byte `from`.
-fn find_unit(text: &[u8], from: usize, mark: [u8; 2], character: u8) -> Option<usize> {
-    let wanted = if mark[0] == 0xff { [character, 0] } else { [0, character] };
-    let found = text.as_chunks::<2>().0[from / 2..].iter().position(|&unit| unit == wanted)?;
-    Some(2 * (from / 2 + found))
-}
-
 impl LineFormat {
     /// The format of a text that starts so, and the length of its byte-order mark. It takes a first LF or the text's
     /// end to tell, which is no more than the first line has to wait for anyway.
     fn detect(text: &[u8], from: usize, is_last: bool) -> Option<(Self, usize)> {
-        if source::is_utf16(text) {
-            let mark = [text[0], text[1]];
-            let has_newline = find_unit(text, from, mark, b'\n').is_some();
-            let end = if !has_newline && is_last && find_unit(text, 0, mark, b'\r').is_some() { b'\r' } else { b'\n' };
-            return (has_newline || is_last).then_some((Self::Utf16 { mark, end }, mark.len()));
+        if let Some(encoding) = WideEncoding::of_mark(text) {
+            let has_newline = encoding.find(text, from, b'\n').is_some();
+            let end = if !has_newline && is_last && encoding.find(text, 0, b'\r').is_some() { b'\r' } else { b'\n' };
+            return (has_newline || is_last).then_some((Self::Wide { encoding, end }, encoding.width()));
         }
         let has_newline = text[from..].contains(&b'\n');
         let format = if !has_newline && is_last && text.contains(&b'\r') { Self::CarriageReturn } else { Self::Plain };
@@ -70,10 +63,12 @@ impl LineFormat {
                 let (length, used) = cut(memchr(b'\r', &text[from..]).map(|found| from + found), 1)?;
                 Some((used, text[..length].to_vec()))
             }
-            Self::Utf16 { mark, end } => {
-                let (length, used) = cut(find_unit(text, from, mark, end), 2)?;
-                let mut line = source::from_utf16(mark, &text[..length]);
-                line.pop_if(|last| *last == b'\r');
+            Self::Wide { encoding, end } => {
+                let (length, used) = cut(encoding.find(text, from, end), encoding.width())?;
+                let mut line = encoding.decode(&text[..length]);
+                if used > length {
+                    line.pop_if(|last| *last == b'\r');
+                }
                 Some((used, line))
             }
         }
@@ -107,9 +102,15 @@ mod tests {
             for text in [lines.join(end), lines.join(end) + end] {
                 let marked = format!("\u{feff}{text}");
                 let utf16 = |unit: fn(u16) -> [u8; 2]| marked.encode_utf16().flat_map(unit).collect();
-                for saved in
-                    [text.into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes), marked.clone().into()]
-                {
+                let utf32 = |unit: fn(u32) -> [u8; 4]| marked.chars().map(u32::from).flat_map(unit).collect();
+                for saved in [
+                    text.into_bytes(),
+                    utf16(u16::to_le_bytes),
+                    utf16(u16::to_be_bytes),
+                    utf32(u32::to_le_bytes),
+                    utf32(u32::to_be_bytes),
+                    marked.clone().into(),
+                ] {
                     let found: Vec<_> = lines_of(&saved).into_iter().map(|(line, _)| line).collect();
                     assert_eq!(found, lines, "{saved:?}");
                 }

@@ -169,7 +169,7 @@ impl Stream {
     }
 
     /// The descriptor for a program's standard stream `number`. A stream in memory gets one now.
-    fn for_program(&self, number: usize) -> io::Result<RawFd> {
+    pub fn for_program(&self, number: usize) -> io::Result<RawFd> {
         if let Some(text) = self.input.borrow_mut().take_text() {
             self.adopt(feed(&text)?);
         }
