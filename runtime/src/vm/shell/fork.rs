@@ -77,11 +77,14 @@ fn streams_within(vm: &Vm, mut body: &Expr) -> [Value; 3] {
         body = match &body.node {
             Node::Sequence(forms) if forms.len() == 1 => &forms[0].0,
             Node::Let { bindings, body } => {
-                let [(Pattern::Name(target), Expr { node: Node::Variable(source), .. })] = bindings.as_slice() else {
-                    return streams;
-                };
-                let (Some(target), Some(source)) = (number(target), number(source)) else { return streams };
-                streams[target] = streams[source].clone();
+                let [(Pattern::Name(target), value)] = bindings.as_slice() else { return streams };
+                let source = if let Node::Variable(name) = &value.node { number(name) } else { None };
+                match (number(target), source) {
+                    (Some(target), Some(source)) => streams[target] = streams[source].clone(),
+                    // A `<` leaves the outputs as they are, and a `2>&1` may follow it.
+                    (Some(0), None) => {}
+                    _ => return streams,
+                }
                 body
             }
             _ => return streams,
