@@ -13,7 +13,7 @@ struct Header {
 
 impl Header {
     fn new(record: &Record<'_>) -> Result<Self, String> {
-        let names: Vec<_> = record.fields.iter().map(|field| Value::string(field.text.trim_ascii())).collect();
+        let names: Vec<_> = record.fields.iter().map(|field| Value::string(field.trimmed())).collect();
         let mut seen = Dict::default();
         for name in &names {
             if seen.insert(name, Value::NIL).flatten().is_some() && !is_unnamed(name) {

@@ -14,6 +14,19 @@ pub(super) type Read<T> = Result<T, String>;
 pub(super) struct Field<'a> {
     pub text: Cow<'a, [u8]>,
     pub is_quoted: bool,
+    /// How many bytes at the end of the text are blanks from after the closing quote.
+    trailing_blanks: usize,
+}
+
+impl<'a> Field<'a> {
+    fn bare(text: &'a [u8]) -> Self {
+        Self { text: text.into(), is_quoted: false, trailing_blanks: 0 }
+    }
+
+    /// The text without the blanks around it. Those inside quotes belong to it.
+    pub fn trimmed(&self) -> &[u8] {
+        if self.is_quoted { &self.text[..self.text.len() - self.trailing_blanks] } else { self.text.trim_ascii() }
+    }
 }
 
 #[derive(Clone, Default)]
@@ -83,34 +96,49 @@ impl<'a> Records<'a> {
 
     #[inline]
     fn field(&mut self) -> Read<Field<'a>> {
-        if self.text.get(self.at) == Some(&b'"') {
-            self.quoted_field()
-        } else {
-            Ok(Field { text: self.bare_text().into(), is_quoted: false })
+        match self.text.get(self.at) {
+            Some(b'"') => self.quoted_field(),
+            Some(b' ') if self.separator != b' ' => self.padded_field(),
+            _ => Ok(Field::bare(self.bare_text())),
         }
+    }
+
+    /// Blanks before an opening quote are dropped, if the quotes enclose all the rest of the field.
+    fn padded_field(&mut self) -> Read<Field<'a>> {
+        let mut ahead = *self;
+        ahead.at += self.text[self.at..].iter().take_while(|&&byte| byte == b' ').count();
+        let opening = ahead.at;
+        if self.text.get(opening) == Some(&b'"') && ahead.pass_quotes() && ahead.bare_text().trim_ascii().is_empty() {
+            self.at = opening;
+            return self.quoted_field();
+        }
+        Ok(Field::bare(self.bare_text()))
+    }
+
+    /// Moves from an opening quote to just after its closing one, and says whether there is one.
+    #[inline]
+    fn pass_quotes(&mut self) -> bool {
+        // A doubled quote closes the text and opens it again.
+        while self.text.get(self.at) == Some(&b'"') {
+            let Some(length) = self.text[self.at + 1..].find_byte(b'"') else { return false };
+            self.at += length + 2;
+        }
+        true
     }
 
     fn quoted_field(&mut self) -> Read<Field<'a>> {
         let start = self.at;
-        let mut has_doubled_quotes = false;
-        self.at += 1;
-        loop {
-            let quote = self.text[self.at..].find_byte(b'"');
-            self.at += 1 + quote.ok_or_else(|| self.error(start, "a quote is never closed"))?;
-            if self.text.get(self.at) != Some(&b'"') {
-                break;
-            }
-            has_doubled_quotes = true;
-            self.at += 1;
+        if !self.pass_quotes() {
+            return Err(self.error(start, "a quote is never closed"));
         }
         let inside = &self.text[start + 1..self.at - 1];
         let after = self.bare_text();
         if after.trim_ascii().is_empty() {
-            let mut text = if has_doubled_quotes { inside.replace("\"\"", "\"").into() } else { Cow::from(inside) };
+            let mut text = if inside.contains(&b'"') { inside.replace("\"\"", "\"").into() } else { Cow::from(inside) };
             if !after.is_empty() {
                 text.to_mut().extend(after);
             }
-            Ok(Field { text, is_quoted: true })
+            Ok(Field { text, is_quoted: true, trailing_blanks: after.len() })
         } else if inside.find_byteset(b"\r\n").is_some() {
             // It has most likely swallowed the rows between two quotes that have nothing to do with each other.
             let message =
@@ -118,7 +146,7 @@ impl<'a> Records<'a> {
             Err(self.error(start, message))
         } else {
             // The quotes belong to the text, as in `"Weird Al" Yankovic`.
-            Ok(Field { text: self.text[start..self.at].into(), is_quoted: false })
+            Ok(Field::bare(&self.text[start..self.at]))
         }
     }
 }

@@ -61,7 +61,8 @@ impl Table {
             *byte == self.separator || b"\"\r\n".contains(byte) || (is_cautious && SEPARATORS.contains(byte))
         };
         let mut out = Vec::new();
-        for row in &self.rows {
+        for (index, row) in self.rows.iter().enumerate() {
+            let is_header = self.has_header && index == 0;
             let start = out.len();
             for (column, cell) in row.iter().enumerate() {
                 if column > 0 {
@@ -72,6 +73,7 @@ impl Table {
                 }
                 let text = cell.expect_text()?;
                 let is_misleading = (is_cautious && out.is_empty() && starts_like_a_mark(&text))
+                    || (is_header && text.trim_ascii().len() < text.len())
                     || (row.len() == 1 && text.trim_ascii().is_empty());
                 if is_misleading || text.iter().any(is_special) {
                     out.push(b'"');
