@@ -3,6 +3,7 @@
 use shino_value::Value;
 
 use super::ShellReader;
+use super::redirections::is_call_of;
 use super::words::Word;
 
 /// The library's special forms and macros that a simple command can call. They get their operands unevaluated.
@@ -17,7 +18,7 @@ pub(super) enum Callee {
     /// A macro or a special form.
     Form,
     Program,
-    /// It has no definition, but a file that the script loads may give it one.
+    /// It has no definition, but the script may give it one as it runs.
     Unknown,
 }
 
@@ -29,6 +30,11 @@ pub(super) fn operator_index(words: &[Word<'_>]) -> usize {
 /// Whether a simple command runs a file, which may define any name.
 pub(super) fn loads_a_file(words: &[Word<'_>]) -> bool {
     words.get(operator_index(words)).is_some_and(|name| name.is("load") || name.is("source") || name.is("."))
+}
+
+/// The NAME of `(func NAME)`.
+fn function_name(tree: &Value) -> Option<Value> {
+    tree.items().nth(1).filter(|_| is_call_of(tree, "func"))
 }
 
 impl ShellReader<'_> {
@@ -49,6 +55,22 @@ impl ShellReader<'_> {
             Callee::Unknown
         } else {
             Callee::Program
+        }
+    }
+
+    /// Takes note of a `set (func NAME) VALUE`, which may make NAME a macro.
+    pub(super) fn note_assigned_function(&mut self, words: &[Word<'_>]) {
+        let [operator, place, value] = words else { return };
+        if !operator.is("set") && !operator.is("swap") {
+            return;
+        }
+        let Some(name) = function_name(&place.tree) else { return };
+        let Some(symbol) = name.as_symbol() else { return };
+        let copies_a_form = function_name(&value.tree).is_some_and(|other| self.callee(&other) == Callee::Form);
+        if copies_a_form || is_call_of(&value.tree, "mac") {
+            self.definitions.insert(symbol.name(), Callee::Form);
+        } else if self.callee(&name) == Callee::Program {
+            self.definitions.insert(symbol.name(), Callee::Unknown);
         }
     }
 

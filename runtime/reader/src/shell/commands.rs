@@ -168,6 +168,7 @@ impl<'a> ShellReader<'a> {
         sh_syntax::check_command(&words, !assignments.is_empty())?;
         self.choose_operator(&mut words);
         self.loads_files |= loads_a_file(&words);
+        self.note_assigned_function(&words);
         match words.as_slice() {
             [] => return Ok(self.redirected(self.cursor.form(start, "true", []), redirections)),
             [only] if only.is("exec") && !redirections.is_empty() => {

@@ -69,7 +69,7 @@ pub struct ShellReader<'a> {
     context: Context,
     /// Where an `if` or a `while` has turned out to be a plain call, so that nested ones are not tried again and again.
     plain_calls: HashSet<usize>,
-    /// The names that `def` and `mac` have defined in the text so far.
+    /// The names that `def`, `mac` and `set` have defined in the text so far.
     definitions: HashMap<&'static [u8], Callee>,
     /// The text so far has a `load` or a `source`.
     loads_files: bool,
