@@ -16,7 +16,7 @@ use std::process::Command;
 
 use bench::{Bench, ROUNDS};
 use measure::{Contender, SHINO, geometric_mean, is_installed, programs, ratio, script};
-use suites::{CLIFFS, ORDINARY, Suite};
+use suites::{ASSORTED, CLIFFS, ORDINARY, Suite};
 use table::{figure, heading, mebibytes, milliseconds, row};
 
 /// Each program's size for compiled code, and a smaller one for interpreters.
@@ -46,8 +46,9 @@ const COMPUTE: [(&str, &str, &str); 21] = [
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 13] = [
+const SECTIONS: [Section; 14] = [
     ("ordinary", |bench| ORDINARY.beside_luajit(bench)),
+    ("assorted", |bench| ASSORTED.beside_luajit(bench)),
     ("cliffs", |bench| CLIFFS.beside_luajit(bench)),
     ("ordinary-interpreted", |bench| ORDINARY.beside_lua(bench)),
     ("cliffs-interpreted", |bench| CLIFFS.beside_lua(bench)),
@@ -283,7 +284,7 @@ fn lunar(bench: &Bench) {
 
 fn main() {
     let mut programs: Vec<String> = COMPUTE.iter().map(|&(name, ..)| name.into()).collect();
-    programs.extend([ORDINARY, CLIFFS].iter().flat_map(Suite::programs).map(|program| program.name));
+    programs.extend([ORDINARY, ASSORTED, CLIFFS].iter().flat_map(Suite::programs).map(|program| program.name));
     let bench = Bench::from_arguments(&SECTIONS.map(|(name, _)| name), &programs).unwrap_or_else(|message| {
         eprintln!("error: {message}");
         std::process::exit(2)

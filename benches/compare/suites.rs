@@ -19,6 +19,7 @@ pub struct Suite {
 }
 
 pub const ORDINARY: Suite = Suite { title: "Ordinary programs", folder: "ordinary", only_for_luajit: &["crc32"] };
+pub const ASSORTED: Suite = Suite { title: "Assorted programs", folder: "assorted", only_for_luajit: &[] };
 pub const CLIFFS: Suite = Suite { title: "Cliffs", folder: "cliffs", only_for_luajit: &[] };
 
 pub struct Program {
