@@ -75,11 +75,7 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
     invocation.jit.testing = Testing {
         verifies: is_set("SHINO_VERIFY"),
         stresses: is_set("SHINO_STRESS"),
-        planted_fault: match std::env::var("SHINO_PLANTED_FAULT").as_deref() {
-            Ok("comparison") => Some(Fault::Comparison),
-            Ok("count") => Some(Fault::Count),
-            _ => None,
-        },
+        planted_fault: std::env::var("SHINO_PLANTED_FAULT").ok().and_then(|name| Fault::named(&name)),
     };
     // That is how `login` and `sshd` ask for a login shell.
     invocation.is_login = parser.bin_name().is_some_and(|name| name.starts_with('-'));
@@ -123,6 +119,8 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
             Arg::Long("profile") => invocation.options.profiles = true,
             Arg::Long("perf-map") => invocation.jit.perf_map = true,
             Arg::Long("jit-stats") => invocation.jit_stats = true,
+            Arg::Long("dump-ssa") => invocation.jit.dump.ssa = selection(&mut parser)?,
+            Arg::Long("dump-passes") => invocation.jit.dump.passes = selection(&mut parser)?,
             Arg::Long("dump-ir") => invocation.jit.dump.ir = selection(&mut parser)?,
             Arg::Long("dump-asm") => invocation.jit.dump.assembly = selection(&mut parser)?,
             Arg::Long("dump-bytecode") => invocation.dump_bytecode = selection(&mut parser)?,

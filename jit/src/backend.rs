@@ -11,11 +11,10 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Linkage, Module, ModuleError, ModuleReloc};
 use foldhash::HashMap;
-use shino_runtime::jit::Refusal;
-use shino_runtime::jit::abi::{Helper, Machine};
+use shino_runtime::jit::{Helper, Passing, Refusal};
 use target_lexicon::{Architecture, Triple};
 
-use crate::stubs;
+use crate::lower::stubs;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Target {
@@ -80,11 +79,8 @@ fn probe_membarrier() -> std::io::Result<()> {
     }
 }
 
-fn parameters(machine: &[Machine]) -> Vec<AbiParam> {
-    machine
-        .iter()
-        .map(|&machine| AbiParam::new(if machine == Machine::Float { types::F64 } else { types::I64 }))
-        .collect()
+fn parameters(passed: &[Passing]) -> Vec<AbiParam> {
+    passed.iter().map(|&it| AbiParam::new(if it == Passing::Float { types::F64 } else { types::I64 })).collect()
 }
 
 impl Backend {
@@ -135,9 +131,13 @@ impl Backend {
         if let Some(&id) = self.helpers.get(&helper) {
             return Ok(id);
         }
+        let mut results: Vec<_> = helper.result().into_iter().collect();
+        if helper.has_status() {
+            results.push(Passing::Raw);
+        }
         let signature = Signature {
-            params: parameters(&helper.parameters()),
-            returns: parameters(helper.results()),
+            params: parameters(helper.parameters()),
+            returns: parameters(&results),
             call_conv: self.call_conv(),
         };
         let id = self.module.declare_function(helper.name(), Linkage::Import, &signature).map_err(refusal)?;
@@ -149,7 +149,7 @@ impl Backend {
         if let Some(&id) = self.stubs.get(&helper) {
             return Ok(id);
         }
-        let (params, target) = (parameters(&helper.parameters()), self.helper(helper)?);
+        let (params, target) = (parameters(helper.parameters()), self.helper(helper)?);
         let mut id = self.define_preserving(&params, target, stubs::trampoline)?;
         if helper == Helper::Destroy {
             id = self.define_preserving(&params, id, stubs::free)?;

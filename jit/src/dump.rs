@@ -1,14 +1,15 @@
-//! `--dump-ir` and `--dump-asm`.
+//! What the `--dump-…` flags print of compiled code.
 
 use std::fmt::{self, Write};
 use std::io::Write as _;
 
 use cranelift_codegen::entity::SecondaryMap;
-use cranelift_codegen::ir::{Block, Function, Inst, InstructionData, SourceLoc, Value};
+use cranelift_codegen::ir::{Block, Function, Inst, InstructionData, Value};
 use cranelift_codegen::write::{FuncWriter, PlainWriter, decorate_function};
-use shino_runtime::jit::{Lambda, Position, Unit, Vm};
+use shino_runtime::jit::{Lambda, Position, Vm};
 
-use crate::translate::Translation;
+use crate::ir::{self, Origin};
+use crate::lower::Lowered;
 
 /// The functions that a dump is wanted of.
 #[derive(Clone, Default, PartialEq)]
@@ -36,27 +37,20 @@ impl Selection {
 
 #[derive(Clone, Default)]
 pub struct Dump {
+    pub ssa: Selection,
+    pub passes: Selection,
     pub ir: Selection,
     pub assembly: Selection,
 }
 
-pub(crate) struct Wanted {
-    pub ir: bool,
-    pub assembly: bool,
-}
-
 impl Dump {
     pub fn is_wanted(&self) -> bool {
-        self.ir != Selection::None || self.assembly != Selection::None
-    }
-
-    pub(crate) fn of(&self, unit: &Unit) -> Wanted {
-        Wanted { ir: self.ir.includes(&unit.lambda), assembly: self.assembly.includes(&unit.lambda) }
+        [&self.ssa, &self.passes, &self.ir, &self.assembly].iter().any(|selection| **selection != Selection::None)
     }
 }
 
 /// The list that starts at a position, as far as it goes on its line. For a command or an operator, the whole line.
-pub(crate) fn source_form(vm: &Vm, position: Position) -> String {
+fn source_form(vm: &Vm, position: Position) -> String {
     let Some(place) = vm.sources.locate(position) else { return String::new() };
     let (text, mut depth) = (&place.line_text[place.offset..], 0);
     let closes = |(_, c): &(usize, char)| {
@@ -69,8 +63,10 @@ pub(crate) fn source_form(vm: &Vm, position: Position) -> String {
 }
 
 struct Annotator<'a> {
-    translation: &'a Translation,
-    shown: SourceLoc,
+    lowered: &'a Lowered,
+    /// The source form of each of its origins.
+    notes: Vec<Option<String>>,
+    shown: Option<String>,
 }
 
 impl FuncWriter for Annotator<'_> {
@@ -92,15 +88,14 @@ impl FuncWriter for Annotator<'_> {
         instruction: Inst,
         _indent: usize,
     ) -> fmt::Result {
-        let place = function.srcloc(instruction);
-        if std::mem::replace(&mut self.shown, place) != place
-            && let Some(note) = self.translation.notes.get(place.bits() as usize)
+        if let Some(Some(note)) = self.notes.get(function.srcloc(instruction).bits() as usize)
+            && self.shown.replace(note.clone()).as_ref() != Some(note)
         {
             writeln!(out, "    ;; {note}")?;
         }
         write!(out, "    {}", function.dfg.display_inst(instruction))?;
         if let InstructionData::Call { func_ref, .. } = function.dfg.insts[instruction]
-            && let Some((_, name)) = self.translation.callees.iter().find(|(callee, _)| *callee == func_ref)
+            && let Some((_, name)) = self.lowered.callees.iter().find(|(callee, _)| *callee == func_ref)
         {
             write!(out, "  ;; {name}")?;
         }
@@ -108,21 +103,18 @@ impl FuncWriter for Annotator<'_> {
     }
 }
 
-pub(crate) fn annotated(translation: &Translation) -> String {
+/// Cranelift's IR, with the source form before the instructions that were made for it.
+pub(crate) fn annotated(vm: &Vm, ssa: &ir::Function, lowered: &Lowered) -> String {
+    let note = |origin: &Origin| {
+        let position = ssa.codes[origin.code].1.instructions[origin.pc as usize].position;
+        position.map(|position| source_form(vm, position))
+    };
+    let notes = lowered.origins.iter().map(note).collect();
     let mut text = String::new();
-    let _ = decorate_function(
-        &mut Annotator { translation, shown: SourceLoc::default() },
-        &mut text,
-        &translation.function,
-    );
+    let _ = decorate_function(&mut Annotator { lowered, notes, shown: None }, &mut text, &lowered.function);
     text
 }
 
-/// Gives whether there was anything to print.
-pub(crate) fn print(name: &str, place: &str, ir: Option<String>, assembly: Option<&str>) -> bool {
-    let parts = [("IR", ir.as_deref()), ("machine code", assembly)];
-    for (what, text) in parts.iter().filter_map(|(what, text)| Some((what, (*text)?))) {
-        let _ = writeln!(std::io::stderr(), ";; {what} of {name} at {place}\n{text}");
-    }
-    ir.is_some() || assembly.is_some()
+pub(crate) fn print(what: &str, name: &str, place: &str, text: &str) {
+    let _ = writeln!(std::io::stderr(), ";; {what} of {name} at {place}\n{text}");
 }

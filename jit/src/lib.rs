@@ -1,14 +1,16 @@
 //! The JIT: bytecode and the interpreter's feedback in, native code out, by way of Cranelift.
 //!
-//! `translate` builds Cranelift IR, `summary` tells it which variables a call can see, and `backend` turns the IR
-//! into code. Nothing here costs anything until the first unit gets hot.
+//! `build` makes the SSA of `ir`, `passes` improve it, `lower` turns it into Cranelift's IR, and `backend` turns that into
+//! code. Nothing here costs anything until the first unit gets hot.
 
 mod backend;
+mod build;
 mod dump;
+mod fault;
+mod ir;
+mod lower;
+mod passes;
 mod perf_map;
-mod stubs;
-mod summary;
-mod translate;
 
 use std::cell::{Cell, RefCell, RefMut};
 use std::time::{Duration, Instant};
@@ -17,9 +19,10 @@ pub use backend::{Backend, Target};
 use cranelift_codegen::ir::Function;
 use cranelift_module::FuncId;
 pub use dump::{Dump, Selection};
+pub use fault::Fault;
+use lower::Settings;
 use perf_map::PerfMap;
 use shino_runtime::jit::{Compiled, Compiler, Position, Refusal, Unit, Vm, limits};
-use translate::Settings;
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -36,26 +39,12 @@ pub struct Options {
 /// Ways to put the JIT itself to the test.
 #[derive(Clone, Copy, Default)]
 pub struct Testing {
-    /// Cranelift verifies the IR.
+    /// The SSA is verified after each pass, and so is Cranelift's IR.
     pub verifies: bool,
     /// Guards also fail at random.
     pub stresses: bool,
     /// A mistake to make on purpose, to show that the tests would notice. Release builds ignore it.
     pub planted_fault: Option<Fault>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Fault {
-    /// `<` on integers is compiled as `<=`.
-    Comparison,
-    /// A new cell has a count too many.
-    Count,
-}
-
-impl Testing {
-    fn plants(self, fault: Fault) -> bool {
-        cfg!(debug_assertions) && self.planted_fault == Some(fault)
-    }
 }
 
 /// A script that has run this long is long enough to compile anything hot.
@@ -67,6 +56,8 @@ const START_COST: Duration = Duration::from_micros(1200);
 const INSTRUCTION_COST: Duration = Duration::from_nanos(4600);
 /// About the fewest instructions of IR that one of bytecode becomes.
 const EXPANSION: usize = 6;
+/// About the instructions of IR that one of SSA becomes, as it is first built.
+const LOWERING: usize = 2;
 
 pub struct Jit {
     options: Options,
@@ -125,10 +116,11 @@ impl Jit {
         name: &str,
         place: &str,
     ) -> Result<Sizes, Refusal> {
-        let Dump { ir, assembly } = &self.options.dump;
+        let Dump { ir, assembly, .. } = &self.options.dump;
         let ir = ir.includes_name(name).then(|| function.display().to_string());
         let code = backend.compile(function, assembly.includes_name(name))?;
-        self.has_dumped.set(dump::print(name, place, ir, code.assembly.as_deref()) | self.has_dumped.get());
+        self.print("IR", name, place, ir.as_deref());
+        self.print("machine code", name, place, code.assembly.as_deref());
         if backend.is_for_host() {
             backend.define(id, &code)?;
         }
@@ -158,41 +150,70 @@ impl Jit {
         self.options.ignores_cost || running >= SHORT_SCRIPT || cost <= running.mul_f64(COMPILE_SHARE)
     }
 
-    fn generate(&self, vm: &Vm, unit: &Unit, mut settings: Settings) -> Result<Compiled, Refusal> {
-        let backend = &mut *self.backend()?;
-        let dump = self.options.dump.of(unit);
-        settings.annotates = dump.ir;
-        loop {
-            let id = backend.declare(&translate::signature(unit, backend.call_conv()))?;
-            let translation = translate::translate(vm, unit, backend, id, settings)?;
-            let instructions = translation.function.dfg.num_insts();
-            if !self.can_afford(instructions) {
-                self.postponed.set(self.postponed.get().max(instructions));
-                return Err(Refusal::NotYet);
+    fn print(&self, what: &str, name: &str, place: &str, text: Option<&str>) {
+        if let Some(text) = text {
+            self.has_dumped.set(true);
+            dump::print(what, name, place, text);
+        }
+    }
+
+    fn print_for(&self, vm: &Vm, unit: &Unit, what: &str, text: Option<&str>) {
+        if text.is_some() {
+            self.print(what, &unit.label(), &vm.sources.describe(unit.position()), text);
+        }
+    }
+
+    fn optimise(&self, vm: &Vm, unit: &Unit, function: &mut ir::Function) -> Result<(), Refusal> {
+        let Options { dump, testing, .. } = &self.options;
+        let (shows_passes, mut shown) = (dump.passes.includes(&unit.lambda), String::new());
+        let mut observer = |pass: &str, function: &ir::Function| {
+            if let Some(listing) = shows_passes.then(|| function.listing()).filter(|listing| *listing != shown) {
+                self.print_for(vm, unit, &format!("SSA after {pass}"), Some(&listing));
+                shown = listing;
             }
-            let ir = dump.ir.then(|| dump::annotated(&translation));
-            let code = backend.compile(translation.function, dump.assembly)?;
+        };
+        function.planted_fault = testing.planted_fault;
+        if let Err(fault) = passes::optimise(function, testing.verifies, &mut observer) {
+            // Only the tests ask for verification, and they must not pass by falling back on the interpreter.
+            dump::print("faulty SSA", &unit.label(), &fault, &function.listing());
+            return Err(Refusal::Internal(fault));
+        }
+        self.print_for(vm, unit, "SSA", dump.ssa.includes(&unit.lambda).then(|| function.listing()).as_deref());
+        Ok(())
+    }
+
+    fn generate(&self, vm: &Vm, unit: &Unit) -> Result<Compiled, Refusal> {
+        let build::Built { mut function, functions } = build::build(vm, unit)?;
+        let size = function.insts.len() * LOWERING;
+        if !self.can_afford(size) {
+            self.postponed.set(self.postponed.get().max(size));
+            return Err(Refusal::NotYet);
+        }
+        self.optimise(vm, unit, &mut function)?;
+        let (backend, dump) = (&mut *self.backend()?, &self.options.dump);
+        let mut settings = Settings { stresses: self.options.testing.stresses, checks_stack: false };
+        loop {
+            let id = backend.declare(&lower::signature(unit, backend.call_conv()))?;
+            let lowered = lower::lower(vm, unit, &function, backend, id, settings)?;
+            let listing = dump.ir.includes(&unit.lambda).then(|| dump::annotated(vm, &function, &lowered));
+            let code = backend.compile(lowered.function, dump.assembly.includes(&unit.lambda))?;
             // Recursion is limited by counting calls, which protects the stack only if frames are small.
             if code.frame_bytes > limits::UNCHECKED_FRAME_BYTES && unit.site().is_none() && !settings.checks_stack {
                 settings.checks_stack = true;
                 continue;
             }
-            if ir.is_some() || code.assembly.is_some() {
-                self.has_dumped.set(dump::print(
-                    &unit.label(),
-                    &vm.sources.describe(unit.position()),
-                    ir,
-                    code.assembly.as_deref(),
-                ));
-            }
+            self.print_for(vm, unit, "IR", listing.as_deref());
+            self.print_for(vm, unit, "machine code", code.assembly.as_deref());
             let (code_bytes, entry) = (code.size(), backend.install(id, &code)?);
             self.name_code(vm, &unit.label(), unit.position(), entry, code_bytes);
-            return Ok(Compiled { entry, code_bytes, ..translation.compiled });
+            let lambdas = function.lambdas.values().cloned().collect();
+            let constants = function.data.into_values().collect();
+            return Ok(Compiled { entry, code_bytes, exits: lowered.exits, functions, lambdas, constants });
         }
     }
 }
 
-// SAFETY: `translate` follows the ABI and lists what it assumes, and the back end never unmaps code.
+// SAFETY: `lower` follows the ABI, `build` lists what it assumes, and the back end never unmaps code.
 unsafe impl Compiler for Jit {
     fn compile(&self, vm: &Vm, unit: &Unit) -> Result<Compiled, Refusal> {
         if self.least_time() < SHORT_SCRIPT {
@@ -203,7 +224,7 @@ unsafe impl Compiler for Jit {
             return Err(Refusal::NotYet);
         }
         let start = Instant::now();
-        let result = self.generate(vm, unit, Settings { testing: self.options.testing, ..Settings::default() });
+        let result = self.generate(vm, unit);
         self.spent.set(self.spent.get() + start.elapsed());
         result
     }

@@ -3,16 +3,25 @@
 pub use shino_sys::cause;
 
 pub use crate::code::{
-    AsCode, Bytecode, CallArgument, Callees, Code, Definition, DeoptHint, EXACT_IN_FLOAT, Effects, Feedback, Field,
-    FreeVariables, Instruction, Intrinsic, Lambda, LambdaKind, LoopSite, Names, Op, Operand, Pc, Primitive, Register,
+    Access, AsCode, Bytecode, CallArgument, Callees, Code, Convention, Definition, DeoptHint, EXACT_IN_FLOAT, Effects,
+    FLOAT_RESULT, Feedback, Field, FreeVariables, INVALIDATED, Instruction, Intrinsic, Lambda, LambdaKind, LoopSite,
+    Names, Op, Operand, Pc, Primitive, PrimitiveRef, RAISED, RealFunction, Register, Returned,
 };
 pub use crate::error::Status;
 pub use crate::limits;
 pub use crate::source::Position;
-pub use crate::value::{IS_MALLOC_POOL, Number, Symbol, Types, Value, free_list_address, free_to_malloc, layout};
-pub use crate::vm::interp::operations;
-pub use crate::vm::native::{
-    Compiled, Compiler, Exit, ExitBinding, ExitFrame, ExitReason, JitMode, Refusal, Resume, Source, Speculation,
-    Statistics, Unit, abi,
+pub use crate::value::layout::{self, Word};
+pub use crate::value::{
+    BlockSize, IS_MALLOC_POOL, Number, Shape, Symbol, Types, Value, characters_address, free_list_address,
+    free_to_malloc,
 };
-pub use crate::vm::{Vm, profile};
+pub use crate::vm::Vm;
+pub use crate::vm::native::abi::{
+    EXIT_REGISTERS, FunctionEntry, INLINE_DEPTH, INLINE_SIZE, LoopEntry, REGISTER_ARGUMENTS, SPILL_WORDS,
+    bridge_address, depth_limit_address,
+};
+pub use crate::vm::native::{
+    Compiled, Compiler, Exit, ExitReason, HeapAccess, Helper, JitMode, ObjectKind, Passing, Recipe, Recovery, Refusal,
+    SavedFrame, Slot, Snapshot, Source, Speculation, Statistics, Unit,
+};
+pub use crate::vm::profile::{Activity, Site, current_activity_address, current_site_address};

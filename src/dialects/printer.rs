@@ -51,7 +51,7 @@ impl Printer<'_> {
         } else if let Some(map) = value.as_dict() {
             self.out.push(b'{');
             // A map's keys are kept in their printed form.
-            self.spaced(map.borrow().iter(), |this, (key, value)| {
+            self.spaced(map.iter(), |this, (key, value)| {
                 this.out.extend(key.text().as_deref().unwrap_or_default().iter().chain(b" "));
                 this.value(value)
             })?;

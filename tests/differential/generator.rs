@@ -10,9 +10,6 @@ use fastrand::Rng;
 use crate::expansion::Expansion;
 use crate::grammar::{Feature, Grammar};
 
-/// Whether signal handlers may touch the variables that functions and loops bind. Compiled code hides those from them.
-const HANDLERS_SEE_BINDINGS: bool = false;
-
 /// The folder of each language's grammar, the extension of its files, and its share of the programs.
 const LANGUAGES: [(&str, &str, usize); 5] =
     [("core", "sn", 24), ("shell", "sn", 4), ("delsh", "delsh", 1), ("paren", "paren", 2), ("mylisp", "mylisp", 1)];
@@ -37,7 +34,6 @@ pub fn program(seed: u64, is_last_in_shell: bool) -> Program {
     let mut is_chosen = |feature: &&Feature| match feature.name.as_str() {
         "base" => true,
         "redefined-primitives" => is_last_in_shell,
-        "handlers-and-bindings" if !HANDLERS_SEE_BINDINGS => false,
         _ => random.usize(..grammar.features.len()) < wanted,
     };
     let features: Vec<_> = grammar.features.iter().filter(&mut is_chosen).collect();

@@ -4,6 +4,7 @@
 
 mod batch;
 mod expansion;
+mod faults;
 mod generator;
 mod grammar;
 mod shrink;
@@ -85,15 +86,4 @@ fn most_programs_meet_no_error() {
         }
     }
     assert!(failures.len() < QUICK_RUN.count() / 10, "{}", failures.join("\n"));
-}
-
-/// A test build can be told to compile one kind of instruction wrongly.
-#[test]
-#[cfg_attr(not(debug_assertions), ignore = "a release build has no way to plant a fault")]
-fn a_planted_fault_is_caught() {
-    for fault in ["comparison", "count"] {
-        // A few programs at a time, since a wrong comparison may keep a loop from ending.
-        let is_caught = |first| first_difference(first..first + 5, &[("SHINO_PLANTED_FAULT", fault)]).is_some();
-        assert!(QUICK_RUN.step_by(5).any(is_caught), "a wrong {fault} went unnoticed");
-    }
 }

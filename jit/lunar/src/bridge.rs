@@ -158,7 +158,7 @@ impl Callable {
             let Some(vector) = vector.as_vector() else { continue };
             let items =
                 convert(&changed, ty)?.as_vector().into_iter().flat_map(|items| items.iter()).collect::<Vec<_>>();
-            items.into_iter().enumerate().for_each(|(index, item)| _ = vector.replace(index, item));
+            items.into_iter().enumerate().for_each(|(index, item)| _ = vector.set(index, item));
         }
         let values = given.iter().zip(results).map(|(owned, &ty)| convert(owned, ty)).collect::<Result<Vec<_>>>()?;
         Ok(match <[Value; 1]>::try_from(values) {

@@ -41,7 +41,7 @@ pub(crate) enum Internal {
     Gather,
     Surplus,
     Sequence,
-    Entries,
+    Characters,
     Integer,
     Stride,
     Collect,

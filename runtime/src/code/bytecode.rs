@@ -5,14 +5,15 @@
 //! Variables are operands too: they stay in their symbols' slots, as dynamic binding needs.
 
 use std::cell::{Cell, RefCell};
+use std::hash::BuildHasher;
 use std::ops::{Deref, Range};
 use std::rc::Rc;
 
-use super::steps::Steps;
+use super::steps::{Steps, has_site};
 use super::tree::FormId;
-use super::{Callees, DeoptHint, Feedback, Field, Lambda, Op, Tier};
+use super::{Access, Callees, DeoptHint, Feedback, Field, Lambda, Op, Tier};
 use crate::source::Position;
-use crate::value::{Symbol, Value};
+use crate::value::{Symbol, Types, Value};
 
 pub type Register = u32;
 /// The index of an instruction.
@@ -179,6 +180,13 @@ pub struct Bytecode {
     pub(crate) assumed: Vec<Symbol>,
 }
 
+impl Bytecode {
+    /// Whether it calls the function in this slot.
+    pub fn calls(&self, name: Symbol) -> bool {
+        self.instructions.iter().any(|call| call.op == Op::Call && call.a == Operand::Function(name))
+    }
+}
+
 /// Bytecode that is ready to run, with what running it has shown.
 pub struct Code {
     /// It never changes, since `steps` points into it.
@@ -209,6 +217,29 @@ impl Code {
 
     pub fn feedback(&self, pc: Pc) -> Feedback {
         self.steps.get(pc).feedback()
+    }
+
+    /// What the instruction at `pc` has met in the `step`th container that it looks into.
+    pub fn access(&self, pc: Pc, step: usize) -> Access {
+        let (instruction, seen) = (&self.instructions[pc as usize], self.feedback(pc));
+        let mut access = self.steps.site(self.steps.get(pc)).access(step);
+        // The interpreter's fast paths write only to the step. There `b` is `INT` for a plain vector, and `FLOAT` for
+        // one of floats, which only ever ends a path.
+        let is_last = step + 1 >= instruction.args.len();
+        if seen.a().meets(Types::VECTOR) && seen.b().meets(Types::NUMBER) {
+            access.add_vectors(!is_last || seen.b().meets(Types::INT), is_last && seen.b().meets(Types::FLOAT));
+            access.add_items(if is_last { seen.c() } else { Types::VECTOR });
+        } else if seen.a().meets(Types::DICT) && is_last {
+            access.add_items(seen.c());
+        }
+        access
+    }
+
+    /// A number that changes when the instruction at `pc` meets something new.
+    pub(crate) fn feedback_digest(&self, pc: Pc) -> u64 {
+        let (instruction, step) = (&self.instructions[pc as usize], self.steps.get(pc));
+        let accesses = has_site(instruction.op).then(|| self.steps.site(step).accesses.borrow());
+        foldhash::fast::FixedState::default().hash_one((step.feedback(), accesses.as_deref()))
     }
 
     /// The callees of the `Call` at `pc`.

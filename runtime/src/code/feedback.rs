@@ -6,13 +6,16 @@ use super::{Lambda, Operand, Pc};
 use crate::value::{Symbol, Types};
 
 /// The types that an instruction has met: three sets of 16 bits each, then a byte of flags.
-#[derive(Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Default)]
 pub struct Feedback(pub(super) u64);
 
 impl Feedback {
     // The two top bits of the byte, which a step shares with its own flags.
     pub(crate) const FAILED: Self = Self(1 << 54);
     pub(crate) const SPREAD: Self = Self(1 << 55);
+
+    /// What the fast path for vectors of floats notes; see `Code::access`.
+    pub(crate) const FLOAT_VECTOR: Self = Self::of(Types::VECTOR, Types::FLOAT, Types::FLOAT);
 
     #[inline(always)]
     pub(crate) const fn of(a: Types, b: Types, c: Types) -> Self {
@@ -33,8 +36,7 @@ impl Feedback {
         Types::from_bits((self.0 >> 16) as u16)
     }
 
-    /// What was fetched from a container or replaced in it, what numeric texts spelled, or an intrinsic's second
-    /// argument.
+    /// What was fetched from a container or stored in it, what numeric texts spelled, or an intrinsic's later arguments.
     pub fn c(self) -> Types {
         Types::from_bits((self.0 >> 32) as u16)
     }
@@ -62,8 +64,10 @@ pub enum DeoptHint {
     Generic(Pc),
     /// The variable is sometimes captured.
     Captured(Symbol),
-    /// The operand's type cannot be checked once, before the loop with this header.
-    Unhoistable(Pc, Operand),
-    /// Its loops work with integers that are negative or large.
-    Unbounded,
+    /// The instruction's guards cannot be moved in front of its loop.
+    Unhoistable(Pc),
+    /// The loop with this header has been entered with the operand not of these types.
+    EntryTypes(Pc, Operand, Types),
+    /// The loop with this header works with integers that are negative or large.
+    LargeIntegers(Pc),
 }

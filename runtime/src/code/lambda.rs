@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use super::tree::Expr;
-use super::{Code, Tier};
+use super::{Code, Convention, Tier};
 use crate::source::Position;
 use crate::value::layout::{LINK_LAMBDA, LINK_WATCHED, Word};
 use crate::value::{LinkHeader, LinkTarget, Symbol, Value};
@@ -103,6 +103,10 @@ pub struct Lambda {
     pub(crate) is_stale: Cell<bool>,
     /// Where compiled code calls it: its own native code, or the bridge to the interpreter.
     pub(crate) entry: Cell<usize>,
+    /// The number of boxed arguments with which any caller may go straight to `entry`, or `NOT_DIRECT`.
+    pub(crate) direct_arguments: Cell<usize>,
+    /// Chosen when compiled code first needs it.
+    pub(crate) convention: Cell<Option<Convention>>,
     pub tier: Tier,
 }
 
@@ -110,6 +114,12 @@ pub struct Lambda {
 unsafe impl LinkTarget for Lambda {}
 
 impl Lambda {
+    // Offsets for compiled code.
+    pub const ENTRY: i32 = std::mem::offset_of!(Self, entry) as i32;
+    pub const DIRECT_ARGUMENTS: i32 = std::mem::offset_of!(Self, direct_arguments) as i32;
+
+    pub(crate) const NOT_DIRECT: usize = usize::MAX;
+
     pub(crate) fn new(definition: Definition, source: Value, entry: usize) -> Self {
         Self {
             header: LinkHeader::of::<Self>(),
@@ -120,6 +130,8 @@ impl Lambda {
             codes: RefCell::default(),
             is_stale: Cell::new(false),
             entry: Cell::new(entry),
+            direct_arguments: Cell::new(Self::NOT_DIRECT),
+            convention: Cell::new(None),
             tier: Tier::default(),
         }
     }
@@ -145,10 +157,6 @@ impl Lambda {
     /// The link in the first cell of each of its closures.
     pub fn link(&self) -> Word {
         std::ptr::from_ref(self) as Word | LINK_LAMBDA | LINK_WATCHED
-    }
-
-    pub fn entry_address(&self) -> Word {
-        self.entry.as_ptr() as Word
     }
 
     /// Whether native code takes the surplus arguments, as one more parameter.

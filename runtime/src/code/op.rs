@@ -84,6 +84,11 @@ impl Op {
         self.properties().contains(&Property::Numeric)
     }
 
+    /// Whether it takes a `for` to its next item.
+    pub fn iterates(self) -> bool {
+        matches!(self, Self::Next | Self::NextEntry)
+    }
+
     /// Whether it changes the status flag.
     pub fn sets_flag(self) -> bool {
         self.properties().contains(&Property::SetsFlag)
@@ -152,8 +157,10 @@ opcodes! {
     Jump "jump" (Target) EndsBlock;
     /// Goes back to the header of loop `index`. Counts towards compiling it, and lets signal handlers run.
     Loop "loop" (LoopIndex Target) EndsBlock;
-    /// Rebinds `dst` to the next item of the list or vector in `a`, whose place is `b`; jumps if there is none.
+    /// Rebinds `dst` to the next item, key or character code of `a`, whose place is `b`; jumps if there is none.
     Next "next" (VariableDst RegisterA B Target);
+    /// As `next`, but a dictionary gives the list of a key and its value.
+    NextEntry "next-entry" (VariableDst RegisterA B Target);
     /// Takes what the innermost loop has collected, in order.
     TakeCollected "collected" (Dst);
 

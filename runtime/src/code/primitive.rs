@@ -2,8 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use super::{AsCode, Internal, Op, Returned, Special};
+use std::hash::{Hash, Hasher};
+
+use super::{AsCode, Internal, Intrinsic, Op, Returned, Special};
 use crate::error::{ErrorKind, Result, Unwind};
+use crate::value::layout::Word;
 use crate::value::{PrimitiveHeader, PrimitiveRecord, Symbol, Types, Value};
 
 /// The primitives of one section of the reference.
@@ -41,11 +44,31 @@ const _: () = {
     assert!(std::mem::offset_of!(Primitive, name) == std::mem::offset_of!(PrimitiveHeader, name));
 };
 
-/// The variables that a primitive may read or write.
+/// A primitive that compares by its identity.
+#[derive(Clone, Copy)]
+pub struct PrimitiveRef(pub &'static Primitive);
+
+impl PartialEq for PrimitiveRef {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl Eq for PrimitiveRef {}
+
+impl Hash for PrimitiveRef {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self.0, state);
+    }
+}
+
+/// What a primitive may change, and the variables that it may read.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Effects {
-    /// None, and it runs no script code, not even a signal handler.
+    /// It changes no value that exists, reads no variable, and runs no script code, not even a signal handler.
     Pure,
+    /// As `Pure`, but it changes vectors or dictionaries.
+    Containers,
     /// It reads `STDIN`, `STDOUT`, `STDERR` and `IFS`.
     Streams,
     /// It reads or changes the positional arguments.
@@ -53,6 +76,17 @@ pub enum Effects {
     /// It adds to the innermost loop's list.
     Collected,
     Anything,
+}
+
+impl Effects {
+    /// Whether a signal handler, or any other script code, may run before it returns.
+    pub fn runs_script_code(self) -> bool {
+        matches!(self, Self::Streams | Self::Anything)
+    }
+
+    pub(crate) fn touches_variables(self) -> bool {
+        !matches!(self, Self::Pure | Self::Containers)
+    }
 }
 
 /// What the bytecode generator can put in place of a call.
@@ -75,6 +109,8 @@ pub(crate) enum Inline {
     List,
     /// A `for` counts through it, and never makes the list.
     Range,
+    /// A `for` walks the characters of its only argument, and never makes the list.
+    Split,
     Fail,
     /// It gives 0.
     Zero,
@@ -115,39 +151,6 @@ pub(crate) enum Surplus {
     Unevaluated,
 }
 
-/// What the JIT can put in place of a call.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Intrinsic {
-    None,
-    Sqrt,
-    Abs,
-    Floor,
-    Ceil,
-    ToInt,
-    ToFloat,
-    Min,
-    Max,
-    BitAnd,
-    BitOr,
-    BitXor,
-    BitNot,
-    ShiftLeft,
-    ShiftRight,
-    WrappingAdd,
-    WrappingMultiply,
-    Push,
-    Pop,
-    /// Gives an integer as it is.
-    Integer,
-    /// Gives a list or a vector as it is.
-    Sequence,
-    /// Gives a float as it is, and so an integer of at most `EXACT_IN_FLOAT` in magnitude.
-    FloatPrecision,
-}
-
-/// A float holds every integer up to this one.
-pub const EXACT_IN_FLOAT: i64 = 1 << f64::MANTISSA_DIGITS;
-
 impl Inline {
     pub fn always_succeeds(self) -> bool {
         matches!(
@@ -158,6 +161,7 @@ impl Inline {
                 | Self::Arithmetic(_)
                 | Self::List
                 | Self::Range
+                | Self::Split
                 | Self::Words(_)
         )
     }
@@ -235,6 +239,15 @@ impl Primitive {
 
     pub const fn intrinsic(self, intrinsic: Intrinsic) -> Self {
         Self { intrinsic, inline: Inline::Succeeds, ..self }
+    }
+
+    /// The instruction that it is when it has two arguments, if that is arithmetic.
+    pub fn arithmetic(&self) -> Option<Op> {
+        if let Inline::Arithmetic(op) = self.inline { Some(op) } else { None }
+    }
+
+    pub fn function_address(&self) -> Word {
+        self.function as usize as Word
     }
 
     /// Its name, then its other names.

@@ -1,11 +1,11 @@
 //! Bytecode as the interpreter runs it: operands resolved to addresses, with room for type feedback.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, RefCell, RefMut};
 use std::rc::{Rc, Weak};
 
-use super::{Bytecode, Callees, Feedback, Instruction, Lambda, Op, Operand, Pc};
-use crate::value::Types;
+use super::{Access, Bytecode, Callees, Feedback, Instruction, Lambda, Op, Operand, Pc};
 use crate::value::layout::{Word, untag_int};
+use crate::value::{Shape, Types};
 
 /// Where an operand is. A slot or a constant has its own address; a register has its offset, made negative.
 #[derive(Clone, Copy)]
@@ -57,7 +57,7 @@ macro_rules! actions {
 
 actions! {
     Move Drop Add Subtract Multiply Divide Remainder Less LessEqual Equal SameText Identical HasType Empty IsSelf
-    Succeeded Cons Head Rest SetHead SetRest Item SetItem Length Jump Loop Next LoadStatus SaveStatus Bind Rebind Unbind
+    Succeeded Cons Head Rest SetHead SetRest Item SetItem Length Jump Loop Next NextEntry LoadStatus SaveStatus Bind Rebind Unbind
     Closure Call Return;
     /// `Succeeded` of a saved status.
     SavedSucceeded
@@ -138,16 +138,27 @@ pub(crate) const FLAG_STATUS: isize = -1;
 /// The most arguments that a call's fast path takes.
 pub(crate) const FAST_ARGUMENTS: usize = 8;
 
+/// The field that a symbol has last named in a record.
+#[derive(Clone, Copy)]
+pub(crate) struct FieldCache {
+    pub shape: Shape,
+    pub key: Word,
+    pub index: usize,
+}
+
+/// The feedback and the caches of an instruction that calls, or that looks into a container.
 #[derive(Default)]
-pub(crate) struct CallSite {
+pub(crate) struct Site {
     /// Each argument, and whether the call uses it up.
     pub args: Box<[(Address, bool)]>,
     /// The last callee. It is only compared, so it may dangle.
     last: Cell<*const Lambda>,
     callees: RefCell<Vec<Weak<Lambda>>>,
+    pub(super) accesses: RefCell<Vec<Access>>,
+    pub field: Cell<Option<FieldCache>>,
 }
 
-impl CallSite {
+impl Site {
     const FEW: usize = 4;
 
     #[inline(always)]
@@ -159,6 +170,20 @@ impl CallSite {
         self.last.set(lambda);
         let callees = self.callees.borrow();
         callees.len() > Self::FEW || callees.iter().any(|known| known.as_ptr() == lambda)
+    }
+
+    pub(super) fn access(&self, step: usize) -> Access {
+        self.accesses.borrow().get(step).cloned().unwrap_or_default()
+    }
+
+    #[inline(always)]
+    pub fn access_mut(&self, step: usize) -> RefMut<'_, Access> {
+        RefMut::map(self.accesses.borrow_mut(), |accesses| {
+            if accesses.len() <= step {
+                accesses.resize_with(step + 1, Access::default);
+            }
+            &mut accesses[step]
+        })
     }
 
     pub fn callees(&self) -> Callees {
@@ -180,8 +205,8 @@ impl CallSite {
 
 pub(crate) struct Steps {
     steps: Box<[Step]>,
-    sites: Box<[CallSite]>,
-    /// For each step, how many calls come before it.
+    sites: Box<[Site]>,
+    /// For each step, how many sites come before it.
     site_indices: Box<[u32]>,
 }
 
@@ -193,9 +218,9 @@ impl Steps {
         let mut site_indices = Vec::with_capacity(code.instructions.len());
         for instruction in &code.instructions {
             site_indices.push(sites.len() as u32);
-            if instruction.op == Op::Call {
+            if has_site(instruction.op) {
                 let args = instruction.args.iter().map(|arg| (address(code, arg.operand), is_temp(arg.operand)));
-                sites.push(CallSite { args: args.collect(), ..CallSite::default() });
+                sites.push(Site { args: args.collect(), ..Site::default() });
             }
         }
         let sites = sites.into_boxed_slice();
@@ -204,7 +229,7 @@ impl Steps {
         for (pc, (step, instruction)) in steps.iter_mut().zip(&code.instructions).enumerate() {
             let target = Address(first.wrapping_add(instruction.target as usize) as isize);
             match step.action.get() {
-                Action::Next => step.b = target,
+                Action::Next | Action::NextEntry => step.b = target,
                 Action::Add if ends_counting_loop(&code.instructions, pc) => step.action.set(Action::Count),
                 Action::Call => step.b = Address::of(&sites[site_indices[pc] as usize]),
                 _ if instruction.jumps() => step.dst = target,
@@ -228,9 +253,9 @@ impl Steps {
         ((step as usize - self.steps.as_ptr() as usize) / size_of::<Step>()) as Pc
     }
 
-    /// The site of a step that was made from a `Call` instruction.
+    /// The site of a step that was made from an instruction that has one.
     #[inline(always)]
-    pub(crate) fn site(&self, step: &Step) -> &CallSite {
+    pub(crate) fn site(&self, step: &Step) -> &Site {
         &self.sites[self.site_indices[self.pc(step) as usize] as usize]
     }
 
@@ -249,6 +274,10 @@ pub(crate) fn address(code: &Bytecode, operand: Operand) -> Address {
         Operand::Variable(name) => name.value_slot() as isize,
         Operand::Function(name) => name.function_slot() as isize,
     })
+}
+
+pub(super) fn has_site(op: Op) -> bool {
+    matches!(op, Op::Call | Op::Item | Op::SetItem) || op.iterates()
 }
 
 fn is_temp(operand: Operand) -> bool {

@@ -72,8 +72,8 @@ pub struct Arm {
 /// What a `for` walks.
 pub struct Iteration {
     pub sequence: Box<Expr>,
-    /// Makes a list or a vector of the sequence's value.
-    pub adapter: Internal,
+    /// Whether a dictionary is to give its entries, and not only its keys.
+    pub wants_pairs: bool,
     /// Set if the sequence was a call of `range` when it was analysed, so that the loop may count instead.
     pub stride: Option<Stride>,
 }

@@ -85,7 +85,7 @@ fn operands_agree(code: &Bytecode, &Instruction { op, dst, a, b, index, .. }: &I
     let is_carried = |operand: Operand| operand.register().is_some_and(|it| (it as usize) < code.carried.len());
     match (op, a) {
         (Op::Drop, _) => a.register().is_some_and(|first| index <= code.frame_size - first),
-        (Op::Next, _) => a.register().map(|state| state + 1) == b.register(),
+        (Op::Next | Op::NextEntry, _) => a.register().map(|state| state + 1) == b.register(),
         (Op::Carry, _) => dst == Operand::None || is_carried(dst),
         (Op::Restore, _) => is_carried(a),
         (Op::Return, Operand::Constant(status)) => code.constants[status as usize].as_int().is_some(),

@@ -2,7 +2,7 @@
 
 use shino_sys::path_of;
 
-use crate::code::{Inline, Internal, Role, Special, Surplus};
+use crate::code::{Inline, Internal, Intrinsic, Role, Special, Surplus};
 use crate::compile::special_of;
 use crate::error::{Exception, Outcome, Result, Unwind};
 use crate::value::Value;
@@ -89,7 +89,15 @@ primitives!(
     /// Argument NUMBER of those that no parameter took: from 1, or from -1 for the last. Fails with `()` if there is
     /// none. `(arg 0)` is the script's path, and `(arg)` the list of them all. Written `$1`, `$0` and `$@`.
     /// > ((fn (first) (list (arg -1) (arg))) a b c) => (c (b c))
-    #[primitive("arg", "[NUMBER]", effects(Arguments), role(Role::BuildsWord), setter(Internal::SetArgument))]
+    #[primitive(
+        "arg",
+        "[NUMBER]",
+        effects(Arguments),
+        role(Role::BuildsWord),
+        setter(Internal::SetArgument),
+        intrinsic(Intrinsic::Argument),
+        inline(Inline::None)
+    )]
     static ARG: Primitive = |vm, args| {
         Ok(match args.first().map(Value::expect_int).transpose()? {
             Some(0) => Some(vm.script_name.borrow().clone()),
@@ -106,7 +114,7 @@ primitives!(
 
     /// The number of arguments that no parameter took. Written `$#`.
     /// > ((fn (first) $#) a b c) => 2
-    #[primitive("argc", "", effects(Arguments), surplus(Surplus::Ignored))]
+    #[primitive("argc", "", effects(Arguments), surplus(Surplus::Ignored), intrinsic(Intrinsic::ArgumentCount))]
     static ARGC: Primitive = |vm, _| Ok(Value::from(vm.names.arguments.get().as_vector().map_or(0, |all| all.len())));
 
     /// Removes the first COUNT arguments, or the first, and gives the last one removed. Fails with `()`, and removes

@@ -4,6 +4,7 @@ use shino_sys::stream::write_trace;
 
 use super::control::argument_index;
 use super::lists::dotted_list;
+use super::patterns::character_codes;
 use super::sequences::range_bounds;
 use crate::code::{Inline, Internal, Intrinsic, LambdaKind, Primitive};
 use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind, expected};
@@ -21,15 +22,6 @@ fn saved_status(saved: &Value) -> Status {
     Status::from_code(saved.as_int().unwrap_or_default() as u64)
 }
 
-/// What `for` walks: a list or vector as it is, what `entry` makes of each entry of a dictionary, or one value.
-fn sequence(value: &Value, entry: fn((Value, Value)) -> Value) -> Result<Value> {
-    Ok(match value.as_dict() {
-        Some(dict) => Value::vector(dict.borrow().iter().map(entry)),
-        None if value.types().meets(Types::LIST | Types::VECTOR) => value.clone(),
-        None => Value::list([value.clone()]),
-    })
-}
-
 pub(crate) fn primitive(internal: Internal) -> &'static Primitive {
     match internal {
         Internal::Malformed => &MALFORMED,
@@ -45,7 +37,7 @@ pub(crate) fn primitive(internal: Internal) -> &'static Primitive {
         Internal::Gather => &GATHER,
         Internal::Surplus => &SURPLUS,
         Internal::Sequence => &SEQUENCE,
-        Internal::Entries => &ENTRIES,
+        Internal::Characters => &CHARACTERS,
         Internal::Integer => &INTEGER,
         Internal::Stride => &STRIDE,
         Internal::Collect => &COLLECT,
@@ -83,8 +75,11 @@ primitives!(
     #[primitive("%set-argument", "NUMBER VALUE", effects(Arguments))]
     static SET_ARGUMENT: Primitive = |vm, args| {
         let (number, arguments) = (args[0].expect_int()?, vm.names.arguments.get());
-        let old =
-            arguments.as_vector().and_then(|all| all.replace(argument_index(all.len(), number)?, args[1].clone()));
+        let old = arguments.as_vector().and_then(|all| {
+            let index = argument_index(all.len(), number)?;
+            let old = all.get(index);
+            all.set(index, args[1].clone()).and(old)
+        });
         old.ok_or_else(|| ErrorKind::Index.error(format_args!("there is no argument {number}")))
     };
 
@@ -132,11 +127,22 @@ primitives!(
         Ok(if args[0].is_nil() { Value::NIL } else { Value::vector(args[0].clone().into_reversed().items()) })
     };
 
+    /// What `for` walks: a list or a vector as it is, a dictionary as it is now, or the list of one value.
     #[primitive("%sequence", "VALUE", effects(Pure), intrinsic(Intrinsic::Sequence))]
-    static SEQUENCE: Primitive = |_, args| sequence(&args[0], |(key, _)| key);
+    static SEQUENCE: Primitive = |_, args| {
+        Ok(match args[0].as_dict() {
+            Some(dict) => dict.duplicate().into(),
+            None if args[0].types().meets(Types::LIST | Types::VECTOR) => args[0].clone(),
+            None => Value::list([args[0].clone()]),
+        })
+    };
 
-    #[primitive("%entries", "VALUE", effects(Pure), intrinsic(Intrinsic::Sequence))]
-    static ENTRIES: Primitive = |_, args| sequence(&args[0], |(key, value)| Value::list([key, value]));
+    /// What `for` walks in place of `(split TEXT)`: a string if it is valid UTF-8, and otherwise the list.
+    #[primitive("%characters", "TEXT", effects(Pure), inline(Inline::Succeeds))]
+    static CHARACTERS: Primitive = |_, args| match args[0].as_string() {
+        Some(text) if str::from_utf8(&text[args[0].known_ascii()..]).is_ok() => Ok(args[0].clone()),
+        _ => character_codes(&args[0].expect_text()?),
+    };
 
     #[primitive("%integer", "VALUE", effects(Pure), intrinsic(Intrinsic::Integer))]
     static INTEGER: Primitive = |_, args| args[0].expect_int().map(Value::int);
@@ -188,6 +194,6 @@ primitives!(
     #[primitive("%spawn", "THUNK", effects(Anything))]
     static SPAWN: Primitive = |vm, args| shell::spawn(vm, &args[0]);
 
-    #[primitive("%trap", "EVENT HANDLER", effects(Streams))]
-    static TRAP: Primitive = |vm, args| vm.shell.traps.set(&args[0], args[1].clone());
+    #[primitive("%trap", "EVENT HANDLER", effects(Anything))]
+    static TRAP: Primitive = |vm, args| vm.set_trap(&args[0], args[1].clone());
 );

@@ -5,31 +5,39 @@ use foldhash::HashMap;
 use crate::code::{Inline, Op};
 use crate::error::Outcome;
 use crate::value::layout::Word;
-use crate::value::{Dict, Pair, Types, Value};
+use crate::value::{Pair, Types, Value};
 
 /// `(a b . c)` of `a`, `b` and `c`.
 pub(super) fn dotted_list(items: &[Value]) -> Value {
     items.iter().cloned().rev().reduce(|rest, head| Value::cons(head, rest)).unwrap_or_default()
 }
 
+fn has_parts(value: &Value) -> bool {
+    value.types().meets(Types::CELL | Types::VECTOR | Types::DICT)
+}
+
 /// Copies without recursion, keeping the shape of whatever is shared or circular.
 #[derive(Default)]
 struct Copier {
     copies: HashMap<Word, Value>,
-    /// Originals, with copies that are still empty.
+    /// Originals, with copies whose parts have not been copied yet.
     unfilled: Vec<(Value, Value)>,
 }
 
 impl Copier {
     fn shell_of(&mut self, original: Value) -> Value {
-        let empty: fn() -> Value = match original.types() {
-            Types::CELL => || Value::cons(Value::NIL, Value::NIL),
-            Types::VECTOR => || Value::vector([]),
-            Types::DICT => || Value::dict(Dict::default()),
-            _ => return original,
+        if !has_parts(&original) {
+            return original;
+        }
+        let shell = || {
+            let copy = match (original.as_vector(), original.as_dict()) {
+                (Some(vector), _) => vector.duplicate().into(),
+                (_, Some(dict)) => dict.duplicate().into(),
+                _ => Value::cons(Value::NIL, Value::NIL),
+            };
+            self.unfilled.push_mut((original.clone(), copy)).1.clone()
         };
-        let fill_later = || self.unfilled.push_mut((original.clone(), empty())).1.clone();
-        self.copies.entry(original.word()).or_insert_with(fill_later).clone()
+        self.copies.entry(original.word()).or_insert_with(shell).clone()
     }
 
     fn copy(mut self, root: &Value) -> Value {
@@ -39,12 +47,13 @@ impl Copier {
                 copy.replace_head(self.shell_of(original.head()));
                 copy.replace_rest(self.shell_of(original.rest()));
             } else if let (Some(original), Some(copy)) = (original.as_vector(), copy.as_vector()) {
-                original.iter().for_each(|item| copy.push(self.shell_of(item)));
+                for (index, item) in original.iter().enumerate().filter(|(_, item)| has_parts(item)) {
+                    copy.set(index, self.shell_of(item));
+                }
             } else if let (Some(original), Some(copy)) = (original.as_dict(), copy.as_dict()) {
-                original
-                    .borrow()
-                    .iter()
-                    .for_each(|(key, value)| drop(copy.borrow_mut().insert(&key, self.shell_of(value))));
+                for (key, value) in original.iter().filter(|(_, value)| has_parts(value)) {
+                    copy.insert(&key, self.shell_of(value));
+                }
             }
         }
         result

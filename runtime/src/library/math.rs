@@ -1,7 +1,7 @@
 //! Mathematical functions and bits.
 
 use super::arithmetic::whole;
-use crate::code::{Inline, Intrinsic};
+use crate::code::{Inline, Intrinsic, RealFunction};
 use crate::error::{ErrorKind, Result};
 use crate::value::{Number, Value};
 use crate::vm::interp::operations::overflow;
@@ -58,17 +58,17 @@ primitives!(
 
     /// BASE to the power of EXPONENT: an integer if both are, and the exponent is not negative.
     /// > (list (pow 2 10) (pow 2 -1)) => (1024 0.5)
-    #[primitive("pow", "BASE EXPONENT", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("pow", "BASE EXPONENT", effects(Pure), intrinsic(Intrinsic::RealOfTwo(RealFunction::Power)))]
     static POW: Primitive = |_, args| power(args[0].expect_number()?, args[1].expect_number()?);
 
     /// e to the power of NUMBER.
     /// > (exp 0) => 1.0
-    #[primitive("exp", "NUMBER", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("exp", "NUMBER", effects(Pure), intrinsic(Intrinsic::Real(RealFunction::Exponential)))]
     static EXP: Primitive = |_, args| real(args, f64::exp);
 
     /// The logarithm, natural unless BASE is given.
     /// > (log 1000 10) => 3.0
-    #[primitive("log", "NUMBER [BASE]", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("log", "NUMBER [BASE]", effects(Pure), intrinsic(Intrinsic::Real(RealFunction::Logarithm)))]
     static LOG: Primitive = |_, args| {
         let x = args[0].expect_number()?.to_f64();
         Ok(Value::float(match args.get(1).map(Value::expect_number).transpose()?.map(Number::to_f64) {
@@ -81,22 +81,22 @@ primitives!(
 
     /// The sine of an angle in radians.
     /// > (sin 0) => 0.0
-    #[primitive("sin", "ANGLE", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("sin", "ANGLE", effects(Pure), intrinsic(Intrinsic::Real(RealFunction::Sine)))]
     static SIN: Primitive = |_, args| real(args, f64::sin);
 
     /// The cosine of an angle in radians.
     /// > (cos 0) => 1.0
-    #[primitive("cos", "ANGLE", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("cos", "ANGLE", effects(Pure), intrinsic(Intrinsic::Real(RealFunction::Cosine)))]
     static COS: Primitive = |_, args| real(args, f64::cos);
 
     /// The tangent of an angle in radians.
     /// > (tan 0) => 0.0
-    #[primitive("tan", "ANGLE", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("tan", "ANGLE", effects(Pure), intrinsic(Intrinsic::Real(RealFunction::Tangent)))]
     static TAN: Primitive = |_, args| real(args, f64::tan);
 
     /// The angle of the point (X, Y), in radians.
     /// > (atan2 0 -1) => 3.141592653589793
-    #[primitive("atan2", "Y X", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("atan2", "Y X", effects(Pure), intrinsic(Intrinsic::RealOfTwo(RealFunction::Angle)))]
     static ATAN2: Primitive =
         |_, args| Ok(Value::float(args[0].expect_number()?.to_f64().atan2(args[1].expect_number()?.to_f64())));
 

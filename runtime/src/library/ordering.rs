@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::sequences::items_of;
+use super::elements::{Elements, like};
 use crate::error::{Result, expected};
 use crate::value::{NotNumber, Number, Types, Value};
 
@@ -28,9 +28,12 @@ impl Key {
             Err(_) if value.as_bytes().is_some() => Self::Text(value.clone()),
             Err(_) if value.types().meets(Types::LIST | Types::VECTOR) && depth < DEPTH && *sequences < SEQUENCES => {
                 *sequences += 1;
-                Self::Sequence(
-                    items_of(value)?.iter().map(|item| Self::of(item, depth + 1, sequences)).collect::<Result<_>>()?,
-                )
+                let items = Elements::of(value)?;
+                let mut keys = Vec::with_capacity(items.len());
+                for item in items {
+                    keys.push(Self::of(&item, depth + 1, sequences)?);
+                }
+                Self::Sequence(keys)
             }
             Err(_) => return Err(expected("a number, a text or a shallow sequence of them to sort by", value)),
         })
@@ -57,10 +60,29 @@ impl Key {
     }
 }
 
-/// The items in the order of their keys. Those with equal keys keep their order.
-pub(super) fn sorted_by(keys: &[Value], items: Vec<Value>) -> Result<impl Iterator<Item = Value> + use<>> {
-    let mut pairs =
-        keys.iter().zip(items).map(|(key, item)| Ok((Key::of(key, 0, &mut 0)?, item))).collect::<Result<Vec<_>>>()?;
-    pairs.sort_by(|(a, _), (b, _)| a.compare(b));
-    Ok(pairs.into_iter().map(|(_, item)| item))
+/// The key of a number that a float holds exactly. Such keys are much cheaper to compare than a `Key`.
+fn exact_float(value: &Value) -> Option<f64> {
+    match value.as_int() {
+        Some(n) => (n.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS).then_some(n as f64),
+        None => value.as_float().map(|x| x + 0.0),
+    }
+}
+
+/// The items of a sequence in the order of their keys. Those with equal keys keep their order.
+pub(super) fn sorted_by(keys: &Value, sequence: &Value) -> Result<Value> {
+    let entries = Elements::of(keys)?.zip(Elements::of(sequence)?);
+    let mut by_number = Vec::with_capacity(entries.len());
+    by_number.extend(entries.clone().map_while(|(key, item)| Some((exact_float(&key)?, item))));
+    if by_number.len() == entries.len() {
+        by_number.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        return Ok(like(sequence, by_number.into_iter().map(|(_, item)| item)));
+    }
+    drop(by_number);
+
+    let mut by_key = Vec::with_capacity(entries.len());
+    for (key, item) in entries {
+        by_key.push((Key::of(&key, 0, &mut 0)?, item));
+    }
+    by_key.sort_by(|(a, _), (b, _)| a.compare(b));
+    Ok(like(sequence, by_key.into_iter().map(|(_, item)| item)))
 }

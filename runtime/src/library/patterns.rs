@@ -93,6 +93,14 @@ fn with_numbers_braced(mut rest: &[u8]) -> Vec<u8> {
     braced
 }
 
+pub(super) fn character_codes(text: &[u8]) -> Result<Value> {
+    if text.is_ascii() {
+        return Ok(Value::list(text.iter().map(|&code| Value::int(code.into()))));
+    }
+    let code = |(start, ..): (usize, usize, char)| character_code(bstr::decode_utf8(&text[start..]).0);
+    Ok(Value::list(text.char_indices().map(code).collect::<Result<Vec<_>>>()?))
+}
+
 primitives!(
     static PATTERNS: Topic = "Regular expressions";
 
@@ -149,13 +157,10 @@ primitives!(
     /// The pieces of TEXT between the matches of REGEX, of which at most COUNT are used. Without REGEX, the codes of
     /// its characters.
     /// > (list (split a,b,c , 1) (split ab)) => (("a" "b,c") (97 98))
-    #[primitive("split", "TEXT [REGEX] [COUNT]", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("split", "TEXT [REGEX] [COUNT]", effects(Pure), inline(Inline::Split))]
     static SPLIT: Primitive = |vm, args| {
         let text = &*args[0].expect_text()?;
-        let Some(pattern) = args.get(1) else {
-            let code = |(start, ..): (usize, usize, char)| character_code(bstr::decode_utf8(&text[start..]).0);
-            return Ok(Value::list(text.char_indices().map(code).collect::<Result<Vec<_>>>()?));
-        };
+        let Some(pattern) = args.get(1) else { return character_codes(text) };
         let most = args.get(2).map_or(Ok(usize::MAX), Value::expect_count)?;
         Ok(match &*pattern.expect_text()? {
             [] => pieces(text, text.char_indices().skip(1).map(|(start, ..)| start..start).take(most), Value::string),

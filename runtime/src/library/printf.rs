@@ -1,12 +1,17 @@
-//! `printf`, as the coreutils program behaves, and `format`. The C library lays out the numbers.
+//! `printf`, as the coreutils program behaves, and `format`.
+
+use std::iter::repeat_n;
 
 use bstr::ByteSlice;
 use shino_sys::c_numbers::{self, Conversion, Parsed};
 
 use super::builtins::complain;
+use super::decimal;
+use super::scratch::Scratch;
+use super::string_building::character_count;
 use crate::error::{ErrorKind, Result};
 use crate::reader::shell_quoted;
-use crate::value::{Number, Text, Value};
+use crate::value::{Number, Text, Types, Value};
 use crate::vm::Vm;
 
 /// The widest field, and the most decimals.
@@ -24,23 +29,30 @@ enum Rules {
     Language,
 }
 
-struct Argument<'a> {
-    text: Text<'a>,
-    is_float: bool,
-}
-
 struct Formatter<'a> {
     rules: Rules,
-    args: &'a [Argument<'a>],
-    out: Vec<u8>,
+    /// Those not yet used. Each has a text.
+    args: &'a [Value],
+    out: Scratch,
     complaints: Vec<String>,
 }
 
 /// Takes up to `most` digits off the front.
 fn digits(text: &mut &[u8], radix: u32, most: usize) -> Option<u32> {
-    let count = text.iter().take(most).take_while(|&&byte| char::from(byte).is_digit(radix)).count();
-    let number = u32::from_str_radix(text.split_off(..count)?.to_str().ok()?, radix);
-    if count == 0 { None } else { Some(number.unwrap_or(u32::MAX)) }
+    let mut number = None;
+    for _ in 0..most {
+        let Some(digit) = text.first().and_then(|&byte| char::from(byte).to_digit(radix)) else { break };
+        number = Some(number.unwrap_or(0u32).saturating_mul(radix).saturating_add(digit));
+        *text = &text[1..];
+    }
+    number
+}
+
+/// Takes the bytes that are in `set` off the front.
+#[inline(always)]
+fn leading<'t>(text: &mut &'t [u8], set: &[u8]) -> &'t [u8] {
+    let count = text.iter().take_while(|byte| set.contains(byte)).count();
+    text.split_off(..count).unwrap_or_default()
 }
 
 /// Reads an escape from after its backslash. In an argument of `%b`, an octal one may have a `0` before its digits.
@@ -84,8 +96,8 @@ fn whole_digits(word: &[u8]) -> Option<Vec<u8>> {
 
 impl<'a> Formatter<'a> {
     /// Goes through the format as often as it takes to use the arguments.
-    fn run(rules: Rules, format: &[u8], args: &'a [Argument<'a>]) -> Self {
-        let mut this = Self { rules, args, out: Vec::new(), complaints: Vec::new() };
+    fn run(rules: Rules, format: &[u8], args: &'a [Value]) -> Self {
+        let mut this = Self { rules, args, out: Scratch::take(), complaints: Vec::new() };
         loop {
             let left = this.args.len();
             if this.pass(format).is_err() || this.args.is_empty() || this.args.len() == left {
@@ -105,8 +117,15 @@ impl<'a> Formatter<'a> {
         Ok(())
     }
 
-    fn argument(&mut self) -> &'a [u8] {
-        self.args.split_off_first().map_or(b"", |argument| &argument.text)
+    fn argument(&mut self) -> Text<'a> {
+        self.args.split_off_first().and_then(Value::text).unwrap_or(Text::Borrowed(b""))
+    }
+
+    /// Takes the next argument if `read` accepts it, which spares a number the way through its text.
+    fn argument_as<T>(&mut self, read: impl FnOnce(&Value) -> Option<T>) -> Option<T> {
+        let number = read(self.args.first()?)?;
+        self.args = &self.args[1..];
+        Some(number)
     }
 
     fn refuse<T>(&mut self, complaint: String) -> std::result::Result<T, Stop> {
@@ -132,22 +151,30 @@ impl<'a> Formatter<'a> {
 
     /// The next argument as an integer. An unsigned one is given by its bits.
     fn integer(&mut self, is_signed: bool) -> i64 {
-        let is_decimal = self.rules == Rules::Language || self.args.first().is_some_and(|next| next.is_float);
-        let word = self.argument();
+        if let Some(number) = self.argument_as(Value::as_int) {
+            return number;
+        }
+        let is_decimal = self.rules == Rules::Language || self.args.first().and_then(Value::as_float).is_some();
+        let word = &*self.argument();
         let digits = if is_decimal { whole_digits(word) } else { None };
         let (word, radix) = digits.as_deref().map_or((word, 0), |digits| (digits, 10));
         self.number(word, |word| c_numbers::parse_integer(word, radix, is_signed))
     }
 
     fn float(&mut self) -> f64 {
-        let word = self.argument();
+        // The text of a NaN has no sign.
+        let read = |next: &Value| next.as_int().map(|n| n as f64).or(next.as_float()).filter(|x| !x.is_nan());
+        if let Some(number) = self.argument_as(read) {
+            return number;
+        }
+        let word = &*self.argument();
         let word = if self.rules == Rules::Language { word.trim_ascii() } else { word };
         self.number(word, c_numbers::parse_float)
     }
 
     /// How many of the units that widths count a text has.
     fn length(&self, text: &[u8]) -> usize {
-        if self.rules == Rules::Posix { text.len() } else { text.chars().count() }
+        if self.rules == Rules::Posix { text.len() } else { character_count(text) }
     }
 
     /// The first `count` of those units.
@@ -177,9 +204,7 @@ impl<'a> Formatter<'a> {
 
     fn directive(&mut self, format: &mut &[u8]) -> std::result::Result<(), Stop> {
         let written = *format;
-        let flags = format
-            .split_off(..format.iter().take_while(|flag| Conversion::FLAGS.contains(flag)).count())
-            .unwrap_or_default();
+        let flags = leading(format, Conversion::FLAGS);
         let width = self.size(format)?.unwrap_or(0);
         let precision = match format.strip_prefix(b".") {
             Some(rest) => {
@@ -188,15 +213,17 @@ impl<'a> Formatter<'a> {
             }
             None => -1,
         };
-        *format = format.trim_start_with(|c| "hlLjzt".contains(c));
+        leading(format, b"hlLjzt");
         let conversion = format.split_off_first().copied().unwrap_or_default();
         // Both are within `WIDEST`.
         let numeric = Conversion { flags, width: width as i32, precision: precision as i32, letter: conversion };
         match conversion {
             b'%' if written.starts_with(b"%") => self.out.push(b'%'),
-            b'd' | b'i' => numeric.write_integer(self.integer(true), &mut self.out),
-            b'o' | b'u' | b'x' | b'X' => numeric.write_integer(self.integer(false), &mut self.out),
-            b'a' | b'A' | b'e' | b'E' | b'f' | b'F' | b'g' | b'G' => numeric.write_float(self.float(), &mut self.out),
+            b'd' | b'i' => decimal::write_integer(&numeric, self.integer(true), &mut self.out),
+            b'o' | b'u' | b'x' | b'X' => decimal::write_integer(&numeric, self.integer(false), &mut self.out),
+            b'a' | b'A' | b'e' | b'E' | b'f' | b'F' | b'g' | b'G' => {
+                decimal::write_float(&numeric, self.float(), &mut self.out)
+            }
             b's' | b'b' | b'c' | b'q' => {
                 return self.text(conversion, if flags.contains(&b'-') { -width.abs() } else { width }, precision);
             }
@@ -212,46 +239,84 @@ impl<'a> Formatter<'a> {
 
     /// A negative width pads on the right, and a negative precision cuts nothing.
     fn text(&mut self, conversion: u8, width: i64, precision: i64) -> std::result::Result<(), Stop> {
-        let (mut word, mut text, mut flow) = (self.argument(), Vec::new(), Ok(()));
-        match conversion {
-            b'c' if word.is_empty() => text.push(0),
-            b'c' => text.extend(self.prefix(word, 1)),
-            b'q' => text = shell_quoted(word),
-            b's' => text.extend(word),
+        let mut word = &*self.argument();
+        let mut converted = Vec::new();
+        let mut flow = Ok(());
+        let text = match conversion {
+            b's' => word,
+            b'c' if word.is_empty() => b"\0",
+            b'c' => self.prefix(word, 1),
+            b'q' => {
+                converted = shell_quoted(word);
+                &converted
+            }
             _ => {
                 while let (Some(&byte), Ok(())) = (word.split_off_first(), &flow) {
-                    if byte == b'\\' { flow = escape(&mut word, true, &mut text) } else { text.push(byte) }
+                    if byte == b'\\' { flow = escape(&mut word, true, &mut converted) } else { converted.push(byte) }
                 }
+                &converted
             }
-        }
-        text.truncate(self.prefix(&text, usize::try_from(precision).unwrap_or(usize::MAX)).len());
-        let padding = vec![b' '; (width.unsigned_abs() as usize).saturating_sub(self.length(&text))];
-        self.out.extend(if width < 0 { [text, padding] } else { [padding, text] }.concat());
+        };
+        let text = self.prefix(text, usize::try_from(precision).unwrap_or(usize::MAX));
+        let padding = if width == 0 { 0 } else { (width.unsigned_abs() as usize).saturating_sub(self.length(text)) };
+        let (before, after) = if width < 0 { (0, padding) } else { (padding, 0) };
+        self.out.extend(repeat_n(b' ', before));
+        self.out.extend_from_slice(text);
+        self.out.extend(repeat_n(b' ', after));
         flow
     }
 }
 
-fn arguments<'a>(values: &'a [Value], text: fn(&'a Value) -> Result<Text<'a>>) -> Result<Vec<Argument<'a>>> {
-    values.iter().map(|value| Ok(Argument { text: text(value)?, is_float: value.as_float().is_some() })).collect()
+/// Refuses an argument that has no text, whether or not the format would use it.
+fn check_arguments<'a>(values: &'a [Value], text: impl Fn(&'a Value) -> Result<Text<'a>>) -> Result<()> {
+    for value in values {
+        if !value.types().meets(Types::INT | Types::FLOAT | Types::STRING | Types::SYMBOL) {
+            text(value)?;
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn format(args: &[Value]) -> Result<Value> {
-    let args = arguments(args, Value::expect_text)?;
-    let Formatter { out, complaints, .. } = Formatter::run(Rules::Language, &args[0].text, &args[1..]);
+    check_arguments(args, Value::expect_text)?;
+    let Formatter { out, complaints, .. } = Formatter::run(Rules::Language, &args[0].expect_text()?, &args[1..]);
     match complaints.first() {
         Some(complaint) => Err(ErrorKind::Argument.error(format_args!("format: {complaint}"))),
-        None => Ok(Value::string(&out)),
+        None => Ok(out.into_string()),
     }
 }
 
 pub(super) fn run(vm: &Vm, args: &[Value]) -> Result {
     let args = if args.first().and_then(Value::as_bytes) == Some(b"--") { &args[1..] } else { args };
-    let [format, args @ ..] = &arguments(args, Value::expect_word)?[..] else {
+    check_arguments(args, Value::expect_word)?;
+    let [format, args @ ..] = args else {
         return complain(vm, "printf", "missing operand", 1);
     };
-    let Formatter { out, complaints, .. } = Formatter::run(Rules::Posix, &format.text, args);
+    let Formatter { out, complaints, .. } = Formatter::run(Rules::Posix, &format.expect_word()?, args);
     vm.write_bytes(&out)?;
     complaints
         .iter()
         .try_fold(vm.shell.command_outcome("printf", 0), |_, complaint| complain(vm, "printf", complaint, 1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_is_formatted_as_its_text_is() {
+        let integers = [0, 7, -7, (1 << 53) + 1, -(1 << 62)].map(Value::int);
+        let floats = [0.0, -0.0, 2.675, -12.0, 1e21, 5e-324, f64::NEG_INFINITY, -f64::NAN].map(Value::float);
+        for number in integers.iter().chain(&floats) {
+            let text = Value::string(&number.text().unwrap());
+            for directive in ["%d", "%05d", "%u", "%x", "%.2f", "%-9f", "%e", "%a", "%6s", "%c"] {
+                let formatted = |argument: &Value| {
+                    let args = std::slice::from_ref(argument);
+                    let Formatter { out, complaints, .. } = Formatter::run(Rules::Language, directive.as_bytes(), args);
+                    (out.to_vec(), complaints)
+                };
+                assert_eq!(formatted(number), formatted(&text), "{directive} of {number:?}");
+            }
+        }
+    }
 }

@@ -1,7 +1,8 @@
 //! Other processes, and the environment that they get.
 
+use super::elements::like;
 use super::jobs::{self, job_names};
-use super::sequences::{items_of, like};
+use super::sequences::items_of;
 use crate::code::Internal;
 use crate::vm::shell;
 

@@ -3,26 +3,18 @@
 use std::cmp::Ordering;
 
 use bstr::ByteSlice;
+use smallvec::SmallVec;
 
+use super::elements::{Elements, like};
 use super::ordering::sorted_by;
 use crate::code::{Inline, Intrinsic, Op, Role};
 use crate::error::{ErrorKind, Result, expected};
 use crate::limits::{self, check_size};
 use crate::value::{Number, Types, Value};
-use crate::vm::interp::{operations, splice};
+use crate::vm::interp::operations;
 
 pub(super) fn items_of(sequence: &Value) -> Result<Vec<Value>> {
-    if !sequence.types().meets(Types::LIST | Types::VECTOR) {
-        return Err(expected("a list or a vector", sequence));
-    }
-    let mut items = Vec::new();
-    splice(sequence, &mut items)?;
-    Ok(items)
-}
-
-/// A vector if `model` is one, else a list.
-pub(super) fn like(model: &Value, items: impl IntoIterator<Item = Value>) -> Value {
-    if model.as_vector().is_some() { Value::vector(items) } else { Value::list(items) }
+    Ok(Elements::of(sequence)?.collect())
 }
 
 /// The start, the step and the length that the arguments of `range` mean.
@@ -38,20 +30,36 @@ pub(super) fn range_bounds(args: &[Value]) -> Result<(i64, i64, i64)> {
 }
 
 /// A sequence and a count, which Lisps have in either order.
+#[inline(always)]
 fn subject_and_count(args: &[Value]) -> Result<(&Value, i64)> {
     let is_swapped = args[0].as_int().is_some() && args[1].types().meets(Types::LIST | Types::VECTOR);
     Ok((&args[usize::from(is_swapped)], args[usize::from(!is_swapped)].expect_int()?))
 }
 
+/// The bytes of a string or a symbol, if each is a character.
+#[inline(always)]
+fn ascii_text(value: &Value) -> Option<&[u8]> {
+    value.as_bytes().filter(|text| text[value.known_ascii()..].iter().all(u8::is_ascii))
+}
+
+/// A place from the start, for one that counts from the end if it is negative.
+fn from_start(place: i64, length: i64) -> usize {
+    (if place < 0 { (place + length).max(0) } else { place }) as usize
+}
+
 fn slice(sequence: &Value, start: i64, end: Option<i64>) -> Result<Value> {
+    if let Some(text) = ascii_text(sequence) {
+        let length = text.len() as i64;
+        let end = from_start(end.unwrap_or(length), length).min(text.len());
+        return Ok(Value::string(&text[from_start(start, length).min(end)..end]));
+    }
     // Most slices need no length, which for a list or a text takes a walk to its end.
     let length =
         if start < 0 || end.is_none_or(|end| end < 0) { operations::length(sequence)? as i64 } else { i64::MAX };
-    let [start, end] =
-        [start, end.unwrap_or(length)].map(|place| if place < 0 { (place + length).max(0) } else { place } as usize);
+    let (start, end) = (from_start(start, length), from_start(end.unwrap_or(length), length));
     let count = end.saturating_sub(start);
     if let Some(vector) = sequence.as_vector() {
-        return Ok(Value::vector((start..end).map_while(|index| vector.get(index))));
+        return Ok(Value::vector((start..end.min(vector.len())).map(|index| vector.get(index).unwrap_or_default())));
     } else if sequence.is_list() {
         return Ok(Value::list(sequence.items().skip(start).take(count)));
     }
@@ -113,15 +121,17 @@ primitives!(
     /// Item INDEX of a list or vector, or that character of a text: from 0, or from -1 for the last. Out of range, it
     /// raises `index-error`.
     /// > (list (nth `(a b c) 1) (nth héllo -4)) => (b "é")
-    #[primitive("nth", "SEQUENCE INDEX", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("nth", "SEQUENCE INDEX", effects(Pure), intrinsic(Intrinsic::Nth))]
     static NTH: Primitive = |_, args| {
         let (sequence, index) = subject_and_count(args)?;
         let found = match usize::try_from(if index < 0 { index + operations::length(sequence)? as i64 } else { index })
         {
             Ok(index) if sequence.is_list() => sequence.items().nth(index),
             Ok(index) if let Some(vector) = sequence.as_vector() => vector.get(index),
+            Ok(index) if let Some(text) = ascii_text(sequence) => text.get(index..=index).map(Value::character),
             Ok(index) => {
-                Some(slice(sequence, index as i64, Some(index as i64 + 1))?).filter(|it| !operations::is_empty(it))
+                let character = slice(sequence, index as i64, Some(index as i64 + 1))?;
+                character.as_string().filter(|text| !text.is_empty()).map(Value::character)
             }
             Err(_) => None,
         };
@@ -151,8 +161,8 @@ primitives!(
     /// > (append (list 1) (vector 2 3)) => (1 2 3)
     #[primitive("append", "[SEQUENCE...]", effects(Pure), inline(Inline::Succeeds))]
     static APPEND: Primitive = |_, args| {
-        let parts = args.iter().map(items_of).collect::<Result<Vec<_>>>()?;
-        check_size(parts.iter().map(Vec::len).sum(), limits::LIST_ITEMS, "items")?;
+        let parts = args.iter().map(Elements::of).collect::<Result<SmallVec<[_; 4]>>>()?;
+        check_size(parts.iter().map(Elements::len).sum(), limits::LIST_ITEMS, "items")?;
         Ok(like(args.first().unwrap_or(&Value::NIL), parts.into_iter().flatten()))
     };
 
@@ -160,10 +170,7 @@ primitives!(
     /// item by item.
     /// > (sorted (list b '10' 9 a)) => (9 "10" a b)
     #[primitive("sorted", "SEQUENCE", effects(Pure), inline(Inline::Succeeds))]
-    static SORTED: Primitive = |_, args| {
-        let items = items_of(&args[0])?;
-        Ok(like(&args[0], sorted_by(&items, items.clone())?))
-    };
+    static SORTED: Primitive = |_, args| sorted_by(&args[0], &args[0]);
 
     /// The items of a list or vector, or the characters of a text, in the opposite order.
     /// > (reverse (list 1 2 3)) => (3 2 1)
@@ -173,7 +180,8 @@ primitives!(
             Some(text) => Value::string(
                 &text.char_indices().rev().flat_map(|(start, end, _)| &text[start..end]).copied().collect::<Vec<_>>(),
             ),
-            None => like(&args[0], items_of(&args[0])?.into_iter().rev()),
+            None if args[0].is_list() => Elements::of(&args[0])?.fold(Value::NIL, |rest, head| Value::cons(head, rest)),
+            None => Value::vector(items_of(&args[0])?.into_iter().rev()),
         })
     };
 );
@@ -186,8 +194,7 @@ primitives!(
     static TAKES: Primitive = |_, _| Ok(());
 
     #[primitive("%sort-by-keys", "KEYS SEQUENCE", effects(Pure))]
-    static SORT_BY_KEYS: Primitive =
-        |_, args| Ok(like(&args[1], sorted_by(&items_of(&args[0])?, items_of(&args[1])?)?));
+    static SORT_BY_KEYS: Primitive = |_, args| sorted_by(&args[0], &args[1]);
 
     /// Whether a text fits pieces of text and wildcards, as in `case`.
     #[primitive("%fits", "TEXT [PIECE...]", effects(Pure))]

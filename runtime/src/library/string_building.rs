@@ -2,13 +2,19 @@
 
 use std::cell::Cell;
 
+use bstr::ByteSlice;
 use smallvec::SmallVec;
 
+use super::elements::Elements;
+use super::scratch::Scratch;
 use crate::code::{Inline, Role, Surplus};
 use crate::error::{ErrorKind, Result};
 use crate::limits::{self, check_size};
 use crate::value::{Symbol, Text, Types, Value};
-use crate::vm::interp::splice;
+
+pub(super) fn character_count(text: &[u8]) -> usize {
+    if text.is_ascii() { text.len() } else { text.chars().count() }
+}
 
 /// Joins the values' texts into one string.
 #[inline(always)]
@@ -17,25 +23,73 @@ pub(super) fn concatenate(values: &[Value]) -> Result<Value> {
 }
 
 fn concatenate_any(values: &[Value]) -> Result<Value> {
-    let mut parts = SmallVec::<[Text<'_>; 4]>::new();
+    let mut parts = SmallVec::<[Text<'_>; 8]>::with_capacity(values.len());
+    let mut length = 0;
     for value in values {
-        parts.push(value.expect_text()?);
+        let part = value.expect_text()?;
+        length += part.len();
+        parts.push(part);
     }
-    check_size(parts.iter().map(|part| part.len()).sum(), limits::STRING_BYTES, "bytes")?;
+    check_size(length, limits::STRING_BYTES, "bytes")?;
     Ok(Value::concatenated(&parts, values.first().unwrap_or(&Value::NIL)))
+}
+
+/// The items' texts as one string, with the separator's between them.
+pub(super) fn join(separator: &Value, sequence: &Value) -> Result<Value> {
+    let between = separator.expect_text()?;
+    let items = Elements::of(sequence)?;
+    match join_short(&between, items.clone()) {
+        Some(joined) => Ok(joined),
+        None => concatenate(&items.flat_map(|item| [separator.clone(), item]).skip(1).collect::<Vec<_>>()),
+    }
+}
+
+/// Joins in one pass. It leaves errors and long texts to `concatenate`, which checks the size before it asks for
+/// memory, and appends to a long first item in place.
+fn join_short(separator: &[u8], items: Elements) -> Option<Value> {
+    const LONGEST_ITEM: usize = 256;
+    const LONGEST_RESULT: usize = 1 << 20;
+    let mut out = Scratch::take();
+    for (index, item) in items.enumerate() {
+        let text = item.text()?;
+        if text.len() > LONGEST_ITEM || out.len() + separator.len() > LONGEST_RESULT {
+            return None;
+        }
+        if index > 0 {
+            append(&mut out, separator);
+        }
+        append(&mut out, &text);
+    }
+    Some(out.into_string())
+}
+
+/// Spares the commonest separators, and single characters, a call of `memcpy`.
+#[inline(always)]
+fn append(out: &mut Vec<u8>, text: &[u8]) {
+    match *text {
+        [] => {}
+        [byte] => out.push(byte),
+        _ => out.extend_from_slice(text),
+    }
 }
 
 /// As `concatenate`, with the items of a list or vector joined by blanks.
 fn interpolate(values: &[Value]) -> Result<Value> {
+    if let Some(short) = Value::concatenated_short(values) {
+        return Ok(short);
+    }
     let is_sequence = |value: &Value| value.types().meets(Types::LIST | Types::VECTOR);
     if !values.iter().any(is_sequence) {
-        return concatenate(values);
+        return concatenate_any(values);
     }
+    let blank = Value::character(b" ");
     let mut pieces = Vec::new();
     for value in values {
-        let mut items = Vec::new();
-        splice(value, &mut items)?;
-        pieces.extend(items.into_iter().flat_map(|item| [" ".into(), item]).skip(1));
+        if is_sequence(value) {
+            pieces.extend(Elements::of(value)?.flat_map(|item| [blank.clone(), item]).skip(1));
+        } else {
+            pieces.push(value.clone());
+        }
     }
     concatenate(&pieces)
 }
@@ -55,6 +109,9 @@ primitives!(
             let c = u32::try_from(code.expect_int()?).ok().and_then(char::from_u32);
             c.ok_or_else(|| ErrorKind::Encode.error(format_args!("{code:?} is not the code of a character")))
         };
+        if let [code] = args {
+            return Ok(Value::string(character(code)?.encode_utf8(&mut [0; 4]).as_bytes()));
+        }
         Ok(Value::from(args.iter().map(character).collect::<Result<String>>()?.as_str()))
     };
 

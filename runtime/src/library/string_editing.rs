@@ -1,24 +1,30 @@
 //! Searching, changing and laying out text. Positions and widths count characters.
 
 use bstr::ByteSlice;
+use memchr::{memchr, memchr_iter, memmem};
 
-use super::sequences::items_of;
-use super::string_building::concatenate;
+use super::scratch::Scratch;
+use super::string_building::{character_count, join};
 use super::{encoding, printf};
 use crate::code::Inline;
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::limits::{STRING_BYTES, check_size};
 use crate::value::Value;
 
-fn changed(text: &Value, change: impl FnOnce(&[u8]) -> Vec<u8>) -> Result<Value> {
-    Ok(Value::string(&change(&text.expect_text()?)))
-}
-
 /// Applies a change to the parts of a text that are valid UTF-8, and keeps the other bytes.
-fn recased(text: &Value, recase: fn(&str) -> String) -> Result<Value> {
-    changed(text, |text| {
-        text.utf8_chunks().flat_map(|chunk| [recase(chunk.valid()).as_bytes(), chunk.invalid()].concat()).collect()
-    })
+fn recased(text: &Value, recase_ascii: fn(&mut [u8]), recase: fn(&str) -> String) -> Result<Value> {
+    let text = text.expect_text()?;
+    let mut out = Scratch::take();
+    if text.is_ascii() {
+        out.extend_from_slice(&text);
+        recase_ascii(&mut out);
+    } else {
+        for chunk in text.utf8_chunks() {
+            out.extend_from_slice(recase(chunk.valid()).as_bytes());
+            out.extend_from_slice(chunk.invalid());
+        }
+    }
+    Ok(out.into_string())
 }
 
 fn trimmed(args: &[Value], [at_start, at_end]: [bool; 2]) -> Result<Value> {
@@ -29,22 +35,70 @@ fn trimmed(args: &[Value], [at_start, at_end]: [bool; 2]) -> Result<Value> {
     Ok(Value::string(if at_end { text.trim_end_with(is_unwanted) } else { text }))
 }
 
-fn holds(args: &[Value], test: fn(&[u8], &[u8]) -> bool) -> Result {
+/// Where `part` first is. Unlike `ByteSlice::find`, it builds no searcher for a byte or for a short text.
+fn find(text: &[u8], part: &[u8]) -> Option<usize> {
+    match *part {
+        [byte] => memchr(byte, text),
+        _ => memmem::find(text, part),
+    }
+}
+
+/// `text` with `new` in place of the first `most` of `old`.
+fn replaced(text: &[u8], old: &[u8], new: &[u8], most: usize) -> Result<Value> {
+    // Counting takes a search of its own, so it is done only if the result could be too large.
+    if (text.len() + 1).saturating_mul(new.len()) > STRING_BYTES {
+        check_size(text.find_iter(old).take(most).count().saturating_mul(new.len()), STRING_BYTES, "bytes")?;
+    }
+    let mut out = Scratch::take();
+    out.reserve(text.len());
+    let mut copied = 0;
+    let replace_at = |at: usize| {
+        out.extend_from_slice(&text[copied..at]);
+        out.extend_from_slice(new);
+        copied = at + old.len();
+    };
+    match *old {
+        [] => {}
+        [byte] => memchr_iter(byte, text).take(most).for_each(replace_at),
+        _ => memmem::Finder::new(old).find_iter(text).take(most).for_each(replace_at),
+    }
+    out.extend_from_slice(&text[copied..]);
+    Ok(out.into_string())
+}
+
+fn holds(args: &[Value], test: impl FnOnce(&[u8], &[u8]) -> bool) -> Result {
     Ok(Outcome::test(test(&args[0].expect_text()?, &args[1].expect_text()?), args[0].clone()))
 }
 
-fn repeated(text: &[u8], count: usize) -> Result<Vec<u8>> {
-    check_size(text.len().saturating_mul(count), STRING_BYTES, "bytes").map(|_| text.repeat(count))
+fn append_repeated(out: &mut Vec<u8>, text: &[u8], count: usize) -> Result<()> {
+    let length = check_size(text.len().saturating_mul(count), STRING_BYTES, "bytes")?;
+    let (start, end) = (out.len(), out.len() + length);
+    if let [byte] = *text {
+        out.resize(end, byte);
+    } else if length > 0 {
+        out.reserve(length);
+        out.extend_from_slice(text);
+        // Each round doubles the copies.
+        while out.len() < end {
+            out.extend_from_within(start..out.len().min(start + end - out.len()));
+        }
+    }
+    Ok(())
 }
 
 fn padded(args: &[Value], is_left: bool) -> Result<Value> {
     let (text, fill) = (args[0].expect_text()?, args.get(2).map(Value::expect_text).transpose()?);
     let fill = fill.as_deref().unwrap_or(b" ");
-    if fill.chars().count() != 1 {
+    if character_count(fill) != 1 {
         return Err(ErrorKind::Argument.error(format_args!("the filling must be one character, not {:?}", args[2])));
     }
-    let padding = repeated(fill, args[1].expect_count()?.saturating_sub(text.chars().count()))?;
-    Ok(Value::string(&if is_left { [&padding, &*text] } else { [&*text, &padding] }.concat()))
+    let missing = args[1].expect_count()?.saturating_sub(character_count(&text));
+    let (before, after) = if is_left { (missing, 0) } else { (0, missing) };
+    let mut out = Scratch::take();
+    append_repeated(&mut out, fill, before)?;
+    out.extend_from_slice(&text);
+    append_repeated(&mut out, fill, after)?;
+    Ok(out.into_string())
 }
 
 fn lines(text: &[u8]) -> Value {
@@ -63,13 +117,13 @@ primitives!(
     #[primitive("index-of", "TEXT PART", effects(Pure))]
     static INDEX_OF: Primitive = |_, args| {
         let text = args[0].expect_text()?;
-        Ok(text.find(&*args[1].expect_text()?).map(|at| Value::from(text[..at].chars().count())))
+        Ok(find(&text, &args[1].expect_text()?).map(|at| Value::from(character_count(&text[..at]))))
     };
 
     /// Succeeds if PART is in TEXT, and gives TEXT.
     /// > (contains haystack st) => haystack
     #[primitive("contains", "TEXT PART", effects(Pure))]
-    static CONTAINS: Primitive = |_, args| holds(args, |text, part| text.contains_str(part));
+    static CONTAINS: Primitive = |_, args| holds(args, |text, part| find(text, part).is_some());
 
     /// Succeeds if TEXT starts with PART, and gives TEXT.
     /// > (starts-with --help --) => --help
@@ -86,9 +140,7 @@ primitives!(
     #[primitive("replace", "TEXT OLD NEW [COUNT]", effects(Pure), inline(Inline::Succeeds))]
     static REPLACE: Primitive = |_, args| {
         let (text, old, new) = (args[0].expect_text()?, args[1].expect_text()?, args[2].expect_text()?);
-        let count = text.find_iter(&*old).take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?).count();
-        check_size(count.saturating_mul(new.len()), STRING_BYTES, "bytes")?;
-        Ok(Value::string(&if old.is_empty() { text.to_vec() } else { text.replacen(&*old, &*new, count) }))
+        replaced(&text, &old, &new, args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?)
     };
 
     /// TEXT without the blanks, or the CHARACTERS, at its ends.
@@ -109,28 +161,26 @@ primitives!(
     /// TEXT in capitals.
     /// > (upper héllo) => "HÉLLO"
     #[primitive("upper", "TEXT", effects(Pure), inline(Inline::Succeeds))]
-    static UPPER: Primitive = |_, args| recased(&args[0], str::to_uppercase);
+    static UPPER: Primitive = |_, args| recased(&args[0], <[u8]>::make_ascii_uppercase, str::to_uppercase);
 
     /// TEXT in small letters.
     /// > (lower HÉLLO) => "héllo"
     #[primitive("lower", "TEXT", effects(Pure), inline(Inline::Succeeds))]
-    static LOWER: Primitive = |_, args| recased(&args[0], str::to_lowercase);
+    static LOWER: Primitive = |_, args| recased(&args[0], <[u8]>::make_ascii_lowercase, str::to_lowercase);
 
     /// The items of a list or vector as one string, with SEPARATOR between them.
     /// > (join-with ', ' (list a 1)) => "a, 1"
     #[primitive("join-with", "SEPARATOR SEQUENCE", effects(Pure), inline(Inline::Succeeds))]
-    static JOIN_WITH: Primitive = |_, args| {
-        args[0].expect_text()?;
-        concatenate(
-            &items_of(&args[1])?.into_iter().flat_map(|item| [args[0].clone(), item]).skip(1).collect::<Vec<_>>(),
-        )
-    };
+    static JOIN_WITH: Primitive = |_, args| join(&args[0], &args[1]);
 
     /// TEXT, COUNT times over.
     /// > (repeat - 3) => "---"
     #[primitive("repeat", "TEXT COUNT", effects(Pure), inline(Inline::Succeeds))]
-    static REPEAT: Primitive =
-        |_, args| Ok(Value::string(&repeated(&args[0].expect_text()?, args[1].expect_count()?)?));
+    static REPEAT: Primitive = |_, args| {
+        let mut out = Scratch::take();
+        append_repeated(&mut out, &args[0].expect_text()?, args[1].expect_count()?)?;
+        Ok(out.into_string())
+    };
 
     /// TEXT with blanks, or FILL, before it to make it WIDTH characters.
     /// > (pad-left 7 3 0) => "007"

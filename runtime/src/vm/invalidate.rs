@@ -6,6 +6,7 @@
 //! | a lambda's cells stay as they are   | analysis    | `announce_change` | the next call analyses the list again   |
 //! | a slot keeps its function           | native code | `set_function`    | the unit is discarded                   |
 //! | a lambda keeps its bytecode         | native code | either            | the unit is discarded                   |
+//! | signal handlers stay as they are    | native code | `set_trap`        | every unit is discarded                 |
 //!
 //! Discarding a unit advances the epoch, which sends every running native frame to the interpreter.
 
@@ -15,6 +16,7 @@ use std::rc::{Rc, Weak};
 use foldhash::HashSet;
 
 use crate::code::{AsCode, Definition, Lambda, Special};
+use crate::error::Result;
 use crate::value::layout::{LINK_CAPTURE, LINK_WATCHED};
 use crate::value::{Flag, Pair, Symbol, Value};
 use crate::vm::Vm;
@@ -77,6 +79,24 @@ impl Vm {
             name.mark(Flag::Redefined, true);
         }
         old
+    }
+
+    /// Sets a handler. Native code keeps in registers the variables that no signal handler mentions.
+    pub(crate) fn set_trap(&self, event: &Value, handler: Value) -> Result<()> {
+        let before = self.signal_handlers();
+        self.shell.traps.set(event, handler)?;
+        // A loop may set a new closure of the same code in each round.
+        let known: Vec<_> = before.iter().filter_map(Value::linked_lambda).collect();
+        let is_known = |lambda: Rc<Lambda>| known.iter().any(|other| Rc::ptr_eq(other, &lambda));
+        if !self.signal_handlers().iter().all(|handler| handler.linked_lambda().is_some_and(is_known)) {
+            self.discard_units(|_| true);
+        }
+        Ok(())
+    }
+
+    /// The functions that a safepoint may run.
+    pub fn signal_handlers(&self) -> Vec<Value> {
+        self.shell.traps.signal_handlers()
     }
 
     /// To be called before a cell that scripts can reach is changed.

@@ -89,6 +89,11 @@ impl Vm {
         private
     }
 
+    /// Whether only the code that binds a variable can mention it.
+    pub fn is_library_local(&self, name: Symbol) -> bool {
+        name == self.names.item || self.namespace.owns(name)
+    }
+
     /// The content of a function slot, with a prelude definition read in if this is its first use.
     #[inline]
     pub fn function(&self, name: Symbol) -> Value {

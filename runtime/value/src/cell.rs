@@ -17,6 +17,7 @@ impl Value {
         Pair::new(head, rest).0
     }
 
+    #[inline]
     pub fn list(items: impl IntoIterator<Item = Self>) -> Self {
         let mut list = ListBuilder::default();
         list.extend(items);
@@ -30,8 +31,17 @@ impl Value {
     }
 
     /// The heads along a list. It ends early on a circular list; `Items::is_circular` tells.
+    #[inline]
     pub fn items(&self) -> Items {
         Items { rest: self.clone(), landmark: Self::NIL, steps: 0, circular: false }
+    }
+
+    /// The number of cells along a list, or `None` if it is circular.
+    #[inline]
+    pub fn list_length(&self) -> Option<usize> {
+        let mut items = self.items();
+        items.pass_over(usize::MAX);
+        items.rest.as_pair().is_none().then_some(items.steps)
     }
 
     /// The items of a list that ends in `()`.
@@ -180,12 +190,31 @@ impl Items {
     pub fn is_circular(&self) -> bool {
         self.circular
     }
+
+    /// Moves on as `count` calls of `next` would, but leaves the counts of the cells on the way alone.
+    #[inline]
+    fn pass_over(&mut self, count: usize) {
+        let (mut cell, mut landmark) = (self.rest.word(), self.landmark.word());
+        let mut steps = self.steps;
+        let last_step = steps.saturating_add(count);
+        while steps < last_step && cell & TAG_MASK == CELL_TAG && cell != landmark {
+            steps += 1;
+            if steps.is_power_of_two() {
+                landmark = cell;
+            }
+            // SAFETY: `self.rest` keeps every cell after it alive.
+            cell = unsafe { *field(cell, CELL_REST) };
+        }
+        self.steps = steps;
+        // SAFETY: the old values keep both words alive until they have been cloned.
+        (self.rest, self.landmark) = unsafe { (Value::cloned_from(cell), Value::cloned_from(landmark)) };
+    }
 }
 
 impl Iterator for Items {
     type Item = Value;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Value> {
         let pair = self.rest.as_pair()?;
         if pair.word() == self.landmark.word() {
@@ -199,6 +228,12 @@ impl Iterator for Items {
             self.landmark = cell;
         }
         Some(head)
+    }
+
+    #[inline]
+    fn nth(&mut self, index: usize) -> Option<Value> {
+        self.pass_over(index);
+        self.next()
     }
 }
 
@@ -228,6 +263,7 @@ impl ListBuilder {
         }
     }
 
+    #[inline]
     pub fn finish(self) -> Value {
         self.first
     }
@@ -239,7 +275,47 @@ impl ListBuilder {
 }
 
 impl Extend<Value> for ListBuilder {
+    #[inline]
     fn extend<I: IntoIterator<Item = Value>>(&mut self, items: I) {
         items.into_iter().for_each(|item| self.push(item));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn numbers(length: usize) -> Value {
+        Value::list((0..length).map(Value::from))
+    }
+
+    /// A list whose last cell leads back to its second.
+    fn circular(length: usize) -> Value {
+        let list = numbers(length);
+        let mut items = list.items();
+        items.nth(length - 2);
+        items.tail().as_pair().unwrap().replace_rest(list.as_pair().unwrap().rest());
+        list
+    }
+
+    #[test]
+    fn only_a_circular_list_has_no_length() {
+        assert_eq!(Value::NIL.list_length(), Some(0));
+        assert_eq!(numbers(9).list_length(), Some(9));
+        assert_eq!(Value::cons(Value::NIL, Value::int(1)).list_length(), Some(1));
+        assert_eq!(circular(9).list_length(), None);
+    }
+
+    #[test]
+    fn nth_ends_where_single_steps_do() {
+        for list in [numbers(0), numbers(7), circular(2), circular(7)] {
+            for index in 0..20 {
+                let (mut jumping, mut stepping) = (list.items(), list.items());
+                let stepped = (0..=index).map(|_| stepping.next()).last().flatten();
+                assert_eq!(jumping.nth(index).map(|item| item.word()), stepped.map(|item| item.word()));
+                assert_eq!(jumping.is_circular(), stepping.is_circular());
+                assert_eq!(jumping.count(), stepping.count());
+            }
+        }
     }
 }

@@ -250,6 +250,7 @@ impl Value {
         }
     }
 
+    #[inline]
     pub fn expect_count(&self) -> Result<usize> {
         usize::try_from(self.expect_int()?)
             .map_err(|_| ErrorKind::Argument.error(format_args!("expected a count, found {}", self.brief())))

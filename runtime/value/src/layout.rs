@@ -8,7 +8,9 @@
 //! | string            | own address | count  | length and text | text or buffer  |
 //! | cell              | link        | head   | rest            | count           |
 //! | stream            | kind        | count  | content         | its methods     |
-//! | any other         | kind        | count  | payload         | vector's length |
+//! | vector            | kind        | count  | its items       | length          |
+//! | dictionary        | kind        | count  | fields or table | shape           |
+//! | any other         | kind        | count  | payload         |                 |
 
 use super::Types;
 
@@ -49,8 +51,25 @@ pub const INDIRECT_CONTENT: i32 = -12;
 pub const SYMBOL_NAME: i32 = 8;
 /// Holds a tagged integer, so that a tagged index compares with it directly.
 pub const VECTOR_LENGTH: i32 = 0;
-/// From a vector's first item.
+/// From a vector's first item. It is tagged too.
 pub const VECTOR_CAPACITY: i32 = -8;
+pub const DICT_SHAPE: i32 = 0;
+/// The shape of a dictionary that is a hash table.
+pub const NO_SHAPE: Word = 0;
+
+// From a shape: its tagged number of fields, the address of its keys, and a bit for each field that is a float.
+pub const SHAPE_LENGTH: i32 = 0;
+pub const SHAPE_KEYS: i32 = 8;
+pub const SHAPE_FLOATS: i32 = 16;
+
+// In the word at `STRING_SHORT`. A long string has its length there, and below that its hash, once it is known.
+pub const TEXT_IS_SHORT: Word = 0b01;
+pub const TEXT_IS_HASHED: Word = 0b10;
+pub const LONG_LENGTH_SHIFT: u32 = 31;
+
+// From a long string's buffer: how many of its first bytes are known to be ASCII, and the bytes.
+pub const BUFFER_ASCII: i32 = 24;
+pub const BUFFER_BYTES: i32 = 32;
 
 /// The offset of the count within an object, one byte for each tag, to be shifted by the tag's two top bits.
 pub const COUNT_OFFSETS: Word = 0x08_08_18_08;
@@ -71,6 +90,8 @@ pub const LINK_POSITION_SHIFT: u32 = 32;
 pub enum Kind {
     Float = Types::FLOAT.bits() as u64,
     Vector = Types::VECTOR.bits() as u64,
+    /// A vector whose items are unboxed floats.
+    FloatVector = Types::VECTOR.bits() as u64 | 1 << 16,
     Dict = Types::DICT.bits() as u64,
     /// The shared box of a captured variable.
     Reference = Types::OTHER.bits() as u64 | 5 << 16,

@@ -4,6 +4,7 @@
 //!
 //! Containers hand out clones, never borrows, so safe code cannot hold on to what a later change frees.
 
+mod block;
 mod cell;
 mod dict;
 pub mod error;
@@ -23,11 +24,11 @@ mod vector;
 mod wire;
 
 use std::any::Any;
-use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 
+pub use block::BlockSize;
 pub use cell::{Items, ListBuilder, Pair};
-pub use dict::Dict;
+pub use dict::{Dict, Shape};
 pub use foreign::{Foreign, LinkHeader, LinkTarget, PrimitiveHeader, PrimitiveRecord};
 use layout::*;
 pub use notation::{ends_symbol, is_name_char, lookalike, wildcard, wildcard_of};
@@ -35,16 +36,14 @@ pub use number::{NotNumber, Number};
 pub use pool::{IS_MALLOC_POOL, free_list_address, free_to_malloc, on_out_of_memory};
 pub use show::Style;
 pub use symbol::{Flag, Symbol};
-pub use text::Text;
+pub use text::{Text, characters_address};
 pub use types::Types;
 pub use vector::Vector;
-
-type DictCell = RefCell<Dict>;
 
 #[repr(transparent)]
 pub struct Value(Word, std::marker::PhantomData<*const ()>);
 
-/// The number of objects alive on this thread, apart from symbols, which are immortal.
+/// The number of objects alive on this thread, apart from symbols and the strings that are kept for good.
 pub fn live_objects() -> usize {
     pool::objects_in_use() - Symbol::all().count()
 }
@@ -112,12 +111,9 @@ impl Value {
         Self::boxed(Kind::Float, x.to_bits(), 0)
     }
 
+    #[inline]
     pub fn reference(content: Self) -> Self {
         Self::boxed(Kind::Reference, content.into_word(), 0)
-    }
-
-    pub fn dict(dict: Dict) -> Self {
-        Self::boxed(Kind::Dict, Box::into_raw(Box::new(DictCell::new(dict))) as Word, 0)
     }
 
     pub fn opaque(content: impl Any) -> Self {
@@ -163,12 +159,6 @@ impl Value {
         self.payload(Kind::Float).map(f64::from_bits)
     }
 
-    #[inline]
-    pub fn as_dict(&self) -> Option<&RefCell<Dict>> {
-        // SAFETY: the payload is the box made by `dict`, which lives as long as `self`.
-        self.payload(Kind::Dict).map(|payload| unsafe { &*(payload as *const DictCell) })
-    }
-
     pub fn as_opaque<T: Any>(&self) -> Option<&T> {
         // SAFETY: the payload is the box made by `opaque`, which lives as long as `self`.
         self.payload(Kind::Opaque).and_then(|payload| unsafe { &*(payload as *const Box<dyn Any>) }.downcast_ref())
@@ -186,6 +176,7 @@ impl Value {
     }
 
     /// What a slot holds to stand for the content of this reference.
+    #[inline]
     pub fn into_indirect(self) -> Self {
         if self.is_reference() { Self::wrap(self.into_word() | INDIRECT_TAG) } else { self }
     }
@@ -211,7 +202,7 @@ impl Value {
     pub fn type_name(&self) -> &'static str {
         match (self.kind(), self.types()) {
             (Some(Kind::Float), _) => "a float",
-            (Some(Kind::Vector), _) => "a vector",
+            (Some(Kind::Vector | Kind::FloatVector), _) => "a vector",
             (Some(Kind::Dict), _) => "a dictionary",
             (Some(Kind::Reference), _) => "a reference",
             (Some(Kind::File), _) => "a file",

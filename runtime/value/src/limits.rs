@@ -35,6 +35,7 @@ pub const UNCHECKED_FRAME_BYTES: usize = (STACK_BYTES - RUNTIME_STACK_BYTES - (8
 pub const REGISTERS: usize = 1 << 23;
 
 /// Refuses a count of items or bytes that is over its limit, before any memory is asked for.
+#[inline]
 pub fn check_size(size: usize, limit: usize, unit: &str) -> Result<usize> {
     if size > limit {
         Err(ErrorKind::Overflow.error(format_args!("the result would have more than {limit} {unit}")))

@@ -42,10 +42,12 @@ impl Number {
     fn parse_rare(text: &[u8]) -> Result<Self, NotNumber> {
         let text = text.trim_ascii();
         // Rust's parser also takes `inf` and `nan`, which in a script are words.
-        let numeric = text.iter().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(byte));
-        let text = str::from_utf8(text).ok().filter(|_| numeric).ok_or(NotNumber::Malformed)?;
+        if !text.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'+' | b'-' | b'.' | b'e' | b'E')) {
+            return Err(NotNumber::Malformed);
+        }
+        let text = str::from_utf8(text).map_err(|_| NotNumber::Malformed)?;
         let float = text.parse().map_err(|_| NotNumber::Malformed)?;
-        if text.contains(['.', 'e', 'E']) {
+        if text.bytes().any(|byte| matches!(byte, b'.' | b'e' | b'E')) {
             return Ok(Self::Float(float));
         }
         text.parse().ok().filter(|n| (INT_MIN..=INT_MAX).contains(n)).map(Self::Int).ok_or(NotNumber::TooLarge)

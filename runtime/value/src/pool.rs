@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use memmap2::MmapMut;
 
 use super::layout::*;
-use super::{DictCell, foreign, text, vector};
+use super::{Value, dict, foreign, text, vector};
 
 const OBJECT_BYTES: usize = size_of::<Object>();
 const CHUNK_BYTES: usize = 1 << 20;
@@ -25,6 +25,8 @@ struct Pool {
     free: Cell<Word>,
     unused: Cell<(Word, Word)>,
     carved: Cell<usize>,
+    /// The objects that `keep_for_good` has been given.
+    kept: Cell<usize>,
     /// Whether a container's contents are being dropped; containers that die meanwhile wait in `dying`.
     dropping: Cell<bool>,
     dying: ManuallyDrop<RefCell<Vec<Word>>>,
@@ -37,6 +39,7 @@ thread_local! {
             free: Cell::new(0),
             unused: Cell::new((0, 0)),
             carved: Cell::new(0),
+            kept: Cell::new(0),
             dropping: Cell::new(false),
             dying: ManuallyDrop::new(RefCell::new(Vec::new())),
         }
@@ -125,13 +128,20 @@ pub unsafe extern "C" fn free_to_malloc(object: Word) {
     drop(unsafe { Box::from_raw(object as *mut Object) });
 }
 
+/// Gives a new string a count that is never given up.
+pub(super) fn keep_for_good(string: Value) -> Value {
+    POOL.with(|pool| pool.kept.set(pool.kept.get() + 1));
+    std::mem::forget(string.clone());
+    string
+}
+
 /// Objects in use, symbols included. It walks the free list, so that allocation need not count.
 pub(super) fn objects_in_use() -> usize {
     POOL.with(|pool| {
         // SAFETY: word 0 of a free object is the next free object, or 0.
         let next = |&object: &Word| Some(unsafe { *(object as *const Word) }).filter(|&next| next != 0);
         let first = Some(pool.free.get()).filter(|&first| first != 0);
-        pool.carved.get() - std::iter::successors(first, next).count()
+        pool.carved.get() - pool.kept.get() - std::iter::successors(first, next).count()
     })
 }
 
@@ -240,8 +250,8 @@ unsafe fn destroy_container(word: Word) {
             unsafe {
                 let payload = *field(word, BOXED_PAYLOAD);
                 match *field(word, BOXED_KIND).cast::<Kind>() {
-                    Kind::Vector => vector::drop_items(word),
-                    Kind::Dict => drop(Box::from_raw(payload as *mut DictCell)),
+                    Kind::Vector | Kind::FloatVector => vector::drop_items(word),
+                    Kind::Dict => dict::drop_contents(word),
                     Kind::File | Kind::Buffered | Kind::Chars => foreign::drop_foreign(word),
                     Kind::Opaque => drop(Box::from_raw(payload as *mut Box<dyn Any>)),
                     Kind::Float | Kind::Reference => {}

@@ -21,7 +21,7 @@ impl Value {
             } else if let Some(vector) = value.as_vector() {
                 queue.extend(vector.iter().take(room));
             } else if let Some(dict) = value.as_dict() {
-                queue.extend(dict.borrow().iter().map(|(_, item)| item).take(room));
+                queue.extend(dict.iter().map(|(_, item)| item).take(room));
             } else if let Some(content) = value.payload(Kind::Reference) {
                 // SAFETY: a reference's payload is a value that it owns.
                 queue.push(unsafe { Self::cloned_from(content) });

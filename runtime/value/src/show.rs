@@ -98,7 +98,7 @@ impl Printer<'_> {
         } else if let Some(vector) = value.as_vector() {
             self.enter(value, "(vector", Open::Other(Box::new(vector.iter())));
         } else if let Some(dict) = value.as_dict() {
-            let items: Vec<_> = dict.borrow().iter().flat_map(|(key, value)| [key, value]).collect();
+            let items: Vec<_> = dict.iter().flat_map(|(key, value)| [key, value]).collect();
             self.enter(value, "(dict", Open::Other(Box::new(items.into_iter())));
         } else if let Some(bytes) = value.as_bytes() {
             match (self.style, value.as_symbol()) {

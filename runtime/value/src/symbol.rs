@@ -124,6 +124,7 @@ impl Symbol {
         self.is(Flag::Redefined)
     }
 
+    #[inline]
     pub fn is(self, flag: Flag) -> bool {
         self.info().flags.get() & flag as u8 != 0
     }
@@ -175,6 +176,7 @@ impl Symbol {
         if content & TAG_MASK == INDIRECT_TAG { field(content, INDIRECT_CONTENT) } else { self.value_slot() }
     }
 
+    #[inline]
     pub fn set(self, value: Value) {
         // SAFETY: the slot, or the reference in it, owns a value; another takes its place.
         drop(unsafe { Value::from_word(self.place().replace(value.into_word())) });

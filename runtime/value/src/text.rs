@@ -5,15 +5,18 @@
 //! where its buffer's used part ends extends the buffer in place, which makes building a string piece by piece linear.
 
 use std::alloc::Layout;
-use std::cell::Cell;
+use std::cell::{Cell, LazyCell};
+use std::hash::BuildHasher;
+use std::mem::offset_of;
 use std::ops::Deref;
 use std::ptr::NonNull;
+
+use foldhash::fast::RandomState;
 
 use super::layout::*;
 use super::{Value, number, pool};
 
 pub(super) const SHORT_LENGTH: usize = 15;
-const LONG_LENGTH_SHIFT: u32 = 8;
 const BUFFER: i32 = 24;
 
 #[repr(C)]
@@ -26,12 +29,31 @@ struct Buffer {
     bytes: [u8; 0],
 }
 
+const _: () = assert!(offset_of!(Buffer, ascii) == BUFFER_ASCII as usize);
+const _: () = assert!(offset_of!(Buffer, bytes) == BUFFER_BYTES as usize);
+
 /// Capacities are multiples of this, as the allocator's sizes are anyway.
 const GRAIN: usize = 16;
 
 thread_local! {
     /// The last buffer freed of each small capacity. A loop over lines frees and makes such buffers in turn.
     static SPARES: [Cell<Option<NonNull<Buffer>>>; 16] = const { [const { Cell::new(None) }; 16] };
+    static HASHER: LazyCell<RandomState> = const { LazyCell::new(RandomState::default) };
+    /// The string of each ASCII character.
+    static CHARACTERS: LazyCell<[Word; 128]> = const {
+        LazyCell::new(|| std::array::from_fn(|code| pool::keep_for_good(Value::string(&[code as u8])).word()))
+    };
+}
+
+/// The address of this thread's table of the strings of one ASCII character.
+pub fn characters_address() -> Word {
+    CHARACTERS.with(|table| table.as_ptr() as Word)
+}
+
+/// The first word of a long string with these bytes, once it has its hash.
+pub(super) fn fingerprint(bytes: &[u8]) -> Word {
+    let hash = HASHER.with(|hasher| hasher.hash_one(bytes)) >> (Word::BITS - LONG_LENGTH_SHIFT);
+    (bytes.len() as Word) << LONG_LENGTH_SHIFT | hash & !TEXT_IS_SHORT | TEXT_IS_HASHED
 }
 
 impl Buffer {
@@ -41,6 +63,9 @@ impl Buffer {
     }
 
     fn allocate(capacity: usize) -> *mut Self {
+        if capacity >> (Word::BITS - LONG_LENGTH_SHIFT) != 0 {
+            pool::out_of_memory();
+        }
         let capacity = capacity.next_multiple_of(GRAIN);
         let spare = SPARES.with(|spares| spares.get(capacity / GRAIN)?.take());
         // SAFETY: the layout is not empty, and the header is written before use.
@@ -192,6 +217,16 @@ impl Value {
         Self::long_string(bytes)
     }
 
+    /// The string of one character. Those of ASCII are made once, and shared.
+    #[inline]
+    pub fn character(bytes: &[u8]) -> Self {
+        match *bytes {
+            // SAFETY: the table's strings are kept for good.
+            [code @ ..0x80] => CHARACTERS.with(|table| unsafe { Self::cloned_from(table[usize::from(code)]) }),
+            _ => Self::string(bytes),
+        }
+    }
+
     fn long_string(bytes: &[u8]) -> Self {
         // SAFETY: the buffer has the room needed.
         unsafe { Buffer::extend(Buffer::allocate(bytes.len()), [bytes]) }
@@ -256,8 +291,29 @@ impl Value {
         })
     }
 
+    /// The length and the hash of a long string, which remembers them.
+    #[inline]
+    pub fn fingerprint(&self) -> Option<Word> {
+        let text = self.as_string().filter(|text| text.len() > SHORT_LENGTH)?;
+        // SAFETY: a string has this word, and nothing borrows it in a long one.
+        let first = unsafe { &mut *field(self.word(), STRING_SHORT) };
+        if *first & TEXT_IS_HASHED == 0 {
+            *first = fingerprint(text);
+        }
+        Some(*first)
+    }
+
+    /// Gives a long string its hash, unless it is so long that this would cost more than many comparisons.
+    #[inline]
+    pub fn hash_if_cheap(&self) {
+        if self.as_string().is_some_and(|text| text.len() <= 256) {
+            self.fingerprint();
+        }
+    }
+
     /// How many of the first bytes are ASCII, if this is a long string, and otherwise 0. The buffer remembers it, so that
     /// a loop of `len` or `nth` does not scan the text each time.
+    #[inline]
     pub fn known_ascii(&self) -> usize {
         let Some(text) = self.as_string().filter(|text| text.len() > SHORT_LENGTH) else { return 0 };
         // SAFETY: a long string keeps its buffer alive, and nothing else borrows this field.
@@ -355,6 +411,15 @@ mod tests {
                 assert_eq!(joined.same_text(&whole), Some(true), "{length} cut at {cut}");
             }
         }
+    }
+
+    #[test]
+    fn a_long_string_keeps_its_text_when_it_is_hashed() {
+        let text = "a text of more than two words";
+        let string = Value::from(text);
+        assert_eq!(string.fingerprint(), Some(fingerprint(text.as_bytes())));
+        assert_eq!(string.as_string(), Some(text.as_bytes()));
+        assert_eq!(Value::from("short").fingerprint(), None);
     }
 
     #[test]

@@ -1,46 +1,77 @@
 //! Vectors. The object holds the address of the items and their number; the capacity is the word before the items.
+//!
+//! A vector whose first item is a float keeps its floats unboxed, until something else is stored in it.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::mem::ManuallyDrop;
 use std::ops::Deref;
 
 use super::layout::*;
-use super::{Value, pool};
+use super::pool::{self, out_of_memory};
+use super::{BlockSize, Types, Value};
 
 /// A value that is known to be a vector.
 #[derive(Clone)]
 #[repr(transparent)]
 pub struct Vector(Value);
 
-/// Blocks come straight from `System`, since the global allocator may end the process where `filled` only fails.
-fn layout(capacity: usize) -> Layout {
-    Layout::array::<Word>(capacity + 1).unwrap_or_else(|_| pool::out_of_memory())
+/// Large blocks come straight from `System`, since the global allocator may end the process where `filled` only fails.
+fn large_layout(capacity: usize) -> Layout {
+    Layout::array::<Word>(capacity + 1).unwrap_or_else(|_| out_of_memory())
 }
 
 /// Records the capacity of a fresh block, and gives the address of its first item.
 ///
 /// # Safety
-/// `block` is null or has the layout for `capacity`.
-unsafe fn adopt(block: *mut u8, capacity: usize) -> Word {
-    if block.is_null() {
-        pool::out_of_memory();
+/// `block` is null, or has room for the capacity word and that many items.
+#[inline(always)]
+unsafe fn adopt(block: *mut Word, capacity: usize) -> Option<*mut Word> {
+    // SAFETY: as the caller promises.
+    (!block.is_null()).then(|| unsafe {
+        block.write(tag_int(capacity as i64));
+        block.add(1)
+    })
+}
+
+#[inline(always)]
+fn allocate_items(capacity: usize) -> Option<*mut Word> {
+    // SAFETY: either block has the room, and the layout is not empty.
+    unsafe {
+        match BlockSize::for_words(capacity.saturating_add(1)) {
+            Some(size) => adopt(size.allocate(), size.words() - 1),
+            None => adopt(System.alloc(large_layout(capacity)).cast(), capacity),
+        }
     }
-    // SAFETY: the block has room for the capacity word.
-    unsafe { block.cast::<usize>().write(capacity) };
-    block as Word + size_of::<Word>() as Word
+}
+
+/// # Safety
+/// `items` came from `allocate_items`, owns nothing, and is not used again.
+#[inline(always)]
+unsafe fn free_items(items: *mut Word, capacity: usize) {
+    // SAFETY: the capacity tells where the block came from.
+    unsafe {
+        match BlockSize::for_words(capacity + 1) {
+            Some(size) => size.free(items.sub(1)),
+            None => System.dealloc(items.sub(1).cast(), large_layout(capacity)),
+        }
+    }
 }
 
 /// # Safety
 /// `word` is a dead vector.
+#[inline]
 pub(super) unsafe fn drop_items(word: Word) {
-    // SAFETY: the vector owns its first `len` items and its block.
+    let vector = ManuallyDrop::new(Vector(Value::wrap(word)));
+    // SAFETY: the vector owns its block, and its first `len` items unless they are unboxed.
     unsafe {
-        let vector = std::mem::ManuallyDrop::new(Vector(Value::wrap(word)));
-        (0..vector.len()).for_each(|index| pool::release(*vector.base().add(index)));
-        System.dealloc(vector.base().sub(1).cast(), layout(vector.capacity()));
+        let (items, owned) = (vector.base(), if vector.has_floats() { 0 } else { vector.len() });
+        (0..owned).for_each(|index| pool::release(*items.add(index)));
+        free_items(items, vector.capacity());
     }
 }
 
 impl Value {
+    #[inline]
     pub fn vector(items: impl IntoIterator<Item = Self>) -> Self {
         let items = items.into_iter();
         let vector = Vector::with_capacity(items.size_hint().0);
@@ -50,29 +81,63 @@ impl Value {
 
     #[inline(always)]
     pub fn as_vector(&self) -> Option<&Vector> {
-        // SAFETY: `Vector` is a transparent wrapper of a value of this kind.
-        (self.kind() == Some(Kind::Vector)).then(|| unsafe { &*std::ptr::from_ref(self).cast::<Vector>() })
+        let is_vector = self.kind().is_some_and(|kind| kind as u16 == Types::VECTOR.bits());
+        // SAFETY: `Vector` is a transparent wrapper of a value of these kinds.
+        is_vector.then(|| unsafe { &*std::ptr::from_ref(self).cast::<Vector>() })
     }
 }
 
 impl Vector {
+    #[inline]
     pub fn with_capacity(capacity: usize) -> Self {
-        // SAFETY: the layout is not empty, as it includes the capacity word.
-        let items = unsafe { adopt(System.alloc(layout(capacity)), capacity) };
-        Self(Value::boxed(Kind::Vector, items, tag_int(0)))
+        let items = allocate_items(capacity).unwrap_or_else(|| out_of_memory());
+        Self(Value::boxed(Kind::Vector, items as Word, tag_int(0)))
     }
 
     /// `None` if there is no memory for it.
     pub fn filled(length: usize, fill: &Value) -> Option<Self> {
-        // SAFETY: the layout is not empty, and each item is written before the length takes it in.
+        let (items, float) = (allocate_items(length)?, fill.as_float());
+        // SAFETY: the block has room for them.
         unsafe {
-            let block = std::ptr::NonNull::new(System.alloc(layout(length)))?;
-            let vector = Self(Value::boxed(Kind::Vector, adopt(block.as_ptr(), length), tag_int(0)));
-            let items = vector.base();
-            (0..length).for_each(|index| items.add(index).write(fill.clone().into_word()));
-            vector.set_len(length);
-            Some(vector)
+            match float {
+                Some(x) => (0..length).for_each(|index| items.add(index).write(x.to_bits())),
+                None => (0..length).for_each(|index| items.add(index).write(fill.clone().into_word())),
+            }
         }
+        let kind = if float.is_some() { Kind::FloatVector } else { Kind::Vector };
+        Some(Self(Value::boxed(kind, items as Word, tag_int(length as i64))))
+    }
+
+    /// A new vector of the same items.
+    pub fn duplicate(&self) -> Self {
+        if !self.has_floats() {
+            let copy = Self::with_capacity(self.len());
+            self.iter().for_each(|item| copy.push(item));
+            return copy;
+        }
+        let copy = Self::with_capacity(self.len());
+        // SAFETY: the copy has room for the floats, which have no counts.
+        unsafe {
+            copy.set_kind(Kind::FloatVector);
+            copy.base().copy_from_nonoverlapping(self.base(), self.len());
+            copy.set_len(self.len());
+        }
+        copy
+    }
+
+    /// Whether its items are unboxed floats.
+    #[inline(always)]
+    pub fn has_floats(&self) -> bool {
+        // SAFETY: the vector is alive.
+        unsafe { *field(self.word(), BOXED_KIND) == Kind::FloatVector as Word }
+    }
+
+    /// # Safety
+    /// The items are, or are about to be, of that kind.
+    #[inline(always)]
+    unsafe fn set_kind(&self, kind: Kind) {
+        // SAFETY: the vector is alive.
+        unsafe { *field(self.word(), BOXED_KIND) = kind as Word }
     }
 
     #[inline(always)]
@@ -84,7 +149,7 @@ impl Vector {
     #[inline(always)]
     fn capacity(&self) -> usize {
         // SAFETY: `adopt` wrote the capacity before the items.
-        unsafe { *self.base().sub(1) as usize }
+        untag_int(unsafe { *self.base().sub(1) }) as usize
     }
 
     #[inline(always)]
@@ -93,12 +158,13 @@ impl Vector {
         untag_int(unsafe { *field(self.word(), VECTOR_LENGTH) }) as usize
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
     /// # Safety
-    /// Exactly the first `length` items are owned values.
+    /// Exactly the first `length` items are set.
     #[inline(always)]
     unsafe fn set_len(&self, length: usize) {
         // SAFETY: the vector is alive.
@@ -107,15 +173,47 @@ impl Vector {
 
     #[inline(always)]
     pub fn get(&self, index: usize) -> Option<Value> {
-        // SAFETY: the index is checked.
-        (index < self.len()).then(|| unsafe { Value::cloned_from(*self.base().add(index)) })
+        // SAFETY: the index is checked, and the kind tells what an item is.
+        (index < self.len()).then(|| unsafe {
+            let item = *self.base().add(index);
+            if self.has_floats() { Value::float(f64::from_bits(item)) } else { Value::cloned_from(item) }
+        })
     }
 
-    /// The old item, or `None` if the index is out of range.
+    /// The word to store for an item, once the vector's kind suits it.
     #[inline(always)]
-    pub fn replace(&self, index: usize, item: Value) -> Option<Value> {
-        // SAFETY: the index is checked, and one owned value takes the place of another.
-        (index < self.len()).then(|| unsafe { Value::from_word(self.base().add(index).replace(item.into_word())) })
+    fn admit(&self, item: Value) -> Word {
+        if self.has_floats() {
+            match item.as_float() {
+                Some(x) => return x.to_bits(),
+                None => self.box_floats(),
+            }
+        }
+        item.into_word()
+    }
+
+    #[cold]
+    fn box_floats(&self) {
+        // SAFETY: each float is replaced by its box, and nothing looks at the vector meanwhile.
+        unsafe {
+            for item in (0..self.len()).map(|index| self.base().add(index)) {
+                *item = Value::float(f64::from_bits(*item)).into_word();
+            }
+            self.set_kind(Kind::Vector);
+        }
+    }
+
+    /// Gives `None` if the index is out of range.
+    #[inline(always)]
+    pub fn set(&self, index: usize, item: Value) -> Option<()> {
+        // SAFETY: the index is checked, and an item that has a count gives it up.
+        (index < self.len()).then(|| unsafe {
+            let word = self.admit(item);
+            let old = self.base().add(index).replace(word);
+            if !self.has_floats() {
+                pool::release(old);
+            }
+        })
     }
 
     #[inline]
@@ -124,33 +222,49 @@ impl Vector {
         if length == self.capacity() {
             self.grow();
         }
-        // SAFETY: there is room for one more item.
+        // SAFETY: an empty vector can be of either kind, and there is room for one more item.
         unsafe {
-            self.base().add(length).write(item.into_word());
+            if length == 0 && item.as_float().is_some() {
+                self.set_kind(Kind::FloatVector);
+            }
+            let word = self.admit(item);
+            self.base().add(length).write(word);
             self.set_len(length + 1);
         }
     }
 
     #[cold]
-    pub fn grow(&self) {
-        let capacity = (self.capacity() * 2).max(4);
-        // SAFETY: the block was allocated with the old layout, and no borrow of its items exists.
+    fn grow(&self) {
+        let (old, capacity) = (self.base(), self.capacity());
+        let larger = 2 * capacity + 1;
+        // SAFETY: the capacity tells where the block came from, and no borrow of its items exists.
         unsafe {
-            let block = System.realloc(self.base().sub(1).cast(), layout(self.capacity()), layout(capacity).size());
-            *field(self.word(), BOXED_PAYLOAD) = adopt(block, capacity);
+            let items = if capacity < BlockSize::MOST_WORDS {
+                let items = allocate_items(larger).unwrap_or_else(|| out_of_memory());
+                items.copy_from_nonoverlapping(old, self.len());
+                free_items(old, capacity);
+                items
+            } else {
+                let block = System.realloc(old.sub(1).cast(), large_layout(capacity), large_layout(larger).size());
+                adopt(block.cast(), larger).unwrap_or_else(|| out_of_memory())
+            };
+            *field(self.word(), BOXED_PAYLOAD) = items as Word;
         }
     }
 
+    #[inline]
     pub fn pop(&self) -> Option<Value> {
         let last = self.len().checked_sub(1)?;
         // SAFETY: the last item moves out as the length shrinks.
         unsafe {
             self.set_len(last);
-            Some(Value::from_word(*self.base().add(last)))
+            let item = *self.base().add(last);
+            Some(if self.has_floats() { Value::float(f64::from_bits(item)) } else { Value::from_word(item) })
         }
     }
 
     /// The items, read one at a time, so the vector may change meanwhile.
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = Value> + use<> {
         let vector = self.clone();
         (0..self.len()).map_while(move |index| vector.get(index))
@@ -159,13 +273,37 @@ impl Vector {
 
 impl Deref for Vector {
     type Target = Value;
+
+    #[inline(always)]
     fn deref(&self) -> &Value {
         &self.0
     }
 }
 
 impl From<Vector> for Value {
+    #[inline(always)]
     fn from(vector: Vector) -> Self {
         vector.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::live_objects;
+
+    #[test]
+    fn floats_stay_unboxed_until_something_else_is_stored() {
+        let before = live_objects();
+        let vector = Vector::with_capacity(0);
+        (0..100).for_each(|n| vector.push(Value::float(f64::from(n))));
+        assert_eq!(live_objects(), before + 1);
+
+        vector.set(7, Value::int(7));
+        assert!(!vector.has_floats());
+        assert_eq!(vector.get(7).and_then(|item| item.as_int()), Some(7));
+        assert_eq!(vector.pop().and_then(|item| item.as_float()), Some(99.0));
+        drop(vector);
+        assert_eq!(live_objects(), before);
     }
 }

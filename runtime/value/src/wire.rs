@@ -25,10 +25,11 @@ impl Value {
                 let mut items = self.items();
                 parts.extend(items.by_ref());
                 parts.extend(self.as_pair().map(|_| items.tail().clone()));
-                parts.extend(self.as_vector().into_iter().flat_map(|vector| vector.iter()));
-                self.as_dict()
-                    .into_iter()
-                    .for_each(|dict| parts.extend(dict.borrow().iter().flat_map(<[Self; 2]>::from)));
+                if let Some(vector) = self.as_vector() {
+                    parts.extend(vector.iter());
+                } else if let Some(dict) = self.as_dict() {
+                    parts.extend(dict.iter().flat_map(<[Self; 2]>::from));
+                }
                 if items.is_circular() {
                     return Err(ErrorKind::Type.error("a worker's result is a circular list"));
                 }
@@ -57,9 +58,11 @@ impl Value {
                 match types {
                     Types::VECTOR => Self::vector(parts),
                     Types::DICT => {
-                        let mut dict = Dict::default();
-                        parts.as_chunks().0.iter().for_each(|[key, value]| drop(dict.insert(key, value.clone())));
-                        Self::dict(dict)
+                        let dict = Dict::default();
+                        for [key, value] in parts.as_chunks().0 {
+                            dict.insert_field(key, value.clone())?;
+                        }
+                        dict.into()
                     }
                     _ => {
                         let (tail, mut list) = (parts.pop()?, ListBuilder::default());

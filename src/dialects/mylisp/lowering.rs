@@ -77,18 +77,18 @@ fn code(vm: &Vm, names: &'static Namespace, function: &Value) -> Result {
         return Err(wrong_type(vm, names, "a function", function));
     };
     let (cache, address) = (names.helper(b"%cache"), Value::int(function.word() as i64));
-    let known = cache.get().as_dict().and_then(|cache| Some(cache.borrow().get(&address)??.as_pair()?.rest()));
+    let known = cache.get().as_dict().and_then(|cache| Some(cache.get(&address)??.as_pair()?.rest()));
     let code = match known {
         Some(code) => code,
         None => {
             let mut lowering = Lowering::new(vm, names, function.position().or(parameters.position()));
             let code = vm.eval(&lowering.plain_function(parameters, body)?)?.value;
-            if cache.get().as_dict().is_none_or(|cache| cache.borrow().len() == CACHED_FUNCTIONS) {
-                cache.set(Value::dict(Dict::default()));
+            if cache.get().as_dict().is_none_or(|cache| cache.len() == CACHED_FUNCTIONS) {
+                cache.set(Dict::default().into());
             }
             // The entry keeps the list alive, so that no other can have its address.
             let entry = Value::cons(function.clone(), code.clone());
-            cache.get().as_dict().map(|cache| cache.borrow_mut().insert(&address, entry));
+            cache.get().as_dict().map(|cache| cache.insert(&address, entry));
             code
         }
     };

@@ -352,7 +352,7 @@ impl<'a, 'p> Generator<'a, 'p> {
 
     /// Lets signals, and the failure of another thread, stop the code.
     fn poll(&mut self) {
-        let address = self.word(shino_runtime::jit::abi::depth_limit_address());
+        let address = self.word(shino_runtime::jit::depth_limit_address());
         // The call below may change memory, which keeps this load in its loop.
         let limit = self.builder.ins().load(I64, TRUSTED, address, 0);
         let is_asked = self.builder.ins().icmp_imm_s(IntCC::Equal, limit, 0);

@@ -119,8 +119,7 @@ impl Analyser<'_> {
 
     fn iteration(&mut self, sequence: &Value, wants_pairs: bool) -> Result<Iteration> {
         let sequence = self.boxed(sequence)?;
-        let adapter = if wants_pairs { Internal::Entries } else { Internal::Sequence };
-        Ok(Iteration { stride: stride_of(&sequence), sequence, adapter })
+        Ok(Iteration { stride: stride_of(&sequence), sequence, wants_pairs })
     }
 
     fn assignment(&mut self, place: &Value, value: &Value) -> Result<Node> {

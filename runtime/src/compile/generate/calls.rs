@@ -12,7 +12,7 @@ use crate::value::{Flag, Symbol, Value};
 impl Generator<'_> {
     /// The callee, if it is a primitive that can be relied on to touch no variable and run no script code.
     pub(super) fn pure_primitive(&mut self, callee: &Callee) -> Option<&'static Primitive> {
-        let is_pure = |primitive: &&Primitive| primitive.effects == Effects::Pure;
+        let is_pure = |primitive: &&Primitive| !primitive.effects.touches_variables();
         let name = match *callee {
             Callee::Fixed(primitive) => return Some(primitive).filter(is_pure),
             Callee::Named(name) if !name.is(Flag::Redefined) => name,
@@ -255,7 +255,7 @@ impl Generator<'_> {
     /// For `-x`: prints a command of the script's own before it runs. What only computes is left out.
     fn trace(&mut self, name: Symbol, call: &Call<'_>) {
         let is_command = |primitive: &Primitive| match primitive.effects {
-            Effects::Pure => primitive.role == Role::Command,
+            Effects::Pure | Effects::Containers => primitive.role == Role::Command,
             effects => effects != Effects::Arguments,
         };
         if self.position.is_some() && !name.is(Flag::Private) && name.function().as_primitive().is_none_or(is_command) {

@@ -12,9 +12,9 @@ use crate::value::{Flag, Symbol, Types, Value};
 /// The registers of a `for`.
 #[derive(Clone, Copy)]
 struct Cursor {
-    /// The counter, or what is left of a list, or a vector.
+    /// The counter, what is left of a list, or a vector, a dictionary or a string.
     state: Operand,
-    /// The end of the count, or the rounds left with a computed step, or the index in a vector.
+    /// The end of the count, or the rounds left with a computed step, or the place in what is walked.
     limit: Operand,
     /// A computed step, or the whole sequence. That is kept so that compiled code can borrow the cells of a list.
     extra: Operand,
@@ -37,7 +37,7 @@ impl Generator<'_> {
         let open = self.open_loop(id, Some(name), dst, then);
         let done = open.exits.done;
         match over.stride {
-            None => self.take_item(name, cursor, done),
+            None => self.take_item(name, over, cursor, done),
             Some(stride) if counts => self.take_count(name, stride, cursor, done),
             Some(stride) => {
                 let (walking, taken) = (self.label(), self.label());
@@ -45,7 +45,7 @@ impl Generator<'_> {
                 self.take_count(name, stride, cursor, done);
                 self.jump(taken);
                 self.place(walking);
-                self.take_item(name, cursor, done);
+                self.take_item(name, over, cursor, done);
                 self.place(taken);
             }
         }
@@ -70,8 +70,7 @@ impl Generator<'_> {
         match range {
             Some((stride, bounds)) => self.start_count(over.sequence.id, stride, bounds, cursor),
             None => {
-                let sequence = self.operands(&[&over.sequence], false);
-                self.call_internal((id, CallRole::Main), cursor.extra, over.adapter, &sequence);
+                self.load_sequence(id, &over.sequence, cursor.extra);
                 self.copy(cursor.state, cursor.extra);
                 let zero = self.constant(Value::int(0));
                 self.copy(cursor.limit, zero);
@@ -80,6 +79,21 @@ impl Generator<'_> {
         self.top = top;
         self.position = outer;
         range.is_some()
+    }
+
+    /// Evaluates what is to be walked. For `(split text)` that is the text itself.
+    fn load_sequence(&mut self, id: FormId, sequence: &Expr, dst: Operand) {
+        if let Node::Call { callee, args } = &sequence.node
+            && let [text] = &args[..]
+            && self.pure_primitive(callee).is_some_and(|primitive| matches!(primitive.inline, Inline::Split))
+            && !self.splices(text)
+        {
+            let (characters, value) = (self.context.internal(Internal::Characters), Operand::Temp(self.register()));
+            self.call(sequence.id, &Callee::Fixed(characters), args, value, Then::Ignore);
+            return self.copy(dst, value);
+        }
+        let operands = self.operands(&[sequence], false);
+        self.call_internal((id, CallRole::Main), dst, Internal::Sequence, &operands);
     }
 
     /// The arguments of a call that analysis took for one of `range`, if it still is.
@@ -127,8 +141,9 @@ impl Generator<'_> {
         self.branch(Op::HasType, cursor.state, Operand::None, false, target).index = Types::INT.bits().into();
     }
 
-    fn take_item(&mut self, name: Symbol, cursor: Cursor, done: Label) {
-        self.branch(Op::Next, cursor.state, cursor.limit, false, done).dst = Operand::Variable(name);
+    fn take_item(&mut self, name: Symbol, over: &Iteration, cursor: Cursor, done: Label) {
+        let op = if over.wants_pairs { Op::NextEntry } else { Op::Next };
+        self.branch(op, cursor.state, cursor.limit, false, done).dst = Operand::Variable(name);
     }
 
     fn take_count(&mut self, name: Symbol, stride: Stride, Cursor { state, limit, .. }: Cursor, done: Label) {

@@ -15,7 +15,7 @@ pub(super) use outcome::complain;
 use outcome::success;
 
 use super::{control, printf, test_command};
-use crate::code::{Inline, Primitive, Role};
+use crate::code::{Inline, Intrinsic, Primitive, Role};
 use crate::value::{ListBuilder, Value};
 use crate::vm::interp::splice;
 
@@ -116,7 +116,14 @@ primitives!(
 
     /// Fails with 1, as the program does.
     /// > (false) => 1
-    #[primitive("false", "[ARG...]", effects(Pure), role(Role::Command))]
+    #[primitive(
+        "false",
+        "[ARG...]",
+        effects(Pure),
+        role(Role::Command),
+        intrinsic(Intrinsic::False),
+        inline(Inline::None)
+    )]
     static FALSE: Primitive = |vm, _| Ok(vm.shell.command_outcome("false", 1));
 
     /// Tests files, texts and integers, as the program does.

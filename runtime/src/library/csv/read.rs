@@ -14,17 +14,18 @@ struct Header {
 impl Header {
     fn new(record: &Record<'_>) -> Result<Self, String> {
         let names: Vec<_> = record.fields.iter().map(|field| Value::string(field.trimmed())).collect();
-        let mut seen = Dict::default();
+        let seen = Dict::default();
         for name in &names {
-            if seen.insert(name, Value::NIL).flatten().is_some() && !is_unnamed(name) {
+            if seen.get(name).flatten().is_some() && !is_unnamed(name) {
                 return Err(format!("two columns are named {name:?}"));
             }
+            seen.insert(name, Value::NIL);
         }
         Ok(Self { names, unnamed: None })
     }
 
     fn row(&mut self, record: &Record<'_>) -> Result<Value, String> {
-        let mut row = Dict::default();
+        let row = Dict::default();
         for (column, (name, field)) in (1..).zip(self.names.iter().zip(&record.fields)) {
             if is_unnamed(name) {
                 if field.text.is_empty() {
@@ -35,15 +36,16 @@ impl Header {
                     return Err(format!("columns {first} and {column} both hold data, and the header names neither"));
                 }
             }
-            row.insert(name, Value::string(&field.text));
+            row.insert_field(name, Value::string(&field.text));
         }
         for (column, field) in (1..).zip(&record.fields).skip(self.names.len()) {
             let name = Value::from(format!("column-{column}").as_str());
-            if row.insert(&name, Value::string(&field.text)).flatten().is_some() {
+            if row.get(&name).flatten().is_some() {
                 return Err(format!("two columns are named {name:?}"));
             }
+            row.insert_field(&name, Value::string(&field.text));
         }
-        Ok(Value::dict(row))
+        Ok(row.into())
     }
 }
 

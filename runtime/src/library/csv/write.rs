@@ -23,16 +23,15 @@ pub fn write(rows: &Value, separator: u8) -> Result<Vec<u8>> {
 
 impl Table {
     fn new(rows: &[Value], separator: u8) -> Result<Self> {
-        let mut columns = Dict::default();
+        let columns = Dict::default();
         for row in rows.iter().filter_map(Value::as_dict) {
-            for (name, _) in row.borrow().iter() {
+            for (name, _) in row.iter() {
                 columns.insert(&name, Value::NIL);
             }
         }
         let names: Vec<_> = columns.iter().map(|(name, _)| name).collect();
-        let by_name =
-            |row: &Dict| names.iter().map(|name| row.get(name).flatten().cloned().unwrap_or_default()).collect();
-        let cells = |row: &Value| row.as_dict().map_or_else(|| items_of(row), |row| Ok(by_name(&row.borrow())));
+        let by_name = |row: &Dict| names.iter().map(|name| row.get(name).flatten().unwrap_or_default()).collect();
+        let cells = |row: &Value| row.as_dict().map_or_else(|| items_of(row), |row| Ok(by_name(row)));
         let mut rows = rows.iter().map(cells).collect::<Result<Vec<_>>>()?;
         let has_header = !names.is_empty();
         if has_header {

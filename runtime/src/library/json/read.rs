@@ -125,13 +125,13 @@ impl<'a> Reader<'a> {
     }
 
     fn object(&mut self) -> Read {
-        let mut dict = Dict::default();
-        self.items(b'}', |reader| reader.member(&mut dict))?;
-        Ok(Value::dict(dict))
+        let dict = Dict::default();
+        self.items(b'}', |reader| reader.member(&dict))?;
+        Ok(dict.into())
     }
 
     #[inline]
-    fn member(&mut self, dict: &mut Dict) -> Read<()> {
+    fn member(&mut self, dict: &Dict) -> Read<()> {
         if self.next_token() != Some(b'"') {
             return Err(self.unexpected("a key in double quotes"));
         }
@@ -140,7 +140,9 @@ impl<'a> Reader<'a> {
         if !self.eat(b':') {
             return Err(self.unexpected("':'"));
         }
-        if let Some(old) = dict.insert(&key, self.value()?).flatten() {
+        let old = dict.get(&key).flatten();
+        dict.insert_field(&key, self.value()?);
+        if let Some(old) = old {
             self.note_repeated_key(start, &key, &old, dict);
         }
         Ok(())
@@ -150,7 +152,7 @@ impl<'a> Reader<'a> {
     #[cold]
     fn note_repeated_key(&mut self, start: usize, key: &Value, old: &Value, dict: &Dict) {
         let is_same = |new: &Value| new.types() == old.types() && new.same_text(old) == Some(true);
-        if self.warning.is_none() && !dict.get(key).flatten().is_some_and(is_same) {
+        if self.warning.is_none() && !dict.get(key).flatten().as_ref().is_some_and(is_same) {
             let message = format!("the value {} is dropped, as its key {key:?} comes again", old.brief());
             self.warning = Some(Self { at: start, warning: None, ..*self }.placed(message));
         }

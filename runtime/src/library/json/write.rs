@@ -47,7 +47,7 @@ impl Writer {
         } else if let Some(vector) = value.as_vector() {
             self.items(*b"[]", vector.iter(), |writer, item| writer.value(&item))
         } else if let Some(dict) = value.as_dict() {
-            self.items(*b"{}", dict.borrow().iter(), Self::member)
+            self.items(*b"{}", dict.iter(), Self::member)
         } else {
             self.atom(value).map_err(|why| refusal(value, why))
         }

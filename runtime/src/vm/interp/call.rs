@@ -184,7 +184,7 @@ impl Vm {
         assert_eq!(args.len(), lambda.definition.params.len());
         if !lambda.tier.stays_cold()
             && (surplus.is_nil() || lambda.takes_surplus())
-            && self.prepare_native_call(&lambda)?
+            && self.prepare_native_call(&lambda, &args)?
         {
             if lambda.takes_surplus() {
                 args.push(surplus);

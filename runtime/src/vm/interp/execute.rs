@@ -4,19 +4,22 @@ use std::hint::cold_path;
 use std::mem::MaybeUninit;
 use std::rc::Rc;
 
-use super::Next;
+use super::indexing::{
+    field_slot, float_item_slot, follow_path, item_slot, look_up, nested_float, nested_item, store_item, take_item,
+};
 use super::slots::{finish_with, float_in, has_kind, peek, share, store, store_float, store_raw, take};
+use super::{Next, containers};
 use crate::code::steps::*;
-use crate::code::{AsCode, Feedback, Lambda, Primitive, Tier};
+use crate::code::{AsCode, Feedback, Intrinsic, Lambda, Primitive, Tier};
 use crate::error::{Outcome, Status};
 use crate::value::layout::*;
 use crate::value::{Number, Types, Value, pool};
 use crate::vm::Vm;
-use crate::vm::profile::Site;
+use crate::vm::profile::{self, Activity};
 
 const NONE: Types = Types::NONE;
-const KEYS: Types = Types::TEXT.with(Types::INT);
 const INTS: Feedback = Feedback::of(Types::INT, Types::INT, NONE);
+const FLOAT_FIELD: Feedback = Feedback::of(Types::DICT, NONE, Types::FLOAT);
 const FLOATS: Feedback = Feedback::of(Types::FLOAT, Types::FLOAT, NONE);
 
 /// Two numbers.
@@ -77,45 +80,6 @@ unsafe fn with_integer_text(step: &Step, a: Word, b: Word) -> Operands {
     }
 }
 
-/// The address of an item, if `vector` is a vector and `index` an integer in its range.
-///
-/// # Safety
-/// Both are live values.
-#[inline(always)]
-unsafe fn item_slot(vector: Word, index: Word) -> Option<*mut Word> {
-    // SAFETY: the kind and the range are checked; a negative index is huge when unsigned.
-    unsafe {
-        (has_kind(vector, Kind::Vector) && index & INT_TAG != 0 && index < *field(vector, VECTOR_LENGTH))
-            .then(|| (*field(vector, BOXED_PAYLOAD) as *mut Word).add((index >> 1) as usize))
-    }
-}
-
-/// A dictionary's value, or `None` if the key is of an unusual type.
-///
-/// # Safety
-/// Both are live values.
-#[inline(never)]
-unsafe fn look_up(step: &Step, dict: Word, key: Word) -> Option<Outcome> {
-    // SAFETY: as the caller promises.
-    let (dict, key) = unsafe { (Value::borrowed(dict), Value::borrowed(key)) };
-    let found = dict.as_dict().filter(|_| key.types().within(KEYS))?.borrow().get(&key)?.cloned();
-    step.note(Feedback::of(Types::DICT, key.types(), found.as_ref().map_or(NONE, Value::types)));
-    Some(found.into())
-}
-
-/// The item of `($grid i j)`, if every index is in range.
-///
-/// # Safety
-/// `container` is a live value, and `site` a call in the frame that has these registers.
-#[inline(always)]
-unsafe fn nested_item(container: Word, site: &CallSite, registers: Registers) -> Option<Word> {
-    // SAFETY: as the caller promises.
-    let inside = |vector, &(index, _): &(Address, bool)| unsafe {
-        item_slot(vector, *registers.resolve(index)).map(|item| *item)
-    };
-    site.args.iter().try_fold(container, inside).filter(|_| !site.args.is_empty())
-}
-
 /// Divides tagged integers, in 32 bits if they allow it, which most processors do much faster.
 #[inline(always)]
 fn divide(a: i64, b: i64) -> Option<(i64, i64)> {
@@ -142,12 +106,17 @@ impl Vm {
                 if PROFILES {
                     stack.top_unchecked().step.set(ip);
                     if let Some(position) = stack.top_unchecked().instruction().position {
-                        Site::Interpreted(position).enter();
+                        profile::Site::Interpreted(position).enter();
                     }
                 }
                 macro_rules! slot {
                     ($field:ident) => {
                         registers.resolve(step.$field)
+                    };
+                }
+                macro_rules! site {
+                    () => {
+                        stack.top_unchecked().code().steps.site(step)
                     };
                 }
                 macro_rules! advance {
@@ -223,14 +192,34 @@ impl Vm {
                         advance!()
                     }};
                 }
+                macro_rules! fetch_float {
+                    ($seen:expr, $float:expr) => {{
+                        let float = $float;
+                        step.note($seen);
+                        finish_with(slot!(a), step.has(USES_A));
+                        store_float(slot!(dst), float);
+                        status = Status::Success;
+                        advance!()
+                    }};
+                }
                 macro_rules! index {
                     () => {{
-                        let container = peek(slot!(a));
-                        if let Some(item) = item_slot(container, peek(slot!(b))) {
+                        let (container, key) = (peek(slot!(a)), peek(slot!(b)));
+                        if let Some(item) = item_slot(container, key) {
                             fetch!(Types::VECTOR, Types::INT, *item)
                         }
-                        if has_kind(container, Kind::Dict)
-                            && let Some(found) = look_up(step, container, peek(slot!(b)))
+                        if let Some(item) = float_item_slot(container, key) {
+                            fetch_float!(Feedback::FLOAT_VECTOR, *item)
+                        }
+                        if has_kind(container, Kind::Dict) {
+                            match field_slot(site!(), container, key) {
+                                Some((field, true)) => fetch_float!(FLOAT_FIELD, *field.cast()),
+                                Some((field, false)) => fetch!(Types::DICT, NONE, *field),
+                                None => {}
+                            }
+                        }
+                        if container & TAG_MASK == BOXED_TAG
+                            && let Some(found) = look_up(step, site!(), container, key)
                         {
                             status = found.status;
                             use_up_both!();
@@ -260,7 +249,7 @@ impl Vm {
                 }
                 macro_rules! call {
                     ($site:expr) => {{
-                        let (callee, site): (Word, &CallSite) = (peek(slot!(a)), $site);
+                        let (callee, site): (Word, &Site) = (peek(slot!(a)), $site);
                         stack.top_unchecked().step.set(ip);
                         if callee & TAG_MASK == CELL_TAG {
                             if let Some(first) = self.enter_quickly(step, site, callee, registers) {
@@ -270,7 +259,8 @@ impl Vm {
                         } else if let Some(primitive) =
                             Value::borrowed(callee).as_primitive().filter(|it| it.is_plain())
                         {
-                            let Some(outcome) = self.call_primitive_at(step, site, primitive, registers) else {
+                            let Some(outcome) = self.call_primitive_at::<PROFILES>(step, site, primitive, registers)
+                            else {
                                 return Next::Unwind(self.take_unwinding());
                             };
                             status = outcome.status;
@@ -279,6 +269,14 @@ impl Vm {
                         } else if let Some(item) = nested_item(callee, site, registers).filter(|_| !step.has(DISCARDS))
                         {
                             fetch!(Types::VECTOR, Types::INT, item)
+                        } else if let Some(float) =
+                            nested_float(callee, site, registers).filter(|_| !step.has(DISCARDS))
+                        {
+                            fetch_float!(Feedback::FLOAT_VECTOR, float)
+                        } else if let Some(found) = follow_path(step, site, callee, registers) {
+                            status = found.status;
+                            deliver(step, found, registers);
+                            advance!()
                         }
                     }};
                 }
@@ -323,7 +321,7 @@ impl Vm {
                     Action::Empty => {
                         let list = peek(slot!(a));
                         if list == NIL || list & TAG_MASK == CELL_TAG {
-                            step.note(Feedback::of(Types::LIST, NONE, NONE));
+                            step.note(Feedback::of(if list == NIL { Types::NIL } else { Types::CELL }, NONE, NONE));
                             finish_with(slot!(a), step.has(USES_A));
                             branch!(list == NIL)
                         }
@@ -349,8 +347,8 @@ impl Vm {
                     Action::SetItem => {
                         let container = peek(slot!(a));
                         if let Some(item) = item_slot(container, *slot!(b)) {
-                            // What is replaced is almost always of the same type, so compiled code may expect it.
-                            step.note(Feedback::of(Types::VECTOR, Types::INT, Value::borrowed(*item).types()));
+                            let types = Value::borrowed(*item).types() | Value::borrowed(peek(slot!(dst))).types();
+                            step.note(Feedback::of(Types::VECTOR, Types::INT, types));
                             match float_in(*slot!(dst)) {
                                 Some(x) if has_kind(*item, Kind::Float) => store_float(item, x),
                                 _ => store_raw(item, take(slot!(dst), step.has(USES_C))),
@@ -358,19 +356,34 @@ impl Vm {
                             finish_with(slot!(a), step.has(USES_A));
                             advance!()
                         }
-                        let (container, key) = (Value::borrowed(container), Value::borrowed(peek(slot!(b))));
-                        if let Some(dict) = container.as_dict().filter(|_| key.types().within(KEYS)) {
-                            step.note(Feedback::of(Types::DICT, key.types(), NONE));
-                            let replaced =
-                                dict.borrow_mut().insert(&key, Value::from_word(take(slot!(dst), step.has(USES_C))));
-                            drop(replaced);
+                        let (key, float) = (peek(slot!(b)), float_in(peek(slot!(dst))));
+                        if let (Some(item), Some(float)) = (float_item_slot(container, key), float) {
+                            step.note(Feedback::FLOAT_VECTOR);
+                            *item = float;
+                            finish_with(slot!(a), step.has(USES_A));
+                            advance!()
+                        }
+                        if has_kind(container, Kind::Dict)
+                            && let Some((field, is_float)) = field_slot(site!(), container, key)
+                            && (!is_float || float.is_some())
+                        {
+                            step.note(Feedback::of(Types::DICT, NONE, Value::borrowed(peek(slot!(dst))).types()));
+                            match float.filter(|_| is_float) {
+                                Some(float) => *field.cast() = float,
+                                None => store_raw(field, take(slot!(dst), step.has(USES_C))),
+                            }
+                            finish_with(slot!(a), step.has(USES_A));
+                            advance!()
+                        }
+                        if store_item(step, site!(), container, key, peek(slot!(dst))).is_some() {
                             use_up_both!();
+                            finish_with(slot!(dst), step.has(USES_C));
                             advance!()
                         }
                     }
                     Action::Length => {
                         let vector = peek(slot!(a));
-                        if has_kind(vector, Kind::Vector) {
+                        if has_kind(vector, Kind::Vector) || has_kind(vector, Kind::FloatVector) {
                             let length = *field(vector, VECTOR_LENGTH);
                             step.note(Feedback::of(Types::VECTOR, NONE, NONE));
                             finish_with(slot!(a), step.has(USES_A));
@@ -403,7 +416,7 @@ impl Vm {
                             advance!()
                         }
                     }
-                    Action::Next => {
+                    Action::Next | Action::NextEntry => {
                         let (sequence, place) = (slot!(a), slot!(a).add(1));
                         if *sequence & TAG_MASK == CELL_TAG {
                             let (item, rest) = (*field(*sequence, CELL_HEAD), *field(*sequence, CELL_REST));
@@ -414,12 +427,18 @@ impl Vm {
                             advance!()
                         }
                         if let Some(item) = item_slot(*sequence, *place) {
-                            step.note(Feedback::of(Types::VECTOR, NONE, share(*item)));
+                            step.note(Feedback::of(Types::VECTOR, Types::INT, share(*item)));
                             *place += 2;
                             store_raw(step.dst.0 as *mut Word, *item);
                             advance!()
                         }
                         step.note(Feedback::of(Value::borrowed(*sequence).types(), NONE, NONE));
+                        if *sequence != NIL
+                            && let Some(item) = take_item(step, site!(), *sequence, place)
+                        {
+                            store_raw(step.dst.0 as *mut Word, item.into_word());
+                            advance!()
+                        }
                         ip = step.b.0 as *const Step;
                         continue;
                     }
@@ -451,15 +470,16 @@ impl Vm {
                     Action::CallOrIndex => {
                         index!();
                         if !step.has(SPLICES) {
-                            call!(stack.top_unchecked().code().steps.site(step))
+                            call!(site!())
                         }
                     }
-                    Action::Call => call!(&*(step.b.0 as *const CallSite)),
+                    Action::Call => call!(&*(step.b.0 as *const Site)),
                     Action::Return => {
                         if step.dst.0 != FLAG_STATUS {
                             status = Status::from_code(step.dst.0 as u64);
                         }
                         let outcome = Outcome { value: Value::from_word(take(slot!(b), step.has(USES_B))), status };
+                        step.note(Feedback::of(NONE, outcome.value.types(), NONE));
                         if self.leave_frame() {
                             return Next::Finish(Ok(outcome));
                         }
@@ -499,7 +519,7 @@ impl Vm {
     unsafe fn enter_quickly(
         &self,
         step: &Step,
-        site: &CallSite,
+        site: &Site,
         callee: Word,
         registers: Registers,
     ) -> Option<(*const Step, Registers)> {
@@ -559,11 +579,11 @@ impl Vm {
     /// # Safety
     /// `site` is the site of `step`, a step of the top frame.
     #[inline(always)]
-    unsafe fn call_primitive_at(
+    unsafe fn call_primitive_at<const PROFILES: bool>(
         &self,
         step: &Step,
-        site: &CallSite,
-        primitive: &Primitive,
+        site: &Site,
+        primitive: &'static Primitive,
         registers: Registers,
     ) -> Option<Outcome> {
         let mut buffer = [MaybeUninit::<Word>::uninit(); FAST_ARGUMENTS];
@@ -574,10 +594,25 @@ impl Vm {
             }
             let args = std::slice::from_raw_parts_mut(buffer.as_mut_ptr().cast::<Value>(), site.args.len());
             step.note(Feedback::of_primitive_call(primitive, args));
-            let outcome = self.run_primitive(primitive, args);
+            if PROFILES {
+                Activity::Primitive(primitive).enter();
+            }
+            let outcome = match primitive.intrinsic {
+                Intrinsic::None => self.run_primitive(primitive, args),
+                _ => self.run_intrinsic(site, primitive, args),
+            };
             std::ptr::drop_in_place(args);
             outcome
         }
+    }
+}
+
+impl Vm {
+    /// As `run_primitive`, and notes the dictionaries that it meets.
+    #[inline]
+    pub(super) fn run_intrinsic(&self, site: &Site, primitive: &Primitive, args: &[Value]) -> Option<Outcome> {
+        containers::note_arguments(site, primitive.intrinsic, args);
+        self.run_primitive(primitive, args).inspect(|it| containers::note_result(site, primitive.intrinsic, &it.value))
     }
 }
 
@@ -598,7 +633,7 @@ unsafe fn deliver(step: &Step, outcome: Outcome, registers: Registers) {
 
 /// Whether `callee` is a closure of `lambda` over the references that are bound now.
 #[inline]
-pub(crate) fn is_running(lambda: &Lambda, callee: &Value) -> bool {
+fn is_running(lambda: &Lambda, callee: &Value) -> bool {
     // SAFETY: a cell has a link.
     let Some(closure) = callee.as_pair().filter(|cell| unsafe { *field(cell.word(), CELL_LINK) } == lambda.link())
     else {

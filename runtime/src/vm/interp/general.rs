@@ -1,6 +1,6 @@
 //! The general path: any instruction, on any operands.
 
-use super::{Arguments, Next, operations};
+use super::{Arguments, Next, containers, operations};
 use crate::code::steps::Action;
 use crate::code::{AsCode, Feedback, Intrinsic, Op, Operand, Primitive};
 use crate::error::{ErrorKind, Outcome, Result, Status};
@@ -20,11 +20,12 @@ fn spelled_type(value: &Value) -> Types {
 impl Feedback {
     #[inline(always)]
     pub(super) fn of_primitive_call(primitive: &Primitive, args: &[Value]) -> Self {
-        let types = |index| match (primitive.intrinsic, args.get(index)) {
-            (Intrinsic::None, _) | (_, None) => Types::NONE,
-            (_, Some(value)) => Value::types(value),
-        };
-        Self::of(Types::OTHER, types(0), types(1))
+        match args {
+            [first, later @ ..] if primitive.intrinsic != Intrinsic::None => {
+                Self::of(Types::OTHER, first.types(), later.iter().fold(Types::NONE, |all, arg| all | arg.types()))
+            }
+            _ => Self::of(Types::OTHER, Types::NONE, Types::NONE),
+        }
     }
 }
 
@@ -72,7 +73,9 @@ impl Vm {
             op => {
                 let [a, b, c] = [instruction.a, instruction.b, instruction.c].map(|operand| frame.take(operand));
                 let spelled = if op.is_numeric() { spelled_type(&a) | spelled_type(&b) } else { Types::NONE };
-                step.note(Feedback::of(a.types(), b.types(), spelled));
+                // The fast path has noted a container's key in the site.
+                let second = if matches!(op, Op::Item | Op::SetItem) { Types::NONE } else { b.types() };
+                step.note(Feedback::of(a.types(), second, spelled));
                 let outcome = operations::operate(self, op, &a, &b, &c)?;
                 if op.sets_flag() {
                     status = self.note_fetched(&outcome);
@@ -129,32 +132,32 @@ impl Vm {
         let is_container = function.types().meets(Types::VECTOR | Types::DICT);
         step.note(match function.as_primitive() {
             Some(primitive) => Feedback::of_primitive_call(primitive, &args),
-            None => Feedback::of(
-                function.types(),
-                args.first().filter(|_| is_container).map_or(Types::NONE, Value::types),
-                Types::NONE,
-            ),
+            None => Feedback::of(function.types(), Types::NONE, Types::NONE),
         });
+        let site = frame.code().steps.site(step);
+        if is_container {
+            containers::follow_path(site, &function, args.iter().cloned());
+        } else if let Some(primitive) = function.as_primitive().filter(|it| it.intrinsic != Intrinsic::None) {
+            let outcome = self.run_intrinsic(site, primitive, &args).ok_or_else(|| self.take_unwinding())?;
+            return Ok(self.complete_call(outcome));
+        }
         if let Some(lambda) = function.linked_lambda() {
-            frame.code().steps.site(step).meet(&lambda);
+            site.meet(&lambda);
         }
         drop(function);
         let Some(outcome) = self.begin_call(callee, args, false)? else { return self.at_function_entry() };
-        if is_container {
-            self.note_fetched(&outcome);
-        }
         Ok(self.complete_call(outcome))
     }
 
-    /// Hands a result to the top frame, which is waiting at a call.
+    /// Hands a result to the top frame, which is waiting at a call, or has only a result left to store.
     pub(crate) fn complete_call(&self, outcome: Outcome) -> Next {
         let frame = self.stack.top();
-        assert_eq!(frame.instruction().op, Op::Call);
+        assert!(frame.instruction().op.falls_through());
         if !outcome.succeeded() {
             frame.current_step().note(Feedback::FAILED);
         }
         frame.store(frame.instruction().dst, outcome.value);
-        // SAFETY: a call makes no binding, and is never the last instruction.
+        // SAFETY: storing a result makes no binding, and another instruction follows.
         unsafe { frame.jump(frame.pc() + 1) };
         Next::Run(outcome.status)
     }

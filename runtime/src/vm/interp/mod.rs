@@ -4,8 +4,10 @@
 //! cases; whatever it cannot do, `general` does from the same `operations` that compiled code falls back on.
 
 mod call;
+mod containers;
 mod execute;
 mod general;
+mod indexing;
 pub mod operations;
 mod primitive;
 mod slots;
@@ -13,7 +15,7 @@ mod stack;
 mod unwind;
 
 pub(crate) use call::{Arguments, splice};
-pub(crate) use execute::is_running;
+pub(crate) use containers::character_from;
 pub use primitive::Body;
 pub(crate) use stack::{Frame, Stack};
 pub(crate) use unwind::{Parked, outside_loop};

@@ -64,7 +64,7 @@ pub fn is_empty(value: &Value) -> bool {
     match value.types() {
         Types::NIL => true,
         Types::VECTOR => value.as_vector().is_some_and(Vector::is_empty),
-        Types::DICT => value.as_dict().is_some_and(|dict| dict.borrow().is_empty()),
+        Types::DICT => value.as_dict().is_some_and(|dict| dict.is_empty()),
         _ => value.as_bytes().is_some_and(<[u8]>::is_empty),
     }
 }
@@ -74,11 +74,9 @@ pub fn length(value: &Value) -> Result<usize> {
     if let Some(vector) = value.as_vector() {
         Ok(vector.len())
     } else if let Some(dict) = value.as_dict() {
-        Ok(dict.borrow().len())
+        Ok(dict.len())
     } else if value.is_list() {
-        let mut items = value.items();
-        let count = items.by_ref().count();
-        if items.is_circular() { Err(ErrorKind::Type.error("a circular list has no length")) } else { Ok(count) }
+        value.list_length().ok_or_else(|| ErrorKind::Type.error("a circular list has no length"))
     } else {
         let text = value.text().ok_or_else(|| expected("a container or a text", value))?;
         let (plain, rest) = text.split_at(value.known_ascii());
@@ -97,17 +95,16 @@ pub fn item(container: &Value, key: &Value) -> Result<Option<Value>> {
         return vector.get(index as usize).map(Some).ok_or_else(|| out_of_range(index, vector.len()));
     }
     let dict = container.as_dict().ok_or_else(|| expected("a vector or a dictionary", container))?;
-    Ok(dict.borrow().get(key).ok_or_else(|| expected("a text as the key", key))?.cloned())
+    dict.get(key).ok_or_else(|| expected("a text as the key", key))
 }
 
 pub fn set_item(container: &Value, key: &Value, value: Value) -> Result<()> {
     if let Some(vector) = container.as_vector() {
         let index = key.expect_int()?;
-        return vector.replace(index as usize, value).map(drop).ok_or_else(|| out_of_range(index, vector.len()));
+        return vector.set(index as usize, value).ok_or_else(|| out_of_range(index, vector.len()));
     }
     let dict = container.as_dict().ok_or_else(|| expected("a vector or a dictionary", container))?;
-    let replaced = dict.borrow_mut().insert(key, value);
-    replaced.map(drop).ok_or_else(|| expected("a text as the key", key))
+    dict.insert(key, value).ok_or_else(|| expected("a text as the key", key))
 }
 
 /// The meaning of an instruction that only computes on its operands. A test gives its result as the status.
@@ -139,6 +136,7 @@ pub fn operate(vm: &Vm, op: Op, a: &Value, b: &Value, c: &Value) -> Result {
         | Op::Cons
         | Op::Jump
         | Op::Next
+        | Op::NextEntry
         | Op::LoadStatus
         | Op::SaveStatus
         | Op::Bind

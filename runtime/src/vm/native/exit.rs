@@ -1,17 +1,13 @@
-//! Exits: how compiled code hands its work back to the interpreter.
-//!
-//! Compiled code spills its live values and names an `Exit`, which tells how to make of them the frames, registers
-//! and bindings that the interpreter would have had at that point.
+//! Exits: how compiled code hands its work back to the interpreter, and what the next compilation learns from that.
 
 use std::cell::Cell;
 use std::rc::Rc;
 
-use super::Unit;
-use super::abi::{INVALIDATED, Returned};
-use crate::code::{Code, DeoptHint, Feedback, Lambda, Operand, Pc, Register};
+use super::{Recovery, Snapshot, Unit};
+use crate::code::{Code, DeoptHint, FLOAT_RESULT, Operand, Pc, Returned};
 use crate::error::Status;
 use crate::source::Position;
-use crate::value::layout::INT_TAG;
+use crate::value::layout::Word;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 use crate::vm::interp::Next;
@@ -20,6 +16,8 @@ use crate::vm::interp::Next;
 pub enum ExitReason {
     /// An operand has a type that the instruction had not met.
     Type,
+    /// A container has a shape or a layout that the instruction had not met.
+    Layout,
     /// An operand has a value that the fast path does not cover.
     Range,
     /// A call has a callee that it had not met.
@@ -28,10 +26,8 @@ pub enum ExitReason {
     Unreached,
     /// A variable is shared with a closure.
     Captured(Symbol),
-    /// A type that was checked once, before a loop, does not hold.
-    Hoisted(Operand),
-    /// An integer is not as small as was guessed before a loop.
-    HoistedRange,
+    /// What was checked once, before a loop, does not hold.
+    Hoisted,
     /// A call has failed for the first time, started an unwinding, or changed what the code assumes.
     AfterCall,
     Safepoint,
@@ -43,66 +39,16 @@ pub enum ExitReason {
     CodeChange,
 }
 
-/// Where an exit finds a value. The numbers index the spill area.
-#[derive(Clone, Debug)]
-pub enum Source {
-    Constant(Value),
-    Owned(u16),
-    Borrowed(u16),
-    Float(u16),
-    /// An integer, or else the float in the next word.
-    Number(u16),
-}
-
-pub struct ExitFrame {
-    pub lambda: Rc<Lambda>,
-    pub code: Rc<Code>,
-    /// The instruction to go on at; in an outer frame, the call in progress.
-    pub pc: Pc,
-    pub registers: Vec<(Register, Source)>,
-    pub bindings: Vec<ExitBinding>,
-    /// How many of the bindings are of parameters.
-    pub parameters: usize,
-}
-
-pub enum ExitBinding {
-    /// The variable's slot knows nothing of the binding, whose value is this.
-    Virtual(Symbol, Source),
-    /// The slot holds the binding's value, and this is what it hides.
-    InSlot(Symbol, Source),
-}
-
-pub enum Resume {
-    /// At the innermost frame's instruction, with this status in the flag.
-    At(Source),
-    /// After that instruction, whose `Returned` is in the first two words of the spill area.
-    After,
-}
-
-pub struct Exit {
-    pub reason: ExitReason,
-    /// Outermost first. For a loop, the first is the frame that entered it.
-    pub frames: Vec<ExitFrame>,
-    /// Numbers that belong in variables' slots, and are not there yet.
-    pub unwritten: Vec<(Symbol, Source)>,
-    /// Values that were kept only for the length of a call.
-    pub garbage: Vec<Source>,
-    pub resume: Resume,
-    /// What the instruction had seen when it was compiled.
-    pub feedback: Feedback,
-    pub count: Cell<u64>,
-}
-
 impl ExitReason {
     pub fn name(self) -> &'static str {
         match self {
             Self::Type => "new type",
+            Self::Layout => "new layout",
             Self::Range => "out of range",
             Self::Callee => "new callee",
             Self::Unreached => "new path",
             Self::Captured(_) => "captured variable",
-            Self::Hoisted(_) => "type before loop",
-            Self::HoistedRange => "range before loop",
+            Self::Hoisted => "guard before loop",
             Self::AfterCall => "after call",
             Self::Safepoint => "safepoint",
             Self::LoopEnd => "loop end",
@@ -110,94 +56,75 @@ impl ExitReason {
             Self::CodeChange => "code change",
         }
     }
+
+    /// Whether compiling again could avoid the exit.
+    fn is_failed_guess(self) -> bool {
+        !matches!(self, Self::Safepoint | Self::LoopEnd | Self::Raise | Self::CodeChange)
+    }
+}
+
+pub struct Exit {
+    pub reason: ExitReason,
+    pub count: Cell<u64>,
+    /// What the next compilation must know, unless the feedback tells it something new.
+    hint: Option<DeoptHint>,
+    /// The instruction that the guard was made for. The interpreter may go on at an earlier one.
+    code: Rc<Code>,
+    pc: Pc,
+    feedback_digest: u64,
+    recovery: Rc<Recovery>,
 }
 
 impl Exit {
-    pub(super) fn position(&self) -> Option<Position> {
-        self.frames.iter().rev().find_map(|frame| frame.code.instructions[frame.pc as usize].position)
+    pub fn new(reason: ExitReason, hint: Option<DeoptHint>, code: Rc<Code>, pc: Pc, recovery: Rc<Recovery>) -> Self {
+        Self { reason, count: Cell::new(0), hint, feedback_digest: code.feedback_digest(pc), code, pc, recovery }
     }
 
-    fn sources(&self) -> impl Iterator<Item = &Source> {
-        let bindings = self.frames.iter().flat_map(|frame| &frame.bindings).map(|binding| match binding {
-            ExitBinding::Virtual(_, source) | ExitBinding::InSlot(_, source) => source,
-        });
-        let registers = self.frames.iter().flat_map(|frame| &frame.registers).map(|(_, source)| source);
-        self.unwritten.iter().map(|(_, source)| source).chain(bindings).chain(registers).chain(&self.garbage)
+    pub(super) fn position(&self) -> Option<Position> {
+        let frames = self.recovery.snapshot.frames.iter().rev().map(|frame| (&frame.code, frame.pc));
+        [(&self.code, self.pc)].into_iter().chain(frames).find_map(|(code, pc)| code.instructions[pc as usize].position)
     }
 }
 
 impl Vm {
-    fn recover(&self, source: &Source) -> Value {
-        let word = |index: u16| self.tiering.spill[usize::from(index)].get();
-        // SAFETY: compiled code has just spilled a value of the described kind at each index.
-        unsafe {
-            match *source {
-                Source::Constant(ref value) => value.clone(),
-                Source::Owned(index) => Value::from_word(word(index)),
-                Source::Borrowed(index) => Value::cloned_from(word(index)),
-                Source::Number(index) if word(index) & INT_TAG != 0 => Value::from_word(word(index)),
-                Source::Number(index) => Value::float(f64::from_bits(word(index + 1))),
-                Source::Float(index) => Value::float(f64::from_bits(word(index))),
-            }
-        }
-    }
-
-    /// Rebuilds the interpreter's state from an exit that was just taken.
+    /// Rebuilds the interpreter's state from an exit that was just taken. Also gives whether a call has invalidated
+    /// the native frames.
     ///
     /// # Safety
     /// The code of `unit` has just left by `exit`, and nothing has touched the spill area since.
-    pub(super) unsafe fn resume_after_exit(&self, unit: &Unit, exit: &Exit) -> Next {
-        let (value, flags) = (self.tiering.spill[0].get(), self.tiering.spill[1].get());
-        let status = if let Resume::At(source) = &exit.resume { self.recover(source).as_int() } else { None };
-        self.rebuild_frames(unit, exit);
+    pub(super) unsafe fn resume_after_exit(&self, unit: &Unit, exit: &Exit) -> (Next, bool) {
+        // SAFETY: as the caller promises.
+        let mut values = unsafe { exit.recovery.values(self, &self.tiering.spill) }.into_iter();
+        self.rebuild_frames(unit, &exit.recovery.snapshot, &mut values);
         exit.count.set(exit.count.get() + 1);
-        match status {
-            Some(_) if exit.reason == ExitReason::Safepoint => {
-                self.run_signal_handlers().map_or_else(Next::Unwind, |()| Next::Run(Status::Success))
-            }
-            Some(status) => {
-                self.note_failed_guard(unit, exit);
-                Next::Run(Status::from_code(status as u64))
-            }
-            None => {
-                // SAFETY: compiled code spilled what the call returned, and owns it no longer.
-                let returned = unsafe { Returned::from_words(value, flags) };
-                let is_invalidated = returned.is_invalidated();
-                let Some(outcome) = returned.outcome() else { return Next::Unwind(self.take_unwinding()) };
-                if !is_invalidated {
-                    self.note_failed_guard(unit, exit);
-                }
-                self.complete_call(outcome)
-            }
+        let status = values.next().and_then(|status| status.as_int()).unwrap_or_default() as Word;
+        let Some(result) = values.next() else {
+            self.note_failed_guard(unit, exit);
+            let signals = if exit.reason == ExitReason::Safepoint { self.run_signal_handlers() } else { Ok(()) };
+            return (signals.map_or_else(Next::Unwind, |()| Next::Run(Status::from_code(status))), false);
+        };
+        // SAFETY: the result is boxed by now, and its count is handed over.
+        let returned = unsafe { Returned::from_words(result.into_word(), status & !FLOAT_RESULT) };
+        let is_invalidated = returned.is_invalidated();
+        let Some(outcome) = returned.outcome() else { return (Next::Unwind(self.take_unwinding()), is_invalidated) };
+        if !is_invalidated {
+            self.note_failed_guard(unit, exit);
         }
+        (self.complete_call(outcome), is_invalidated)
     }
 
-    fn rebuild_frames(&self, unit: &Unit, exit: &Exit) {
-        // Borrowed values get their own counts before anything is released.
-        let mut values: Vec<Value> = exit.sources().map(|source| self.recover(source)).collect();
-        let (unwritten, others) = values.split_at_mut(exit.unwritten.len());
-        for ((name, _), value) in exit.unwritten.iter().zip(unwritten) {
-            name.replace_raw(std::mem::take(value));
+    fn rebuild_frames(&self, unit: &Unit, snapshot: &Snapshot, values: &mut impl Iterator<Item = Value>) {
+        for (name, content) in snapshot.promoted.iter().zip(&mut *values) {
+            name.replace_raw(content);
         }
-        // Undo the bindings that are in slots, innermost first, so that all can be made afresh in order.
-        let bindings: Vec<_> = exit.frames.iter().flat_map(|frame| &frame.bindings).collect();
-        let (contents, registers) = others.split_at_mut(bindings.len());
-        for (binding, content) in bindings.iter().zip(&mut *contents).rev() {
-            if let ExitBinding::InSlot(name, _) = binding {
-                *content = name.replace_raw(std::mem::take(content));
-            }
-        }
-        let (mut contents, mut registers) =
-            (contents.iter_mut().map(std::mem::take), registers.iter_mut().map(std::mem::take));
-        for (index, saved) in exit.frames.iter().enumerate() {
+        for (index, saved) in snapshot.frames.iter().enumerate() {
             let is_new = index > 0 || unit.loop_index.is_none();
             if is_new {
                 self.depth.set(self.depth.get() + 1);
                 // SAFETY: an exit pairs each lambda with its own code, and the depth limit leaves room for inlined calls.
                 unsafe { self.stack.push(saved.lambda.clone(), &saved.code, index == 0) };
             }
-            for (made, (binding, content)) in (1..).zip(saved.bindings.iter().zip(&mut contents)) {
-                let (ExitBinding::Virtual(name, _) | ExitBinding::InSlot(name, _)) = *binding;
+            for (made, (&name, content)) in (1..).zip(saved.bindings.iter().zip(&mut *values)) {
                 self.stack.bind(name, content);
                 if made == saved.parameters {
                     self.stack.start_body();
@@ -206,7 +133,7 @@ impl Vm {
             let frame = self.stack.top();
             // SAFETY: the exit describes the frame as it is at this instruction.
             unsafe { frame.jump(saved.pc) };
-            for (&(register, _), value) in saved.registers.iter().zip(&mut registers) {
+            for (&register, value) in saved.registers.iter().zip(&mut *values) {
                 frame.replace(register, value);
             }
         }
@@ -214,25 +141,16 @@ impl Vm {
 
     /// Once a guard has failed often, discards its unit, and notes what the feedback alone would not tell the next.
     fn note_failed_guard(&self, unit: &Unit, exit: &Exit) {
-        let is_expected = matches!(exit.reason, ExitReason::LoopEnd | ExitReason::Raise | ExitReason::CodeChange);
-        if is_expected || exit.count.get() < self.tiering.exit_limit() || unit.is_discarded.get() {
+        if !exit.reason.is_failed_guess() || exit.count.get() < self.tiering.exit_limit() || unit.is_discarded.get() {
             return;
         }
-        let frame = self.stack.top();
-        let (code, pc) = (frame.code(), frame.pc());
-        let variables = frame.instruction().operands().filter_map(Operand::variable);
-        let captured = variables
-            .filter(|name| name.raw().is_indirect())
-            .filter(|&name| code.add_hint(DeoptHint::Captured(name)))
-            .count();
-        match exit.reason {
-            ExitReason::Captured(name) => drop(code.add_hint(DeoptHint::Captured(name))),
-            ExitReason::Hoisted(operand) => drop(code.add_hint(DeoptHint::Unhoistable(pc, operand))),
-            ExitReason::HoistedRange => drop(code.add_hint(DeoptHint::Unbounded)),
-            _ if captured == 0 && code.feedback(pc) == exit.feedback && exit.reason != ExitReason::Callee => {
-                code.add_hint(DeoptHint::Generic(pc));
-            }
-            _ => {}
+        // A guard for a variable's type also fails if the variable is shared, which leaves no feedback.
+        let variables = exit.code.instructions[exit.pc as usize].operands().filter_map(Operand::variable);
+        let shared = variables.filter(|name| name.raw().is_indirect());
+        let newly_shared = shared.filter(|&name| exit.code.add_hint(DeoptHint::Captured(name))).count();
+        let is_explained = newly_shared > 0 || exit.code.feedback_digest(exit.pc) != exit.feedback_digest;
+        if let Some(hint) = exit.hint.filter(|hint| !is_explained || matches!(hint, DeoptHint::Captured(_))) {
+            exit.code.add_hint(hint);
         }
         self.discard(|other, _| std::ptr::eq(other, unit));
     }
@@ -243,12 +161,16 @@ impl Vm {
     /// As for `resume_after_exit`.
     pub(super) unsafe fn finish_call_after_exit(&self, unit: &Unit, exit: usize, depth: usize) -> Returned {
         let exit = &unit.compiled.get().expect("only compiled units run").exits[exit];
-        let was_invalidated = matches!(exit.resume, Resume::After) && self.tiering.spill[1].get() & INVALIDATED != 0;
+        let mut was_invalidated = false;
         // SAFETY: the exit of a function pushes an entry frame first.
-        let mut returned = self.reenter(depth - 1, || unsafe { self.interpret(self.resume_after_exit(unit, exit)) });
+        let mut returned = self.reenter(depth - 1, || unsafe {
+            let next;
+            (next, was_invalidated) = self.resume_after_exit(unit, exit);
+            self.interpret(next)
+        });
         if was_invalidated {
             returned.mark_invalidated();
         }
-        returned
+        if unit.convention.returns_float() { returned.unboxed() } else { returned }
     }
 }

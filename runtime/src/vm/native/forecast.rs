@@ -34,7 +34,7 @@ fn progress(frame: &Frame, site: &LoopSite) -> Option<Progress> {
     let integer = |operand| frame.peek(operand)?.expect_int().ok();
     let distance = match test.op {
         Op::Less | Op::LessEqual if !test.when => integer(test.b)? - integer(test.a)?,
-        Op::Next => frame.peek(test.a)?.as_vector()?.len() as i64 - integer(test.b)?,
+        Op::Next | Op::NextEntry => frame.peek(test.a)?.as_vector()?.len() as i64 - integer(test.b)?,
         _ => return None,
     };
     Some(Progress { site, distance })

@@ -5,6 +5,8 @@
 pub mod abi;
 mod exit;
 mod forecast;
+mod helpers;
+mod snapshot;
 mod statistics;
 mod tiering;
 
@@ -12,12 +14,14 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 pub(crate) use abi::bridge_address;
-pub use exit::{Exit, ExitBinding, ExitFrame, ExitReason, Resume, Source};
+pub use exit::{Exit, ExitReason};
+pub use helpers::{HeapAccess, Helper, Passing};
+pub use snapshot::{ObjectKind, Recipe, Recovery, SavedFrame, Slot, Snapshot, Source};
 pub use statistics::Statistics;
 pub use tiering::JitMode;
 pub(crate) use tiering::Tiering;
 
-use crate::code::{Code, Lambda, LoopSite, Tier};
+use crate::code::{Code, Convention, Lambda, LoopSite, Tier};
 use crate::source::Position;
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
@@ -49,6 +53,7 @@ pub struct Unit {
     /// The index of the loop, for a unit that is entered in the middle of a call.
     pub loop_index: Option<u32>,
     pub speculation: Speculation,
+    pub convention: Convention,
     /// How often it has been compiled before.
     pub attempts: u8,
     compiled: OnceCell<Compiled>,
@@ -80,6 +85,8 @@ pub enum Refusal {
     /// The code was only wanted for a dump.
     OtherTarget,
     BackEnd(String),
+    /// The compiler has found a fault in its own work.
+    Internal(String),
 }
 
 impl Unit {
@@ -109,6 +116,7 @@ impl std::fmt::Display for Refusal {
             Self::Unavailable(why) => write!(f, "unavailable: {why}"),
             Self::OtherTarget => f.write_str("compiled for another machine"),
             Self::BackEnd(why) => write!(f, "back end: {why}"),
+            Self::Internal(why) => write!(f, "internal error: {why}"),
         }
     }
 }

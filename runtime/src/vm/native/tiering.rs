@@ -6,10 +6,10 @@ use std::time::Instant;
 
 use super::abi::{self, FunctionEntry, LoopEntry, REGISTER_ARGUMENTS, SPILL_WORDS};
 use super::{Compiled, Compiler, Refusal, Speculation, Statistics, Unit};
-use crate::code::{Lambda, Tier};
+use crate::code::{Convention, Lambda, LambdaKind, Tier};
 use crate::error::{Result, Status};
 use crate::value::layout::{NIL, Word};
-use crate::value::{Flag, Pair};
+use crate::value::{Flag, Pair, Value};
 use crate::vm::Vm;
 use crate::vm::interp::{Arguments, Next};
 
@@ -110,26 +110,53 @@ impl Vm {
     }
 
     /// Whether a call of a hot lambda can run natively, compiling it if need be.
-    pub(crate) fn prepare_native_call(&self, lambda: &Rc<Lambda>) -> Result<bool> {
+    pub(crate) fn prepare_native_call(&self, lambda: &Rc<Lambda>, args: &[Value]) -> Result<bool> {
         self.check_stack()?;
         let has_room = self.depth.get() + 1 < abi::depth_limit() && self.stack.has_room(0);
-        Ok(has_room && (lambda.entry.get() != abi::bridge_address() || self.compile(lambda, None).is_some()))
+        if !has_room || (lambda.entry.get() == abi::bridge_address() && self.compile(lambda, None).is_none()) {
+            return Ok(false);
+        }
+        let convention = self.convention_of(lambda);
+        let suits = args.iter().enumerate().all(|(index, arg)| !convention.is_float(index) || arg.as_float().is_some());
+        if !suits {
+            lambda.convention.set(Some(Convention::default()));
+            self.discard_units_of(lambda);
+        }
+        Ok(suits)
+    }
+
+    /// How native code passes a lambda's arguments and its result.
+    pub fn convention_of(&self, lambda: &Lambda) -> Convention {
+        lambda.convention.get().unwrap_or_else(|| {
+            // Other functions are inlined where they are known, and so called only by code that passes boxes.
+            let code = lambda.code(self);
+            let stays_a_call =
+                lambda.name().is_some_and(|name| code.instructions.len() > abi::INLINE_SIZE || code.calls(name));
+            let convention =
+                if stays_a_call { Convention::suggested_by(&lambda.definition, &code) } else { Convention::default() };
+            lambda.convention.set(Some(convention));
+            convention
+        })
     }
 
     /// # Safety
     /// `prepare_native_call` has just accepted the lambda, and these are exactly the arguments that its native code takes.
     pub(crate) unsafe fn call_native(&self, lambda: &Lambda, closure: &Pair, args: Arguments) -> Result {
         let mut words = [NIL; REGISTER_ARGUMENTS];
+        let convention = self.convention_of(lambda);
         for (index, arg) in args.into_iter().enumerate() {
+            let passed =
+                arg.as_float().filter(|_| convention.is_float(index)).map_or_else(|| arg.into_word(), f64::to_bits);
             match words.get_mut(index) {
-                Some(word) => *word = arg.into_word(),
-                None => self.tiering.spill[index - REGISTER_ARGUMENTS].set(arg.into_word()),
+                Some(word) => *word = passed,
+                None => self.tiering.spill[index - REGISTER_ARGUMENTS].set(passed),
             }
         }
         // SAFETY: the entry was compiled for this lambda; it takes over the arguments and gives an owned result.
         let outcome = self.tiering.run(|| unsafe {
             let entry = std::mem::transmute::<usize, FunctionEntry>(lambda.entry.get());
-            entry(self.depth.get() + 1, closure.word(), words[0], words[1], words[2], words[3]).outcome()
+            let first = self.depth.get() + 1 + convention.bits() as usize;
+            entry(first, closure.word(), words[0], words[1], words[2], words[3]).boxed().outcome()
         });
         outcome.ok_or_else(|| self.take_unwinding())
     }
@@ -153,7 +180,7 @@ impl Vm {
                 std::mem::transmute::<usize, LoopEntry>(compiled.entry)(self.depth.get(), frame.first_register())
             };
             // SAFETY: the code has just left by this exit.
-            unsafe { self.resume_after_exit(&unit, &compiled.exits[exit]) }
+            unsafe { self.resume_after_exit(&unit, &compiled.exits[exit]) }.0
         }))
     }
 
@@ -182,6 +209,7 @@ impl Vm {
             lambda: lambda.clone(),
             loop_index,
             speculation: if tiering.mode.get() == JitMode::Eager { Speculation::WhereSeen } else { Speculation::Full },
+            convention: if loop_index.is_none() { self.convention_of(lambda) } else { Convention::default() },
             attempts: 0,
             compiled: Default::default(),
             is_discarded: Cell::new(false),
@@ -218,7 +246,13 @@ impl Vm {
     fn install(&self, unit: &Rc<Unit>, compiled: Compiled) {
         compiled.functions.iter().for_each(|name| name.mark(Flag::Compiled, true));
         if unit.loop_index.is_none() {
-            unit.lambda.entry.set(compiled.entry);
+            let (lambda, count) = (&unit.lambda, unit.lambda.definition.params.len());
+            lambda.entry.set(compiled.entry);
+            let takes_plain_arguments = !lambda.takes_surplus() && unit.convention == Convention::default();
+            let is_callable = lambda.definition.kind != LambdaKind::Macro && !lambda.is_stale();
+            if takes_plain_arguments && is_callable && lambda.definition.arity.contains(&count) {
+                lambda.direct_arguments.set(count);
+            }
         }
         unit.compiled.get_or_init(|| compiled);
         unit.tier().attempts.set(unit.tier().attempts.get().saturating_add(1));
@@ -237,6 +271,7 @@ impl Vm {
             self.tiering.warm_up(unit.tier());
             if unit.loop_index.is_none() {
                 unit.lambda.entry.set(abi::bridge_address());
+                unit.lambda.direct_arguments.set(Lambda::NOT_DIRECT);
             }
             self.tiering.statistics.borrow_mut().add_exits_of(unit);
         }

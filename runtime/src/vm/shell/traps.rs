@@ -71,6 +71,11 @@ impl Traps {
         self.handlers.borrow().get(&event).cloned()
     }
 
+    pub fn signal_handlers(&self) -> Vec<Value> {
+        let handlers = self.handlers.borrow();
+        handlers.iter().filter(|(event, _)| matches!(event, Event::Signal(_))).map(|(_, it)| it.clone()).collect()
+    }
+
     pub(super) fn take(&self, event: Event) -> Option<Value> {
         self.handlers.borrow_mut().remove(&event)
     }

@@ -1,0 +1,135 @@
+//! What an instruction has met when it looked into a container.
+
+use crate::value::{Shape, Types, Value};
+
+/// The most shapes that are told apart.
+const SHAPES: usize = 4;
+
+/// The feedback of one step of a path such as `($grid i j)`.
+#[derive(Clone, Default, Hash)]
+pub struct Access {
+    containers: Types,
+    keys: Types,
+    found: Types,
+    stored: Types,
+    shapes: Vec<Shape>,
+    has_met_other: bool,
+    has_met_other_dictionary: bool,
+    has_met_plain_vector: bool,
+    has_met_float_vector: bool,
+    has_missed: bool,
+}
+
+impl Access {
+    pub fn containers(&self) -> Types {
+        self.containers
+    }
+
+    pub fn keys(&self) -> Types {
+        self.keys
+    }
+
+    /// What was fetched, or replaced.
+    pub fn found(&self) -> Types {
+        self.found
+    }
+
+    pub fn stored(&self) -> Types {
+        self.stored
+    }
+
+    pub fn shapes(&self) -> &[Shape] {
+        &self.shapes
+    }
+
+    /// Whether it has met what is no container.
+    pub fn has_met_other(&self) -> bool {
+        self.has_met_other
+    }
+
+    /// Whether it has met a table, or a record whose shape is not among `shapes`.
+    pub fn has_met_other_dictionary(&self) -> bool {
+        self.has_met_other_dictionary
+    }
+
+    pub fn has_met_plain_vector(&self) -> bool {
+        self.has_met_plain_vector
+    }
+
+    pub fn has_met_float_vector(&self) -> bool {
+        self.has_met_float_vector
+    }
+
+    /// Whether a key has been absent.
+    pub fn has_missed(&self) -> bool {
+        self.has_missed
+    }
+
+    /// For a use that does not care what is found.
+    pub fn without_found(self) -> Self {
+        Self { found: Types::VALUE, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn meet(&mut self, container: &Value, key: Types) {
+        self.keys = self.keys | key;
+        if let Some(dict) = container.as_dict() {
+            self.containers = self.containers | Types::DICT;
+            match dict.shape() {
+                Some(shape) if self.shapes.contains(&shape) => {}
+                Some(shape) if self.shapes.len() < SHAPES => self.shapes.push(shape),
+                _ => self.has_met_other_dictionary = true,
+            }
+        } else if let Some(vector) = container.as_vector() {
+            self.containers = self.containers | Types::VECTOR;
+            self.has_met_float_vector |= vector.has_floats();
+            self.has_met_plain_vector |= !vector.has_floats();
+        } else {
+            self.has_met_other = true;
+        }
+    }
+
+    #[inline]
+    pub(crate) fn find(&mut self, found: Option<&Value>) {
+        match found {
+            Some(value) => self.found = self.found | value.types(),
+            None => self.has_missed = true,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn store(&mut self, value: Types) {
+        self.stored = self.stored | value;
+    }
+
+    pub(super) fn add_vectors(&mut self, plain: bool, of_floats: bool) {
+        self.containers = self.containers | Types::VECTOR;
+        self.keys = self.keys | Types::INT;
+        self.has_met_plain_vector |= plain;
+        self.has_met_float_vector |= of_floats;
+    }
+
+    /// Adds types that were fetched or stored.
+    pub(super) fn add_items(&mut self, items: Types) {
+        self.found = self.found | items;
+        self.stored = self.stored | items;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::Dict;
+
+    #[test]
+    fn only_a_few_shapes_are_told_apart() {
+        let mut access = Access::default();
+        for (count, key) in (1..).zip(["a", "b", "c", "d", "e"]) {
+            let record = Dict::default();
+            record.insert_field(&key.into(), Value::NIL);
+            access.meet(&record, Types::SYMBOL);
+            access.meet(&record, Types::SYMBOL);
+            assert_eq!((access.shapes().len(), access.has_met_other_dictionary()), (count.min(SHAPES), count > SHAPES));
+        }
+    }
+}

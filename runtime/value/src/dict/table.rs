@@ -1,0 +1,157 @@
+//! The hash table of a dictionary that is no record. Its entries are in insertion order.
+//!
+//! A removed entry leaves a gap that is closed later, so removal takes constant time and keeps the order.
+
+use std::cell::Cell;
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::key::{self, Key, REMOVED};
+use crate::Value;
+use crate::layout::Word;
+use crate::pool::out_of_memory;
+
+/// Up to this many entries are searched one by one, and have no index.
+const UNINDEXED: usize = 8;
+
+#[derive(Clone)]
+struct Entry {
+    words: [Word; 2],
+    /// The string of a long key.
+    long: Value,
+    value: Value,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Table {
+    entries: Vec<Entry>,
+    /// Empty while there are few entries.
+    indices: HashTable<u32>,
+    gaps: usize,
+    hasher: RandomState,
+    /// The entry found last. A key is often read, and then stored to.
+    recent: Cell<usize>,
+}
+
+#[inline(always)]
+fn hash(hasher: &RandomState, [low, high]: [Word; 2]) -> u64 {
+    hasher.hash_one(u128::from(high) << 64 | u128::from(low))
+}
+
+impl Entry {
+    #[inline(always)]
+    fn has(&self, key: Key<'_>) -> bool {
+        key.matches(self.words, &self.long)
+    }
+}
+
+impl Table {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.entries.len() - self.gaps
+    }
+
+    #[inline(always)]
+    fn is_indexed(&self) -> bool {
+        self.entries.len() > UNINDEXED
+    }
+
+    #[inline(always)]
+    fn find(&self, key: Key<'_>) -> Option<usize> {
+        let found = if self.is_indexed() {
+            let mut candidates = self.indices.iter_hash(hash(&self.hasher, key.words)).map(|&index| index as usize);
+            candidates.find(|&index| self.entries[index].has(key))
+        } else {
+            self.entries.iter().position(|entry| entry.has(key))
+        };
+        found.inspect(|&index| self.recent.set(index))
+    }
+
+    #[inline(always)]
+    pub fn get(&self, key: Key<'_>) -> Option<&Value> {
+        self.find(key).map(|index| &self.entries[index].value)
+    }
+
+    /// `spelled` is the value that the key was made of. Gives the value that is replaced.
+    #[inline(always)]
+    pub fn insert(&mut self, key: Key<'_>, spelled: &Value, value: Value) -> Option<Value> {
+        let recent = Some(self.recent.get()).filter(|&index| self.entries.get(index).is_some_and(|it| it.has(key)));
+        if let Some(index) = recent.or_else(|| self.find(key)) {
+            return Some(std::mem::replace(&mut self.entries[index].value, value));
+        }
+        let long = match (key.is_long(), spelled.as_string()) {
+            (false, _) => Value::NIL,
+            (true, Some(_)) => spelled.clone(),
+            (true, None) => key.to_string(),
+        };
+        self.append(Entry { words: key.words, long, value });
+        None
+    }
+
+    fn append(&mut self, entry: Entry) {
+        self.entries.push(entry);
+        if !self.is_indexed() {
+            return;
+        }
+        if self.indices.len() == self.indices.capacity() {
+            self.rebuild(2 * self.len());
+        } else {
+            self.index(self.entries.len() - 1);
+        }
+    }
+
+    #[inline(always)]
+    fn index(&mut self, position: usize) {
+        let Self { indices, entries, hasher, .. } = self;
+        let Ok(position) = u32::try_from(position) else { out_of_memory() };
+        let hash_at = |&position: &u32| hash(hasher, entries[position as usize].words);
+        indices.insert_unique(hash_at(&position), position, hash_at);
+    }
+
+    /// Closes the gaps and builds a new index. Left to grow itself, the index would read the entries in random order,
+    /// which misses the cache at each.
+    #[cold]
+    fn rebuild(&mut self, capacity: usize) {
+        if std::mem::take(&mut self.gaps) > 0 {
+            self.entries.retain(|entry| entry.words != REMOVED);
+        }
+        self.indices = HashTable::new();
+        if self.is_indexed() {
+            self.indices = HashTable::with_capacity(capacity);
+            (0..self.entries.len()).for_each(|position| self.index(position));
+        }
+    }
+
+    pub fn remove(&mut self, key: Key<'_>) -> Option<Value> {
+        let index = self.find(key)?;
+        if let Ok(indexed) = self.indices.find_entry(hash(&self.hasher, key.words), |&known| known as usize == index) {
+            indexed.remove();
+        }
+        let gap = Entry { words: REMOVED, long: Value::NIL, value: Value::NIL };
+        let removed = std::mem::replace(&mut self.entries[index], gap);
+        self.gaps += 1;
+        if self.gaps > self.len() {
+            self.rebuild(self.len());
+            self.entries.shrink_to(2 * self.len() + UNINDEXED);
+        }
+        Some(removed.value)
+    }
+
+    /// The first key from this place on, and the place after it.
+    #[inline]
+    pub fn key_from(&self, place: usize) -> Option<(Value, usize)> {
+        let index = place + self.entries.get(place..)?.iter().position(|entry| entry.words != REMOVED)?;
+        Some((key::string_of(self.entries[index].words, &self.entries[index].long), index + 1))
+    }
+
+    #[inline]
+    pub fn value_at(&self, index: usize) -> Option<&Value> {
+        self.entries.get(index).map(|entry| &entry.value)
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = &Value> {
+        self.entries.iter().filter(|entry| entry.words != REMOVED).map(|entry| &entry.value)
+    }
+}

@@ -1,0 +1,80 @@
+//! Records, float vectors and texts.
+
+use crate::dumps::{dump, listings, ssa};
+
+#[test]
+fn a_field_is_a_load_unless_its_key_is_computed() {
+    ssa("(def f (p) (+ ($p y) 1))", "(f (dict x 1 y 2))").has("guard-layout {x y}").has("load field.1").lacks("helper");
+    ssa("(def f (p key) ($p $key))", "(f (dict x 1 y 2) y)").has("helper dict_get").lacks("load field");
+}
+
+/// A call in tail position might be of the function itself, which would make it a loop.
+#[test]
+fn a_function_that_only_gives_a_field_is_compiled_once() {
+    let dump = dump("ssa", "(def f (p) ($p y))", "(f (dict x 1 y 2))");
+    assert!(listings(&dump).len() == 1 && dump.contains("load field.1"), "{dump}");
+}
+
+#[test]
+fn a_table_has_no_fields() {
+    ssa("(set $d (dict x 1 y 2)) (del $d x) (def f (p) (+ ($p y) 1))", "(f $d)")
+        .has("helper dict_get")
+        .lacks("load field");
+}
+
+#[test]
+fn each_shape_that_was_met_has_its_own_load() {
+    let call = "(f (if (== (% $warm 2) 0) (dict x 1 y 2) (dict y 3)))";
+    ssa("(def f (p) (+ ($p y) 1))", call).has("load field.0").has("load field.1").lacks("helper");
+}
+
+#[test]
+fn a_shape_is_tested_once_unless_it_may_change() {
+    let reading = |between| format!("(def f (p q) (let (x ($p x)) {between} (+ $x ($p y))))");
+    let call = "(f (dict x 1 y 2) (dict x 1))";
+    ssa(&reading(""), call).has_exactly(1, "guard-layout {x y}");
+    ssa(&reading("(del $q x)"), call).has_exactly(2, "guard-layout {x y}");
+}
+
+#[test]
+fn the_shape_answers_has_and_get() {
+    let asking = |key| format!("(def f (p key) (if (has $p {key}) 0 (get $p x 0)))");
+    ssa(&asking("z"), "(f (dict x 1) z)").has("load field.0").lacks("helper").lacks("call").lacks("branch");
+    ssa(&asking("$key"), "(f (dict x 1) z)").has("helper");
+}
+
+#[test]
+fn a_float_field_needs_no_box() {
+    let moving = "(def f (p) (set ($p x) (+ ($p x) 0.5)) 0)";
+    ssa(moving, "(f (dict x 1.5))").has("guard-layout {x:float}").has("store field.0").lacks("box");
+    ssa(moving, "(f (dict x 1))").has("box");
+}
+
+#[test]
+fn a_vector_of_floats_needs_no_boxes() {
+    let halving = "(def f (v) (set ($v 0) (* ($v 1) 0.5)) 0)";
+    ssa(halving, "(f (vector 1.5 2.5))").has("guard-layout float-items").has("store item").lacks("box");
+    ssa(halving, "(f (vector word 2.5))").has("guard-layout items").has("box");
+}
+
+#[test]
+fn a_walk_of_a_dictionary_makes_no_pairs() {
+    let walking = |pattern, body| format!("(def f (d) (let (sum 0) (for {pattern} $d {body}) $sum))");
+    let call = "(f (dict a 1 b 2))";
+    ssa(&walking("(key value)", "(inc sum $value)"), call).in_loop().has("entry-value").lacks("new").lacks("call");
+    ssa(&walking("key", "(inc sum)"), call).in_loop().has("next-key").lacks("entry-value");
+}
+
+#[test]
+fn a_walk_of_characters_makes_no_list() {
+    let walking = |split| format!("(def f (text) (let (n 0) (for c {split} (if (= $c 97) (inc n))) $n))");
+    ssa(&walking("(split $text)"), "(f 'a,b')").lacks("call-primitive split").in_loop().hot().has("load byte");
+    ssa(&walking("(split $text ,)"), "(f 'a,b')").has("call-primitive split").lacks("load byte");
+}
+
+#[test]
+fn a_character_is_a_byte_if_the_text_is_ascii() {
+    let testing = "(def f (text i) (if (= (nth $text $i) a) 1 2))";
+    ssa(testing, "(f 'abc' 1)").has("load byte").lacks("helper").lacks("call");
+    ssa(testing, "(f 'été' 1)").has("call-primitive nth");
+}
