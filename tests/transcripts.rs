@@ -20,7 +20,7 @@
 mod support;
 
 use libtest_mimic::{Arguments, Failed, Trial};
-use support::{JIT_MODES, Sandbox, project_file};
+use support::{JIT_MODES, Sandbox, is_emulated, project_file};
 
 #[derive(Default)]
 struct Case {
@@ -100,7 +100,6 @@ fn check(case: &Case, modes: &[String]) -> Result<(), Failed> {
 fn main() {
     let modes: Vec<_> =
         std::env::var("SHINO_TEST_MODES").unwrap_or(JIT_MODES.join(" ")).split(' ').map(String::from).collect();
-    let is_emulated = std::env::var_os("SHINO_TEST_COMMAND").is_some();
     let mut files: Vec<_> =
         project_file("tests/transcripts").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
     files.sort();
@@ -108,7 +107,7 @@ fn main() {
         .iter()
         .flat_map(|path| parse(&path.file_stem().unwrap().to_string_lossy(), &std::fs::read_to_string(path).unwrap()));
     let trials = cases.map(|case| {
-        let (modes, is_skipped) = (modes.clone(), case.needs_kernel && is_emulated);
+        let (modes, is_skipped) = (modes.clone(), case.needs_kernel && is_emulated());
         Trial::test(case.name.clone(), move || check(&case, &modes)).with_ignored_flag(is_skipped)
     });
     libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit();

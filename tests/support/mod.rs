@@ -19,7 +19,15 @@ use tempfile::TempDir;
 pub const SHINO: &str = env!("CARGO_BIN_EXE_shino");
 /// Interpreted, compiled with no feedback, and compiled with a little.
 pub const JIT_MODES: [&str; 3] = ["off", "eager", "2"];
-const TIME_LIMIT: Duration = Duration::from_secs(120);
+
+/// Whether another command stands for `shino`. It may be an emulator, which is many times slower.
+pub fn is_emulated() -> bool {
+    std::env::var_os("SHINO_TEST_COMMAND").is_some()
+}
+
+fn time_limit() -> Duration {
+    Duration::from_secs(if is_emulated() { 900 } else { 120 })
+}
 
 #[derive(Debug, PartialEq)]
 pub struct Run {
@@ -102,7 +110,7 @@ impl Sandbox {
         let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let (group, (finished, watched)) = (Pid::from_raw(child.id() as i32), mpsc::channel::<()>());
         std::thread::spawn(move || {
-            if watched.recv_timeout(TIME_LIMIT) == Err(mpsc::RecvTimeoutError::Timeout) {
+            if watched.recv_timeout(time_limit()) == Err(mpsc::RecvTimeoutError::Timeout) {
                 let _ = killpg(group, Signal::SIGKILL);
             }
         });

@@ -73,13 +73,13 @@ impl Lunar {
             units: RefCell::default(),
             compile_time: Cell::default(),
         });
-        vm.library_symbol(VARIABLE).set(Value::opaque(lunar.clone()));
+        vm.private_variable(VARIABLE).set(Value::opaque(lunar.clone()));
         lunar
     }
 
     /// The compiler that `install` gave this shell.
     pub fn of(vm: &Vm) -> Result<Rc<Self>> {
-        let installed = vm.library_symbol(VARIABLE).get().as_opaque().cloned();
+        let installed = vm.private_variable(VARIABLE).get().as_opaque().cloned();
         installed.ok_or_else(|| ErrorKind::Context.error("this shell has no Lunar compiler"))
     }
 

@@ -252,7 +252,7 @@ impl Primitive {
 
     /// Its name, then its other names.
     pub fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
-        self.names.split(' ')
+        self.names.split_ascii_whitespace()
     }
 
     pub fn special(&self) -> Option<Special> {

@@ -3,7 +3,7 @@
 //! The prelude is read with a private copy of each symbol that it spells. So a script can redefine any function, and
 //! name its variables anything, without the rest of the library noticing.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 
 use foldhash::HashMap;
 
@@ -29,7 +29,8 @@ impl Library {
     pub fn definitions(&self) -> impl Iterator<Item = (&'static str, usize)> {
         let prelude = self.prelude;
         memchr::memmem::find_iter(prelude.as_bytes(), b"\n(").filter_map(|newline| {
-            let name = prelude[newline..].split(' ').nth(1)?;
+            let mut blanks = (newline..prelude.len()).filter(|&at| prelude.as_bytes()[at] == b' ');
+            let name = &prelude[blanks.next()? + 1..blanks.next()?];
             Some((name, newline + 1))
         })
     }
@@ -50,6 +51,8 @@ fn is_public(name: &str) -> bool {
 pub(super) struct Namespace {
     pub library: &'static Library,
     private_symbols: RefCell<HashMap<Box<[u8]>, Symbol>>,
+    /// Made when the prelude is first read, which many short scripts never need.
+    initial_functions: OnceCell<HashMap<&'static [u8], Value>>,
 }
 
 impl Namespace {
@@ -57,7 +60,18 @@ impl Namespace {
         for (name, function) in library.initial_functions().filter(|(name, _)| is_public(name)) {
             Symbol::named(name).replace_function(function);
         }
-        Self { library, private_symbols: RefCell::default() }
+        Self { library, private_symbols: RefCell::default(), initial_functions: OnceCell::new() }
+    }
+
+    /// Calls `prepare` if the symbol is new.
+    fn private_symbol(&self, name: &[u8], prepare: impl FnOnce(Symbol)) -> Symbol {
+        if let Some(&private) = self.private_symbols.borrow().get(name) {
+            return private;
+        }
+        let private = Symbol::private(name);
+        prepare(private);
+        self.private_symbols.borrow_mut().insert(name.into(), private);
+        private
     }
 
     /// Whether this is one of the private symbols, which mean nothing to a script's author.
@@ -76,17 +90,18 @@ impl Vm {
         if name.first().is_some_and(u8::is_ascii_uppercase) || name.ends_with(b"-error") {
             return Symbol::intern(name);
         }
-        if let Some(&private) = self.namespace.private_symbols.borrow().get(name) {
-            return private;
-        }
-        let private = Symbol::private(name);
-        if let Some((_, function)) =
-            self.namespace.library.initial_functions().find(|(known, _)| known.as_bytes() == name)
-        {
-            private.replace_function(function);
-        }
-        self.namespace.private_symbols.borrow_mut().insert(name.into(), private);
-        private
+        let namespace = &self.namespace;
+        namespace.private_symbol(name, |private| {
+            let by_name = || namespace.library.initial_functions().map(|(name, it)| (name.as_bytes(), it)).collect();
+            if let Some(function) = namespace.initial_functions.get_or_init(by_name).get(name) {
+                private.replace_function(function.clone());
+            }
+        })
+    }
+
+    /// A private variable of the embedder's. Its name must be none of the library's.
+    pub fn private_variable(&self, name: &[u8]) -> Symbol {
+        self.namespace.private_symbol(name, |_| {})
     }
 
     /// Whether only the code that binds a variable can mention it.
