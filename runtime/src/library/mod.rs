@@ -68,6 +68,7 @@ mod csv;
 mod decimal;
 mod elements;
 mod encoding;
+pub(crate) mod equality;
 mod files;
 mod formats;
 mod internal;
@@ -105,6 +106,7 @@ static TOPICS: &[&Topic] = &[
     &special_forms::SPECIAL_FORMS,
     &control::CONTROL,
     &arithmetic::ARITHMETIC,
+    &equality::EQUALITY,
     &math::MATH,
     &random_and_time::RANDOM_AND_TIME,
     &predicates::PREDICATES,

@@ -1,0 +1,98 @@
+//! Structural equality.
+
+use std::cmp::Ordering;
+
+use foldhash::HashSet;
+
+use super::elements::Elements;
+use crate::value::layout::Word;
+use crate::value::{Types, Value};
+use crate::vm::interp::operations::order;
+
+const CONTAINERS: Types = Types::LIST.with(Types::VECTOR).with(Types::DICT);
+
+/// Whether two values are equal as numbers, or else as texts, or are containers of equal items.
+pub(crate) fn equal(a: &Value, b: &Value) -> bool {
+    let mut comparison = Comparison::default();
+    let mut holds = comparison.admit(a, b);
+    while holds && let Some((a, b)) = comparison.pending.pop() {
+        holds = comparison.open(&a, &b);
+    }
+    holds
+}
+
+fn equal_atoms(a: &Value, b: &Value) -> bool {
+    match (a.to_number(), b.to_number()) {
+        (Ok(x), Ok(y)) => order(x, y) == Some(Ordering::Equal),
+        _ if a.types().meets(Types::TEXT | Types::NUMBER) && b.types().meets(Types::TEXT | Types::NUMBER) => {
+            a.same_text(b) == Some(true)
+        }
+        _ => a.is(b),
+    }
+}
+
+/// Keeps its own stack, so that depth costs no native stack.
+#[derive(Default)]
+struct Comparison {
+    /// Pairs of containers whose items are yet to be compared.
+    pending: Vec<(Value, Value)>,
+    /// A pair that comes again is equal unless something else differs. That ends cycles, and walks shared parts once.
+    met: HashSet<(Word, Word)>,
+    opened: usize,
+}
+
+impl Comparison {
+    /// How many pairs are opened before any is remembered, which spares small values the table.
+    const UNRECORDED: usize = 64;
+
+    /// Compares atoms at once, and puts containers off.
+    fn admit(&mut self, a: &Value, b: &Value) -> bool {
+        match (a.types().meets(CONTAINERS), b.types().meets(CONTAINERS)) {
+            (false, false) => equal_atoms(a, b),
+            (true, true) => {
+                if !a.is(b) {
+                    self.pending.push((a.clone(), b.clone()));
+                }
+                true
+            }
+            _ => false,
+        }
+    }
+
+    fn open(&mut self, a: &Value, b: &Value) -> bool {
+        self.opened += 1;
+        if self.opened > Self::UNRECORDED && !self.met.insert((a.word(), b.word())) {
+            return true;
+        }
+        if let (Some(a), Some(b)) = (a.as_dict(), b.as_dict()) {
+            a.len() == b.len()
+                && a.iter().all(|(key, item)| b.get(&key).flatten().is_some_and(|other| self.admit(&item, &other)))
+        } else if let (Some(a), Some(b)) = (a.as_pair(), b.as_pair()) {
+            self.admit(&a.rest(), &b.rest()) && self.admit(&a.head(), &b.head())
+        } else if let (Some(a), Some(b)) = (proper_items(a), proper_items(b)) {
+            a.len() == b.len() && a.zip(b).all(|(a, b)| self.admit(&a, &b))
+        } else {
+            false
+        }
+    }
+}
+
+/// The items of a vector, or of a list that ends in `()`.
+fn proper_items(sequence: &Value) -> Option<Elements> {
+    let mut items = sequence.items();
+    items.by_ref().for_each(drop);
+    (sequence.as_vector().is_some() || items.tail().is_nil()).then(|| Elements::of(sequence).ok())?
+}
+
+primitives!(
+    static EQUALITY: Topic = "Equality";
+
+    /// Succeeds if each value equals the next, and gives the last. Numbers and numeric texts compare by value, and other
+    /// texts by their bytes. Lists and vectors compare item by item, and dictionaries key by key, in any order.
+    /// > (if (equal (list 1 (dict a '2.0')) (vector 1.0 (dict a 2))) same different) => same
+    #[primitive("equal", "VALUE VALUE...", effects(Pure))]
+    static EQUAL: Primitive = |_, args| {
+        let holds = args.windows(2).all(|pair| equal(&pair[0], &pair[1]));
+        Ok(crate::Outcome::test(holds, args[args.len() - 1].clone()))
+    };
+);
