@@ -75,6 +75,9 @@ impl Session<'_> {
         let (vm, invocation) = (self.vm, self.invocation);
         let jit = Rc::new(Jit::new(invocation.jit.clone()));
         vm.install_compiler(invocation.jit_mode, jit.clone());
+        if invocation.jit.testing.stresses {
+            vm.stress_collector();
+        }
         let lunar = Lunar::install(vm, jit.clone());
         vm.script_name.replace("shino".into());
         vm.set_arguments(invocation.arguments.iter().map(|argument| Value::string(argument.as_bytes())));

@@ -9,7 +9,6 @@
 //! | `## status: N`    | its exit code, if not 0                                                        |
 //! | `## err: TEXT`    | a text that its standard error must contain; may repeat                        |
 //! | `## quiet`        | its standard error must be empty                                               |
-//! | `## cycles`       | the script makes cycles, so objects outlive it                                 |
 //! | `## native`       | it depends on the real kernel, so it is skipped under `SHINO_TEST_COMMAND`     |
 //! | `## out:`         | the remaining lines are its whole standard output                              |
 //!
@@ -32,7 +31,6 @@ struct Case {
     err: Vec<String>,
     out: Option<String>,
     is_quiet: bool,
-    has_cycles: bool,
     needs_kernel: bool,
 }
 
@@ -55,7 +53,6 @@ fn parse(file: &str, text: &str) -> Vec<Case> {
             (_, Some(("status", code))) => case.status = code.parse().unwrap(),
             (_, Some(("err", text))) => case.err.push(text.into()),
             (_, Some(("quiet", _))) => case.is_quiet = true,
-            (_, Some(("cycles", _))) => case.has_cycles = true,
             (_, Some(("native", _))) => case.needs_kernel = true,
             (_, Some(("out:", _))) => case.out = Some(String::new()),
             _ => panic!("{}: unknown line {line:?}", case.name),
@@ -68,8 +65,7 @@ fn check(case: &Case, modes: &[String]) -> Result<(), Failed> {
     let mut first_errors = None;
     for mode in modes {
         let is_plain = case.run.is_none();
-        let environment =
-            [("SHINO_JIT", mode.as_str()), ("SHINO_LIVE_OBJECTS", if is_plain && !case.has_cycles { "1" } else { "" })];
+        let environment = [("SHINO_JIT", mode.as_str()), ("SHINO_LIVE_OBJECTS", if is_plain { "1" } else { "" })];
         let line = case.run.clone().unwrap_or_else(|| format!("shino {}", case.file));
         let run = Sandbox::with_file(&case.file, &case.script).run(&line, &environment);
         let expected = case.out.as_deref().unwrap_or_default().trim_end_matches('\n');

@@ -7,6 +7,7 @@ mod closure;
 mod context;
 pub mod interp;
 mod invalidate;
+#[forbid(unsafe_code)]
 mod namespace;
 pub mod native;
 pub mod profile;
@@ -32,7 +33,7 @@ use crate::error::{ErrorKind, Exception, Result, Unwind};
 use crate::limits;
 use crate::reader::Operators;
 use crate::source::{Source, Sources};
-use crate::value::{Number, Symbol, Value};
+use crate::value::{Number, Symbol, Value, cycles, meter};
 use crate::vm::interp::Stack;
 use crate::vm::invalidate::Registry;
 use crate::vm::native::{Tiering, abi};
@@ -105,6 +106,7 @@ impl Vm {
     ) -> io::Result<T> {
         assert!(CURRENT.get().is_none(), "a thread has one shell");
         crate::value::on_out_of_memory(shino_sys::out_of_memory);
+        meter::on_collection_due(shino_sys::signals::request_safepoint);
         // Under a tight `ulimit -v`, shallower recursion is better than no shell.
         let address_space = getrlimit(Resource::RLIMIT_AS).map_or(u64::MAX, |(soft, _)| soft);
         let scale = (1u64 << 30).div_ceil(address_space.max(1 << 26)).pow(2).min(16) as usize;
@@ -202,8 +204,13 @@ impl Vm {
         ErrorKind::StackOverflow.error(format_args!("calls nest too deeply (the limit is {})", self.max_depth))
     }
 
-    /// Drops every value that the shell holds, and gives the number of objects that are still alive: those that
-    /// leaked or lie in cycles. No script code can run afterwards.
+    /// Collects cycles at random safepoints, a few objects apart. The gaps widen with the heap, to keep the time linear.
+    pub fn stress_collector(&self) {
+        meter::follow_schedule(|in_use| in_use + fastrand::Rng::with_seed(in_use as u64).usize(..=in_use / 32));
+    }
+
+    /// Drops every value that the shell holds, and gives the number of objects that have leaked. No script code can
+    /// run afterwards.
     pub fn release_everything(&self) -> usize {
         self.discard_units(|_| true);
         self.stack.release_spare_floats();
@@ -214,6 +221,8 @@ impl Vm {
             symbol.replace_raw(Value::NIL);
             symbol.replace_function(Value::NIL);
         }
+        // Garbage may hold code, whose constants become garbage in turn.
+        while cycles::collect() {}
         crate::value::live_objects()
     }
 }

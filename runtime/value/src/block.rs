@@ -1,9 +1,10 @@
 //! Small blocks of words, for the items of short vectors and the fields of records. Each size has a free list.
 
 use std::alloc::Layout;
-use std::cell::Cell;
 
+use super::free_list::FreeList;
 use super::layout::Word;
+use super::meter;
 use super::pool::{IS_MALLOC_POOL, out_of_memory};
 
 /// Sizes are multiples of this many words.
@@ -13,8 +14,11 @@ const SIZES: usize = 8;
 const BATCH: usize = 32;
 
 thread_local! {
-    /// The first free block of each size, whose first word is the next.
-    static FREE: [Cell<Word>; SIZES] = const { [const { Cell::new(0) }; SIZES] };
+    static FREE: [FreeList; SIZES] = const { [const { FreeList::new() }; SIZES] };
+}
+
+pub(super) fn set_free_blocks_aside() {
+    (0..SIZES).for_each(|size| FREE.with(|free| free[size].set_aside(BlockSize(size).bytes())));
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -34,34 +38,39 @@ impl BlockSize {
         (self.0 + 1) * GRAIN
     }
 
+    fn bytes(self) -> usize {
+        self.words() * size_of::<Word>()
+    }
+
     /// The address of the head of this thread's free list, which compiled code pops inline.
     pub fn free_list_address(self) -> Word {
-        FREE.with(|free| free[self.0].as_ptr() as Word)
+        FREE.with(|free| free[self.0].address())
     }
 
     fn layout(self, blocks: usize) -> Layout {
         let alignment = if IS_MALLOC_POOL { size_of::<Word>() } else { GRAIN * size_of::<Word>() };
-        Layout::from_size_align(blocks * self.words() * size_of::<Word>(), alignment)
-            .unwrap_or_else(|_| out_of_memory())
+        Layout::from_size_align(blocks * self.bytes(), alignment).unwrap_or_else(|_| out_of_memory())
     }
 
     #[inline(always)]
     pub(crate) fn allocate(self) -> *mut Word {
         FREE.with(|free| {
-            if free[self.0].get() == 0 {
+            if free[self.0].is_empty() {
                 self.refill();
             }
-            let block = free[self.0].get() as *mut Word;
-            // SAFETY: the list holds only unused blocks, which are never given back to the system.
-            free[self.0].set(unsafe { *block });
-            block
+            // SAFETY: the list is not empty.
+            unsafe { free[self.0].pop() }
         })
     }
 
-    /// Puts fresh blocks on the free list.
+    /// Puts blocks on the free list, which must be empty.
     #[cold]
     pub fn refill(self) {
+        if FREE.with(|free| free[self.0].draw_on_reserve(BATCH, self.bytes())) {
+            return;
+        }
         let count = if IS_MALLOC_POOL { 1 } else { BATCH };
+        meter::charge(count * self.bytes());
         // SAFETY: the layout is not empty, and each block lies inside the allocation.
         unsafe {
             let first = std::alloc::alloc(self.layout(count)).cast::<Word>();
@@ -77,7 +86,7 @@ impl BlockSize {
     #[inline(always)]
     unsafe fn push(self, block: *mut Word) {
         // SAFETY: as the caller promises.
-        FREE.with(|free| unsafe { *block = free[self.0].replace(block as Word) });
+        FREE.with(|free| unsafe { free[self.0].push(block) });
     }
 
     /// # Safety
@@ -85,7 +94,13 @@ impl BlockSize {
     #[inline(always)]
     pub(crate) unsafe fn free(self, block: *mut Word) {
         // SAFETY: as the caller promises. With `IS_MALLOC_POOL`, each block is an allocation of its own.
-        unsafe { if IS_MALLOC_POOL { std::alloc::dealloc(block.cast(), self.layout(1)) } else { self.push(block) } }
+        unsafe {
+            if !IS_MALLOC_POOL {
+                return self.push(block);
+            }
+            meter::refund(self.bytes());
+            std::alloc::dealloc(block.cast(), self.layout(1));
+        }
     }
 }
 

@@ -12,6 +12,11 @@ use super::{Pair, Value};
 pub trait Foreign: Any + Display {
     /// The number that the value converts to as a text, if it has one.
     fn descriptor(&self) -> Option<i32>;
+
+    /// The streams that it reads from or writes to.
+    fn streams(&self) -> Vec<Value> {
+        Vec::new()
+    }
 }
 
 /// How the record of a primitive starts.

@@ -84,11 +84,12 @@ pub const LINK_FLAGS: Word = 0b111;
 /// Without `LINK_LAMBDA`, the upper half of a link is the cell's source position.
 pub const LINK_POSITION_SHIFT: u32 = 32;
 
-/// Word 0 of a boxed object. Its low bits are the object's `Types`.
+/// Word 0 of a boxed object. Its low bits are the object's `Types`. None could be a cell's link, so the collector can
+/// tell the two apart.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[repr(u64)]
 pub enum Kind {
-    Float = Types::FLOAT.bits() as u64,
+    Float = Types::FLOAT.bits() as u64 | 1 << 16,
     Vector = Types::VECTOR.bits() as u64,
     /// A vector whose items are unboxed floats.
     FloatVector = Types::VECTOR.bits() as u64 | 1 << 16,
@@ -98,6 +99,8 @@ pub enum Kind {
     File = Types::OTHER.bits() as u64 | 1 << 16,
     Buffered = Types::OTHER.bits() as u64 | 2 << 16,
     Chars = Types::OTHER.bits() as u64 | 3 << 16,
+    /// A stream of values, which `for` walks.
+    Items = Types::OTHER.bits() as u64 | 8 << 16,
     /// A Rust value that the runtime parks in a register.
     Opaque = Types::OTHER.bits() as u64 | 4 << 16,
 }
@@ -105,7 +108,7 @@ pub enum Kind {
 impl Kind {
     #[inline(always)]
     pub fn is_stream(self) -> bool {
-        matches!(self, Self::File | Self::Buffered | Self::Chars)
+        matches!(self, Self::File | Self::Buffered | Self::Chars | Self::Items)
     }
 }
 

@@ -6,11 +6,14 @@
 
 mod block;
 mod cell;
+pub mod cycles;
 mod dict;
 pub mod error;
 mod foreign;
+mod free_list;
 pub mod layout;
 pub mod limits;
+pub mod meter;
 mod notation;
 mod number;
 pub mod pool;
@@ -28,7 +31,7 @@ use std::mem::ManuallyDrop;
 
 pub use block::BlockSize;
 pub use cell::{Items, ListBuilder, Pair};
-pub use dict::{Dict, Shape};
+pub use dict::{Dict, RecordBuilder, Shape};
 pub use foreign::{Foreign, LinkHeader, LinkTarget, PrimitiveHeader, PrimitiveRecord};
 use layout::*;
 pub use notation::{ends_symbol, is_name_char, lookalike, wildcard, wildcard_of};
@@ -208,6 +211,7 @@ impl Value {
             (Some(Kind::File), _) => "a file",
             (Some(Kind::Buffered), _) => "a buffered stream",
             (Some(Kind::Chars), _) => "a character stream",
+            (Some(Kind::Items), _) => "a stream of values",
             (Some(Kind::Opaque), _) => "an opaque value",
             (_, Types::INT) => "an integer",
             (_, Types::STRING) => "a string",

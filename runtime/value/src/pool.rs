@@ -4,16 +4,22 @@
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::mem::ManuallyDrop;
+use std::ops::Range;
 use std::sync::OnceLock;
 
-use memmap2::MmapMut;
+use memmap2::{Advice, MmapMut};
 
+use super::free_list::FreeList;
 use super::layout::*;
-use super::{Value, dict, foreign, text, vector};
+use super::{Value, block, dict, foreign, meter, text, vector};
 
 const OBJECT_BYTES: usize = size_of::<Object>();
 const CHUNK_BYTES: usize = 1 << 20;
+/// A pool that has outgrown these goes on in larger chunks of huge pages, which spare it most page faults.
+const SMALL_CHUNKS: usize = 6;
+const LARGE_CHUNK_BYTES: usize = 8 << 20;
 /// Objects are threaded onto the free list a page at a time, so that a short script touches few pages.
 const BATCH: usize = 4096 / OBJECT_BYTES;
 
@@ -21,9 +27,13 @@ const BATCH: usize = 4096 / OBJECT_BYTES;
 pub const IS_MALLOC_POOL: bool = cfg!(feature = "malloc-pool");
 
 struct Pool {
-    /// The first free object, whose word 0 is the next.
-    free: Cell<Word>,
-    unused: Cell<(Word, Word)>,
+    free: FreeList,
+    /// The part of each chunk that has been made into objects.
+    chunks: ManuallyDrop<RefCell<Vec<Range<Word>>>>,
+    /// Where the last chunk ends.
+    end: Cell<Word>,
+    /// With `IS_MALLOC_POOL`, every object, in place of the chunks.
+    allocations: ManuallyDrop<RefCell<BTreeSet<Word>>>,
     carved: Cell<usize>,
     /// The objects that `keep_for_good` has been given.
     kept: Cell<usize>,
@@ -36,8 +46,10 @@ thread_local! {
     // No destructor: values may be dropped by other thread-locals' destructors, and access stays a plain load.
     static POOL: Pool = const {
         Pool {
-            free: Cell::new(0),
-            unused: Cell::new((0, 0)),
+            free: FreeList::new(),
+            chunks: ManuallyDrop::new(RefCell::new(Vec::new())),
+            end: Cell::new(0),
+            allocations: ManuallyDrop::new(RefCell::new(BTreeSet::new())),
             carved: Cell::new(0),
             kept: Cell::new(0),
             dropping: Cell::new(false),
@@ -63,47 +75,70 @@ pub(super) fn out_of_memory() -> ! {
 
 /// The address of the head of this thread's free list, which compiled code pops and pushes inline.
 pub fn free_list_address() -> Word {
-    POOL.with(|pool| pool.free.as_ptr() as Word)
+    POOL.with(|pool| pool.free.address())
 }
 
 /// The address of a new object that holds `words`.
 #[inline(always)]
 pub(super) fn allocate(words: [Word; 4]) -> Word {
     POOL.with(|pool| {
-        if pool.free.get() == 0 {
+        if pool.free.is_empty() {
             refill();
         }
-        let object = pool.free.get() as *mut Object;
-        // SAFETY: the free list holds only unused objects inside chunks that are never unmapped.
+        // SAFETY: the free list is not empty, and holds only unused objects.
         unsafe {
-            pool.free.set((*object).0[0]);
+            let object = pool.free.pop().cast::<Object>();
             object.write(Object(words));
+            object as Word
         }
-        object as Word
     })
 }
 
-/// Puts fresh objects on the free list, which must be empty.
+/// Puts objects on the free list, which must be empty.
 #[cold]
 pub extern "C" fn refill() {
     POOL.with(|pool| {
-        if IS_MALLOC_POOL {
-            pool.free.set(Box::into_raw(Box::new(Object([0; 4]))) as Word);
-            return pool.carved.set(pool.carved.get() + 1);
+        if pool.free.draw_on_reserve(BATCH, OBJECT_BYTES) {
+            return;
         }
-        let (mut start, mut end) = pool.unused.get();
-        if start == end {
-            let Ok(chunk) = MmapMut::map_anon(CHUNK_BYTES) else { out_of_memory() };
-            start = ManuallyDrop::new(chunk).as_mut_ptr() as Word;
-            end = start + CHUNK_BYTES as Word;
+        let (start, count) = if IS_MALLOC_POOL { (pool.allocate_one(), 1) } else { (pool.carve_batch(), BATCH) };
+        for index in (0..count).rev() {
+            // SAFETY: the objects are new.
+            unsafe { pool.free.push((start as *mut Object).add(index).cast()) };
         }
-        for index in (0..BATCH).rev() {
-            // SAFETY: the batch lies in the unused part of a chunk, whose size is a multiple of a batch.
-            unsafe { recycle(start + (index * OBJECT_BYTES) as Word) };
-        }
-        pool.unused.set((start + (BATCH * OBJECT_BYTES) as Word, end));
-        pool.carved.set(pool.carved.get() + BATCH);
+        pool.carved.set(pool.carved.get() + count);
+        meter::charge(count * OBJECT_BYTES);
     });
+}
+
+impl Pool {
+    fn allocate_one(&self) -> Word {
+        let object = Box::into_raw(Box::new(Object([0; 4]))) as Word;
+        self.allocations.borrow_mut().insert(object);
+        object
+    }
+
+    /// The address of a batch of unused objects. A chunk's size is a multiple of a batch's.
+    fn carve_batch(&self) -> Word {
+        let mut chunks = self.chunks.borrow_mut();
+        let is_large = chunks.len() >= SMALL_CHUNKS;
+        let carved = match chunks.last_mut() {
+            Some(carved) if carved.end < self.end.get() => carved,
+            _ => {
+                let bytes = if is_large { LARGE_CHUNK_BYTES } else { CHUNK_BYTES };
+                let Ok(chunk) = MmapMut::map_anon(bytes) else { out_of_memory() };
+                if is_large {
+                    let _ = chunk.advise(Advice::HugePage);
+                }
+                let start = ManuallyDrop::new(chunk).as_mut_ptr() as Word;
+                self.end.set(start + bytes as Word);
+                chunks.push_mut(start..start)
+            }
+        };
+        let start = carved.end;
+        carved.end += (BATCH * OBJECT_BYTES) as Word;
+        start
+    }
 }
 
 /// # Safety
@@ -116,14 +151,18 @@ pub unsafe fn recycle(word: Word) {
         if IS_MALLOC_POOL {
             return free_to_malloc(object);
         }
-        POOL.with(|pool| *(object as *mut Word) = pool.free.replace(object));
+        POOL.with(|pool| pool.free.push(object as *mut Word));
     }
 }
 
 /// # Safety
 /// `IS_MALLOC_POOL` holds, and `object` is the untagged address of an object that could be recycled.
 pub unsafe extern "C" fn free_to_malloc(object: Word) {
-    POOL.with(|pool| pool.carved.set(pool.carved.get() - 1));
+    POOL.with(|pool| {
+        pool.carved.set(pool.carved.get() - 1);
+        pool.allocations.borrow_mut().remove(&object);
+    });
+    meter::refund(OBJECT_BYTES);
     // SAFETY: in this mode `refill` has made it from a box.
     drop(unsafe { Box::from_raw(object as *mut Object) });
 }
@@ -137,11 +176,40 @@ pub(super) fn keep_for_good(string: Value) -> Value {
 
 /// Objects in use, symbols included. It walks the free list, so that allocation need not count.
 pub(super) fn objects_in_use() -> usize {
+    // SAFETY: counting allocates nothing.
+    POOL.with(|pool| pool.carved.get() - pool.kept.get() - unsafe { pool.free.slots() }.count())
+}
+
+pub(super) fn carved_bytes() -> usize {
+    POOL.with(|pool| pool.carved.get() * OBJECT_BYTES)
+}
+
+/// Makes the meter exact, by taking the free objects and blocks off it.
+pub(super) fn set_free_memory_aside() {
+    POOL.with(|pool| pool.free.set_aside(OBJECT_BYTES));
+    block::set_free_blocks_aside();
+}
+
+/// The live objects, apart from symbols, whose addresses `is_wanted` accepts. They come in runs: the address of the
+/// first object, and a bit for each. `is_wanted` must make and drop no value.
+pub(super) fn select_objects(is_wanted: impl Fn(Word) -> bool) -> Vec<(Word, u64)> {
+    const RUN: usize = u64::BITS as usize;
+    let select = |start: Word, length: usize| {
+        let is_member = |index: usize| {
+            let object = start + (index * OBJECT_BYTES) as Word;
+            // SAFETY: the object is the pool's. Its word 1 is a count or a value, and so 0 only if it is a symbol or free.
+            (unsafe { *field(object, 8) } != 0) && is_wanted(object)
+        };
+        let members = (0..length).fold(0, |members, index| members | u64::from(is_member(index)) << index);
+        (members != 0).then_some((start, members))
+    };
     POOL.with(|pool| {
-        // SAFETY: word 0 of a free object is the next free object, or 0.
-        let next = |&object: &Word| Some(unsafe { *(object as *const Word) }).filter(|&next| next != 0);
-        let first = Some(pool.free.get()).filter(|&first| first != 0);
-        pool.carved.get() - pool.kept.get() - std::iter::successors(first, next).count()
+        // SAFETY: a free object uses only its word 0.
+        unsafe { pool.free.slots().for_each(|object| *object.add(1) = 0) };
+        let (chunks, allocations) = (pool.chunks.borrow(), pool.allocations.borrow());
+        let runs = chunks.iter().flat_map(|chunk| chunk.clone().step_by(RUN * OBJECT_BYTES));
+        let singles = allocations.iter().filter_map(|&object| select(object, 1));
+        runs.filter_map(|start| select(start, RUN)).chain(singles).collect()
     })
 }
 
@@ -252,7 +320,7 @@ unsafe fn destroy_container(word: Word) {
                 match *field(word, BOXED_KIND).cast::<Kind>() {
                     Kind::Vector | Kind::FloatVector => vector::drop_items(word),
                     Kind::Dict => dict::drop_contents(word),
-                    Kind::File | Kind::Buffered | Kind::Chars => foreign::drop_foreign(word),
+                    Kind::File | Kind::Buffered | Kind::Chars | Kind::Items => foreign::drop_foreign(word),
                     Kind::Opaque => drop(Box::from_raw(payload as *mut Box<dyn Any>)),
                     Kind::Float | Kind::Reference => {}
                 }

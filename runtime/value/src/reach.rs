@@ -22,6 +22,8 @@ impl Value {
                 queue.extend(vector.iter().take(room));
             } else if let Some(dict) = value.as_dict() {
                 queue.extend(dict.iter().map(|(_, item)| item).take(room));
+            } else if let Some(stream) = value.as_foreign() {
+                queue.extend(stream.streams());
             } else if let Some(content) = value.payload(Kind::Reference) {
                 // SAFETY: a reference's payload is a value that it owns.
                 queue.push(unsafe { Self::cloned_from(content) });

@@ -14,7 +14,7 @@ use std::ptr::NonNull;
 use foldhash::fast::RandomState;
 
 use super::layout::*;
-use super::{Value, number, pool};
+use super::{Value, meter, number, pool};
 
 pub(super) const SHORT_LENGTH: usize = 15;
 const BUFFER: i32 = 24;
@@ -67,6 +67,7 @@ impl Buffer {
             pool::out_of_memory();
         }
         let capacity = capacity.next_multiple_of(GRAIN);
+        meter::charge(size_of::<Self>() + capacity);
         let spare = SPARES.with(|spares| spares.get(capacity / GRAIN)?.take());
         // SAFETY: the layout is not empty, and the header is written before use.
         unsafe {
@@ -86,6 +87,7 @@ impl Buffer {
         // SAFETY: the buffer is ours, and so is a spare one, which has the same capacity.
         unsafe {
             let (capacity, buffer) = ((*buffer).capacity, NonNull::new(buffer));
+            meter::refund(size_of::<Self>() + capacity);
             let unwanted = SPARES.with(|spares| match spares.get(capacity / GRAIN) {
                 Some(spare) if !pool::IS_MALLOC_POOL => spare.replace(buffer),
                 _ => buffer,

@@ -8,7 +8,7 @@ use std::ops::Deref;
 
 use super::layout::*;
 use super::pool::{self, out_of_memory};
-use super::{BlockSize, Types, Value};
+use super::{BlockSize, Types, Value, meter};
 
 /// A value that is known to be a vector.
 #[derive(Clone)]
@@ -39,7 +39,8 @@ fn allocate_items(capacity: usize) -> Option<*mut Word> {
     unsafe {
         match BlockSize::for_words(capacity.saturating_add(1)) {
             Some(size) => adopt(size.allocate(), size.words() - 1),
-            None => adopt(System.alloc(large_layout(capacity)).cast(), capacity),
+            None => adopt(System.alloc(large_layout(capacity)).cast(), capacity)
+                .inspect(|_| meter::charge(large_layout(capacity).size())),
         }
     }
 }
@@ -52,7 +53,10 @@ unsafe fn free_items(items: *mut Word, capacity: usize) {
     unsafe {
         match BlockSize::for_words(capacity + 1) {
             Some(size) => size.free(items.sub(1)),
-            None => System.dealloc(items.sub(1).cast(), large_layout(capacity)),
+            None => {
+                meter::refund(large_layout(capacity).size());
+                System.dealloc(items.sub(1).cast(), large_layout(capacity));
+            }
         }
     }
 }
@@ -68,6 +72,17 @@ pub(super) unsafe fn drop_items(word: Word) {
         (0..owned).for_each(|index| pool::release(*items.add(index)));
         free_items(items, vector.capacity());
     }
+}
+
+/// Shows the collector the items.
+///
+/// # Safety
+/// `word` is a live vector whose items are not unboxed.
+#[inline(always)]
+pub(super) unsafe fn for_each_item(word: Word, visit: impl FnMut(Word)) {
+    let vector = ManuallyDrop::new(Vector(Value::wrap(word)));
+    // SAFETY: its first `len` items are set.
+    unsafe { std::slice::from_raw_parts(vector.base(), vector.len()) }.iter().copied().for_each(visit);
 }
 
 impl Value {
@@ -245,6 +260,7 @@ impl Vector {
                 free_items(old, capacity);
                 items
             } else {
+                meter::charge((larger - capacity) * size_of::<Word>());
                 let block = System.realloc(old.sub(1).cast(), large_layout(capacity), large_layout(larger).size());
                 adopt(block.cast(), larger).unwrap_or_else(|| out_of_memory())
             };

@@ -9,7 +9,7 @@ use shino_sys::signals::{self, Disposition, SignalNumber, SignalSet};
 use shino_sys::{stream, system_error};
 
 use crate::error::{ErrorKind, Result, Unwind};
-use crate::value::{Symbol, Value};
+use crate::value::{Symbol, Value, cycles};
 use crate::vm::Vm;
 use crate::vm::native::abi::{self, INLINE_DEPTH};
 
@@ -110,6 +110,7 @@ pub(super) fn is_safepoint_requested() -> bool {
 
 #[cold]
 pub(super) fn handle_pending_signals(vm: &Vm) -> Result<()> {
+    cycles::collect_if_due();
     let running = &vm.shell.traps.running;
     let outer = running.get();
     let mut result = Ok(());

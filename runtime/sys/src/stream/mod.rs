@@ -30,9 +30,10 @@ use nix::fcntl::OFlag;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::stat::{Mode, fstat};
-use shino_value::Value;
 use shino_value::error::Result;
 use shino_value::layout::Kind;
+use shino_value::meter::{Charge, FILE_BYTES};
+use shino_value::{Value, cycles};
 
 pub use self::capture::{capture, is_capturing_processes, poll_draining_captures};
 use self::input::Input;
@@ -61,6 +62,8 @@ pub struct Stream {
     input: RefCell<Input>,
     line_format: Cell<LineFormat>,
     output: RefCell<Output>,
+    /// Brings on a collection, in case only a cycle holds the stream.
+    charge: Charge,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -81,6 +84,7 @@ impl Stream {
             input: RefCell::default(),
             line_format: Cell::default(),
             output: RefCell::default(),
+            charge: Charge::new(if descriptors == [CLOSED; 2] { 0 } else { FILE_BYTES }),
         }
     }
 
@@ -97,12 +101,14 @@ impl Stream {
     pub fn try_open(safepoint: &dyn Safepoint, path: &Path, options: &OpenOptions) -> Result<io::Result<Rc<Self>>> {
         // The path may be `/dev/stdin`, or a file that has output waiting.
         hand_over(safepoint)?;
-        Ok(retrying(safepoint, || options.open(path))?.map(|file| Self::owning(&path.to_string_lossy(), file)))
+        let opened = retrying(safepoint, || with_descriptors_freed(|| options.open(path)))?;
+        Ok(opened.map(|file| Self::owning(&path.to_string_lossy(), file)))
     }
 
     /// A stream that reads a text from memory.
     pub fn over_text(text: Vec<u8>) -> Rc<Self> {
-        let stream = Self::new("a text", [CLOSED; 2]);
+        let mut stream = Self::new("a text", [CLOSED; 2]);
+        stream.charge = Charge::new(text.len());
         stream.input.replace(Input::of_text(text));
         Rc::new(stream)
     }
@@ -114,8 +120,8 @@ impl Stream {
 
     /// A file with no name, which is read from its start and written at its end.
     pub fn temporary() -> io::Result<Rc<Self>> {
-        let writer = tempfile::Builder::new().prefix("shino").append(true).tempfile()?;
-        let reader = File::open(writer.path())?;
+        let writer = with_descriptors_freed(|| tempfile::Builder::new().prefix("shino").append(true).tempfile())?;
+        let reader = with_descriptors_freed(|| File::open(writer.path()))?;
         Ok(Rc::new(Self::new("a temporary file", [reader.into_raw_fd(), writer.into_file().into_raw_fd()])))
     }
 
@@ -209,6 +215,14 @@ impl Drop for Stream {
     }
 }
 
+/// If there is no descriptor left for `open`, closes the files that only cycles hold, and tries again.
+fn with_descriptors_freed<T>(open: impl Fn() -> io::Result<T>) -> io::Result<T> {
+    open().or_else(|error| match error.raw_os_error() {
+        Some(libc::EMFILE) if cycles::collect() => open(),
+        _ => Err(error),
+    })
+}
+
 /// A descriptor from which `text` can be read: a pipe, or a file in memory if a pipe cannot hold it all.
 fn feed(text: &[u8]) -> io::Result<OwnedFd> {
     if text.len() <= libc::PIPE_BUF {
@@ -262,7 +276,7 @@ fn standard_streams() -> [Value; 3] {
 
 /// The reading end, then the writing end.
 pub fn pipe() -> Result<[Rc<Stream>; 2]> {
-    let (reader, writer) = io::pipe().map_err(|error| system_error("pipe", error))?;
+    let (reader, writer) = with_descriptors_freed(io::pipe).map_err(|error| system_error("pipe", error))?;
     Ok([Stream::owning("a pipe", reader), Stream::owning("a pipe", writer)])
 }
 

@@ -36,6 +36,11 @@ impl<'a> Key<'a> {
         }
     }
 
+    #[inline(always)]
+    pub fn of_bytes(text: &'a [u8]) -> Self {
+        Self::of_text(text, &Value::NIL)
+    }
+
     /// Calls `action` with the key of a value, unless the value has no text.
     #[inline(always)]
     pub fn of<T>(value: &Value, action: impl FnOnce(Key<'_>) -> T) -> Option<T> {

@@ -3,18 +3,22 @@
 //! A dictionary starts as a *record*: a `Shape` that has its keys, and a block with a word for each value. It becomes a
 //! hash table for good when it grows large, loses a key, or is given a new key that is computed. No script can tell.
 
+mod builder;
 mod key;
 mod shape;
 mod table;
+mod tracing;
 
 use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::rc::Rc;
 
+pub use self::builder::RecordBuilder;
 use self::key::Key;
 use self::shape::Provenance;
 pub use self::shape::Shape;
 use self::table::Table;
+pub(crate) use self::tracing::{clear, for_each_value};
 use crate::layout::*;
 use crate::{BlockSize, Value, pool};
 

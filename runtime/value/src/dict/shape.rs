@@ -122,11 +122,16 @@ impl Shape {
     /// The shape with one more field, unless that would be one too many.
     #[inline]
     pub(super) fn with_field(self, key: Key<'_>, is_float: bool, provenance: Provenance) -> Option<Self> {
+        self.transition(key, is_float).or_else(|| self.add_transition(key, is_float, provenance))
+    }
+
+    /// The shape with one more field, if some record has had it. The key is then none of this shape's.
+    #[inline(always)]
+    pub(super) fn transition(self, key: Key<'_>, is_float: bool) -> Option<Self> {
         let last = self.len();
         let fits =
             |next: &&Self| next.is_float(last) == is_float && key.matches(next.0.words[last], &next.0.keys[last]);
-        let known = self.0.transitions.borrow().iter().find(fits).copied();
-        known.or_else(|| self.add_transition(key, is_float, provenance))
+        self.0.transitions.borrow().iter().find(fits).copied()
     }
 
     #[cold]

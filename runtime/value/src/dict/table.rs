@@ -11,6 +11,7 @@ use hashbrown::HashTable;
 use super::key::{self, Key, REMOVED};
 use crate::Value;
 use crate::layout::Word;
+use crate::meter::Charge;
 use crate::pool::out_of_memory;
 
 /// Up to this many entries are searched one by one, and have no index.
@@ -33,6 +34,8 @@ pub(super) struct Table {
     hasher: RandomState,
     /// The entry found last. A key is often read, and then stored to.
     recent: Cell<usize>,
+    /// For the entries that the index has room for.
+    charge: Charge,
 }
 
 #[inline(always)]
@@ -118,6 +121,7 @@ impl Table {
             self.entries.retain(|entry| entry.words != REMOVED);
         }
         self.indices = HashTable::new();
+        self.charge = Charge::new(capacity * size_of::<Entry>());
         if self.is_indexed() {
             self.indices = HashTable::with_capacity(capacity);
             (0..self.entries.len()).for_each(|position| self.index(position));
