@@ -1,11 +1,11 @@
-//! The steps of a `for` through a list, a vector, a dictionary or the characters of a string.
+//! The steps of a `for` through a list, a vector, a dictionary, a stream or the characters of a string.
 
 use shino_runtime::jit::{Feedback, Helper, Instruction, Op as Bytecode, Operand, Types};
 
 use super::{Builder, Flow};
 use crate::ir::{Condition, IntOp, Object, Op, Place, Value};
 
-const WALKED: Types = Types::CELL.with(Types::VECTOR).with(Types::DICT).with(Types::STRING);
+const WALKED: Types = Types::CELL.with(Types::VECTOR).with(Types::DICT).with(Types::STRING).with(Types::OTHER);
 
 impl Builder<'_> {
     pub fn next(&mut self, next: &Instruction) -> Flow {
@@ -16,7 +16,7 @@ impl Builder<'_> {
         if likely.meets(Types::LIST) {
             likely = likely | Types::LIST;
         }
-        let cases = [Types::CELL, Types::VECTOR, Types::DICT, Types::STRING, Types::VALUE - WALKED];
+        let cases = [Types::CELL, Types::VECTOR, Types::DICT, Types::STRING, Types::OTHER, Types::VALUE - WALKED];
         let item = self.switch_on_type(sequence, likely, &cases, &|this, sequence, case| match case {
             Types::CELL => {
                 let head = this.emit(Op::Load(Place::Head), &[sequence]);
@@ -31,6 +31,7 @@ impl Builder<'_> {
             }
             Types::DICT => this.next_in_dictionary(next, sequence),
             Types::STRING => this.next_character(next, sequence),
+            Types::OTHER => Ok(this.fallible_helper(Helper::NextInStream, &[sequence]).0),
             _ => Err(this.jump(next.target)),
         })?;
         self.set_content(next.dst.variable().expect("the verifier requires a variable"), item);

@@ -10,7 +10,7 @@ use crate::code::{Inline, Internal, Intrinsic, LambdaKind, Primitive};
 use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind, expected};
 use crate::value::{Types, Value};
 use crate::vm::interp::{Parked, outside_loop};
-use crate::vm::shell;
+use crate::vm::{ItemStream, shell};
 
 const OPERATORS: Types = Types::SYMBOL.with(Types::OTHER);
 
@@ -127,12 +127,13 @@ primitives!(
         Ok(if args[0].is_nil() { Value::NIL } else { Value::vector(args[0].clone().into_reversed().items()) })
     };
 
-    /// What `for` walks: a list or a vector as it is, a dictionary as it is now, or the list of one value.
+    /// What `for` walks: a list, a vector or a stream of values as it is, a dictionary as it is now, or the list of one value.
     #[primitive("%sequence", "VALUE", effects(Pure), intrinsic(Intrinsic::Sequence))]
     static SEQUENCE: Primitive = |_, args| {
         Ok(match args[0].as_dict() {
             Some(dict) => dict.duplicate().into(),
             None if args[0].types().meets(Types::LIST | Types::VECTOR) => args[0].clone(),
+            None if let Some(stream) = ItemStream::of(&args[0]) => stream.begin_walk().map(|()| args[0].clone())?,
             None => Value::list([args[0].clone()]),
         })
     };

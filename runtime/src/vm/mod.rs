@@ -8,6 +8,7 @@ mod context;
 pub mod interp;
 mod invalidate;
 #[forbid(unsafe_code)]
+mod item_stream;
 mod namespace;
 pub mod native;
 pub mod profile;
@@ -23,6 +24,7 @@ use corosensei::stack::StackPointer;
 use memmap2::{MmapMut, MmapOptions};
 use nix::sys::resource::{Resource, getrlimit};
 
+pub(crate) use self::item_stream::{ItemStream, Producer};
 pub(crate) use self::namespace::Library;
 use self::namespace::Namespace;
 pub use self::script::{Forms, Piece, StreamedScript};

@@ -439,8 +439,11 @@ impl Vm {
                             store_raw(step.dst.0 as *mut Word, item.into_word());
                             advance!()
                         }
-                        ip = step.b.0 as *const Step;
-                        continue;
+                        // A stream may wait or raise, so it takes the general path.
+                        if Value::borrowed(*sequence).as_foreign().is_none() {
+                            ip = step.b.0 as *const Step;
+                            continue;
+                        }
                     }
                     Action::LoadStatus => {
                         status = Status::from_code(*slot!(a) >> 1);

@@ -5,7 +5,7 @@ use crate::code::steps::Action;
 use crate::code::{AsCode, Feedback, Intrinsic, Op, Operand, Primitive};
 use crate::error::{ErrorKind, Outcome, Result, Status};
 use crate::value::{Number, Types, Value};
-use crate::vm::Vm;
+use crate::vm::{ItemStream, Vm};
 
 /// The type of the number that a text spells.
 fn spelled_type(value: &Value) -> Types {
@@ -50,6 +50,14 @@ impl Vm {
                 // SAFETY: this is the jump that the verified instruction makes.
                 unsafe { frame.jump(instruction.target) };
                 return self.at_loop_header(index, status);
+            }
+            Op::Next | Op::NextEntry => {
+                let sequence = frame.take(instruction.a);
+                let item = ItemStream::of(&sequence).map(|stream| stream.next(self)).transpose()?.flatten();
+                match item.zip(instruction.dst.variable()) {
+                    Some((item, name)) => drop(name.replace_raw(item)),
+                    None => next = instruction.target,
+                }
             }
             Op::TakeCollected => {
                 frame.store(instruction.dst, self.names.collected.replace_raw(Value::NIL).into_reversed())

@@ -7,8 +7,8 @@ use crate::code::{AsCode, Lambda, Op, Primitive, RealFunction, Returned};
 use crate::error::Outcome;
 use crate::value::layout::{BOXED_TAG, TAG_MASK, Word, untag_int};
 use crate::value::{BlockSize, Dict, Symbol, Types, Value, pool};
-use crate::vm::Vm;
 use crate::vm::interp::{Arguments, character_from, operations};
+use crate::vm::{ItemStream, Vm};
 
 /// How a word or a float changes hands.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -256,6 +256,13 @@ helpers!(
     #[helper(NextKey, ReadsDictionaries, gives(Types::STRING | Types::NIL))]
     fn next_key(dict: Borrowed, place: Borrowed) -> Returned {
         walked(dict.dict().key_from(untag_int(place.0) as usize))
+    }
+
+    /// The next item of a stream. `RAISED` is as for `operate`, and leaves waiting and the end to the interpreter too.
+    #[helper(NextInStream, Writes)]
+    fn next_in_stream(stream: Borrowed) -> Returned {
+        let item = ItemStream::of(stream.get()).and_then(ItemStream::next_if_ready);
+        item.map_or(Returned::RAISED, |item| Outcome::from(item).into())
     }
 
     /// The value of the entry before a place.
