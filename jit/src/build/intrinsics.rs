@@ -63,7 +63,7 @@ impl Builder<'_> {
         let generally = |this: &mut Self, _| {
             this.mark_cold();
             let (result, _) = this.operate(op, a, Some(b));
-            Ok(this.emit(Op::Refine(Types::NUMBER), &[result]))
+            Ok(this.emit(Op::Refine(Types::NUMBER | Types::BIG), &[result]))
         };
         let first_is_number =
             |this: &mut Self, a| this.choose_by_type(b, Types::NUMBER, |this, b| for_numbers(this, a, b), generally);

@@ -48,13 +48,14 @@ impl Builder<'_> {
 
     pub fn identical(&mut self, test: &Instruction) -> Flow {
         let [(a, a_types), (b, b_types)] = self.likely_operands(test)?;
-        // Two floats are identical wherever they are boxed, so the words decide only if one operand is no float.
-        if a_types.meets(Types::FLOAT) && b_types.meets(Types::FLOAT) {
+        // Equal numbers are identical wherever they are boxed, so the words decide only if one operand is no such box.
+        const BOXED: Types = Types::FLOAT.with(Types::BIG);
+        if a_types.meets(BOXED) && b_types.meets(BOXED) {
             return self.test_generally(test, a, Some(b));
         }
-        if self.types(a).meets(Types::FLOAT) && self.types(b).meets(Types::FLOAT) {
-            let (value, types) = if a_types.meets(Types::FLOAT) { (b, b_types) } else { (a, a_types) };
-            self.guard(value, if types.is_single() { types } else { Types::VALUE - Types::FLOAT })?;
+        if self.types(a).meets(BOXED) && self.types(b).meets(BOXED) {
+            let (value, types) = if a_types.meets(BOXED) { (b, b_types) } else { (a, a_types) };
+            self.guard(value, if types.is_single() { types } else { Types::VALUE - BOXED })?;
         }
         let holds = self.emit(Op::Compare(Condition::Equal), &[a, b]);
         self.decide_by(test, holds)
@@ -77,7 +78,7 @@ impl Builder<'_> {
     }
 
     pub fn is_empty(&mut self, test: &Instruction) -> Flow {
-        const NEVER_EMPTY: Types = Types::CELL.with(Types::NUMBER).with(Types::OTHER);
+        const NEVER_EMPTY: Types = Types::CELL.with(Types::NUMBER).with(Types::BIG).with(Types::OTHER);
         let Some(seen) = self.feedback()? else {
             let value = self.read(test.a, Types::VALUE)?;
             return self.test_generally(test, value, None);

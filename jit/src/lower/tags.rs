@@ -10,7 +10,7 @@ use super::emit::TRUSTED;
 use crate::ir::{LambdaId, Value};
 
 /// The types that share a tag, and that the first word of the object tells apart.
-pub const BOXED: Types = Types::FLOAT.with(Types::VECTOR).with(Types::DICT);
+pub const BOXED: Types = Types::FLOAT.with(Types::VECTOR).with(Types::DICT).with(Types::BIG);
 
 impl Lowerer<'_> {
     pub fn branch_on_type(&mut self, value: Value, wanted: Types, if_so: clif::Block, if_not: clif::Block) {

@@ -1,19 +1,24 @@
 //! Arithmetic and comparison.
 
 use crate::code::{Inline, Intrinsic, Op};
-use crate::error::{ErrorKind, Outcome, Result};
+use crate::error::{Outcome, Result};
+use crate::value::big::too_large;
 use crate::value::{Number, Value};
-use crate::vm::interp::operations::{arithmetic, compare};
+use crate::vm::interp::operations::{calculate, compare};
 
 fn fold(op: Op, identity: i64, args: &[Value]) -> Result<Value> {
     let Some((first, others)) = args.split_first() else { return Ok(Value::int(identity)) };
-    let first = first.expect_number()?;
-    let result = match (op, others) {
-        (Op::Subtract, []) => arithmetic(Op::Multiply, first, Number::Int(-1)),
-        (Op::Divide, []) => arithmetic(op, Number::Int(1), first),
-        _ => others.iter().try_fold(first, |so_far, next| arithmetic(op, so_far, next.expect_number()?)),
-    };
-    Ok(result?.into())
+    match (op, others) {
+        (Op::Subtract, []) => calculate(Op::Multiply, first, &Value::int(-1)),
+        (Op::Divide, []) => calculate(op, &Value::int(1), first),
+        (_, []) => numeric(first),
+        _ => others.iter().try_fold(first.clone(), |so_far, next| calculate(op, &so_far, next)),
+    }
+}
+
+/// A number as it is, or the one that a text spells.
+pub(super) fn numeric(value: &Value) -> Result<Value> {
+    if value.as_big().is_some() { Ok(value.clone()) } else { value.expect_number().map(Value::from) }
 }
 
 const fn comparison(op: Op, is_swapped: bool, is_negated: bool) -> Inline {
@@ -34,18 +39,21 @@ fn chain(primitive: &crate::code::Primitive, args: &[Value]) -> Result {
 
 /// The integer that `round` makes of a number.
 pub(super) fn whole(number: &Value, round: fn(f64) -> f64) -> Result<Value> {
+    if number.as_big().is_some() {
+        return Ok(number.clone());
+    }
     match number.expect_number()? {
         Number::Int(n) => Ok(Value::int(n)),
-        Number::Float(x) => Value::checked_int(round(x) as i64)
-            .filter(|_| !x.is_nan())
-            .ok_or_else(|| ErrorKind::Overflow.error(format_args!("{number:?} does not fit in a 63-bit integer"))),
+        Number::Float(x) => {
+            Value::checked_int(round(x) as i64).filter(|_| !x.is_nan()).ok_or_else(|| too_large(number.brief()))
+        }
     }
 }
 
 primitives!(
     static ARITHMETIC: Topic = "Arithmetic and comparison";
 
-    /// Adds. Integers have 63 bits, any float makes the result a float, and texts convert.
+    /// Adds. Integers have 63 bits unless one is `big`, any float makes the result a float, and texts convert.
     /// > (+ 1 '2' 0.5) => 3.5
     #[primitive("+", "[NUMBER...]", effects(Pure), inline(Inline::Arithmetic(Op::Add)))]
     static ADD: Primitive = |_, args| fold(Op::Add, 0, args);
@@ -71,15 +79,20 @@ primitives!(
     #[primitive("%", "NUMBER DIVISOR...", effects(Pure), inline(Inline::Arithmetic(Op::Remainder)))]
     static REMAINDER: Primitive = |_, args| fold(Op::Remainder, 0, args);
 
-    /// Converts to an integer, dropping any fraction.
-    /// > (int '-2.7') => -2
-    #[primitive("int", "NUMBER", effects(Pure), intrinsic(Intrinsic::ToInt))]
-    static INT: Primitive = |_, args| whole(&args[0], f64::trunc);
+    /// Converts to an integer, dropping any fraction. With BASE, from 2 to 36, NUMBER is a text of digits. A big
+    /// integer becomes a plain one if it fits.
+    /// > (list (int '-2.7') (int ff 16)) => (-2 255)
+    #[primitive("int", "NUMBER [BASE]", effects(Pure), intrinsic(Intrinsic::ToInt))]
+    static INT: Primitive = |_, args| match (args.get(1), args[0].as_big()) {
+        (Some(base), _) => super::integers::plain_in_base(&args[0], base),
+        (None, Some(integer)) => Value::integer(integer.clone()),
+        (None, None) => whole(&args[0], f64::trunc),
+    };
 
     /// Converts to a float.
     /// > (float 2) => 2.0
     #[primitive("float", "NUMBER", effects(Pure), intrinsic(Intrinsic::ToFloat))]
-    static FLOAT: Primitive = |_, args| Ok(Value::float(args[0].expect_number()?.to_f64()));
+    static FLOAT: Primitive = |_, args| Ok(Value::float(args[0].expect_float()?));
 
     /// Succeeds if the numbers are equal. Like every comparison, it tests each argument against the next, gives the
     /// last, and fails if an argument failed.

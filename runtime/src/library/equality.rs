@@ -6,8 +6,8 @@ use foldhash::HashSet;
 
 use super::elements::Elements;
 use crate::value::layout::Word;
-use crate::value::{Types, Value};
-use crate::vm::interp::operations::order;
+use crate::value::{NotNumber, Types, Value};
+use crate::vm::interp::operations::numeric_order;
 
 const CONTAINERS: Types = Types::LIST.with(Types::VECTOR).with(Types::DICT);
 
@@ -22,12 +22,17 @@ pub(crate) fn equal(a: &Value, b: &Value) -> bool {
 }
 
 fn equal_atoms(a: &Value, b: &Value) -> bool {
-    match (a.to_number(), b.to_number()) {
-        (Ok(x), Ok(y)) => order(x, y) == Some(Ordering::Equal),
-        _ if a.types().meets(Types::TEXT | Types::NUMBER) && b.types().meets(Types::TEXT | Types::NUMBER) => {
-            a.same_text(b) == Some(true)
-        }
-        _ => a.is(b),
+    const SPELLED: Types = Types::TEXT.with(Types::NUMBER).with(Types::BIG);
+    let is_numeric = |value: &Value| value.to_number() != Err(NotNumber::Malformed);
+    if is_numeric(a)
+        && is_numeric(b)
+        && let Ok(order) = numeric_order(a, b)
+    {
+        order == Some(Ordering::Equal)
+    } else if (a.types() | b.types()).within(SPELLED) {
+        a.same_text(b) == Some(true)
+    } else {
+        a.is(b)
     }
 }
 

@@ -46,7 +46,7 @@ primitives!(
     static FORMATS: Topic = "JSON and CSV";
 
     /// Reads JSON from a text, a stream or `STDIN`. Objects become dictionaries and arrays vectors; `true`, `false`
-    /// and `null` are those symbols. A number whose digits no integer or float holds is a symbol that keeps them.
+    /// and `null` are those symbols. A long integer is big, and a decimal that no float holds is a symbol with its digits.
     /// > (from-json '{"b": [1, 2.0], "a": null}') => (dict "b" (vector 1 2.0) "a" null)
     #[primitive("from-json", "[SOURCE]", effects(Streams))]
     static FROM_JSON: Primitive = |vm, args| {

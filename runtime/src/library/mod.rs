@@ -71,6 +71,7 @@ mod encoding;
 pub(crate) mod equality;
 mod files;
 mod formats;
+mod integers;
 mod internal;
 mod io;
 mod jobs;
@@ -78,6 +79,7 @@ mod json;
 mod lint;
 mod lists;
 mod math;
+mod numerals;
 mod ordering;
 mod patterns;
 mod predicates;
@@ -108,6 +110,7 @@ static TOPICS: &[&Topic] = &[
     &arithmetic::ARITHMETIC,
     &equality::EQUALITY,
     &math::MATH,
+    &integers::INTEGERS,
     &random_and_time::RANDOM_AND_TIME,
     &predicates::PREDICATES,
     &lists::LISTS,

@@ -57,12 +57,12 @@ primitives!(
 
     /// Succeeds for an integer or a float, and not for a text that spells one.
     /// > (if (is-number '1') yes no) => no
-    #[primitive("is-number", "VALUE", effects(Pure), inline(Inline::HasType(Types::NUMBER)))]
+    #[primitive("is-number", "VALUE", effects(Pure), inline(Inline::HasType(Types::NUMBER.with(Types::BIG))))]
     static IS_NUMBER: Primitive = |_, args| has_type(&IS_NUMBER, args);
 
-    /// Succeeds for an integer.
+    /// Succeeds for an integer, plain or big.
     /// > (is-integer 1) => 1
-    #[primitive("is-integer", "VALUE", effects(Pure), inline(Inline::HasType(Types::INT)))]
+    #[primitive("is-integer", "VALUE", effects(Pure), inline(Inline::HasType(Types::INT.with(Types::BIG))))]
     static IS_INTEGER: Primitive = |_, args| has_type(&IS_INTEGER, args);
 
     /// Succeeds for a float.

@@ -3,15 +3,16 @@
 use std::iter::repeat_n;
 
 use bstr::ByteSlice;
+use num_bigint::BigInt;
 use shino_sys::c_numbers::{self, Conversion, Parsed};
 
 use super::builtins::complain;
-use super::decimal;
 use super::scratch::Scratch;
 use super::string_building::character_count;
+use super::{decimal, numerals};
 use crate::error::{ErrorKind, Result};
 use crate::reader::shell_quoted;
-use crate::value::{Number, Text, Types, Value};
+use crate::value::{NotNumber, Number, Text, Types, Value};
 use crate::vm::Vm;
 
 /// The widest field, and the most decimals.
@@ -161,6 +162,23 @@ impl<'a> Formatter<'a> {
         self.number(word, |word| c_numbers::parse_integer(word, radix, is_signed))
     }
 
+    /// Takes the next argument if it is a big integer or, for `format`, a text that spells a long one. A negative one
+    /// that C can hold is left for an unsigned conversion to wrap.
+    fn long_integer(&mut self, conversion: u8) -> Option<BigInt> {
+        let reads_texts = self.rules == Rules::Language;
+        self.argument_as(|next| {
+            let is_long_text = reads_texts && next.as_bytes().is_some() && next.to_number() == Err(NotNumber::TooLarge);
+            let integer = (is_long_text || next.as_big().is_some()).then(|| next.expect_big().ok())??;
+            let wraps = b"uoxX".contains(&conversion) && i64::try_from(&integer).is_ok_and(i64::is_negative);
+            (!is_long_text || !wraps).then_some(integer)
+        })
+    }
+
+    /// Whether thousands are set apart. `printf` has the C locale, where they are not.
+    fn groups(&self, flags: &[u8]) -> bool {
+        self.rules == Rules::Language && flags.contains(&b'\'')
+    }
+
     fn float(&mut self) -> f64 {
         // The text of a NaN has no sign.
         let read = |next: &Value| next.as_int().map(|n| n as f64).or(next.as_float()).filter(|x| !x.is_nan());
@@ -219,6 +237,19 @@ impl<'a> Formatter<'a> {
         let numeric = Conversion { flags, width: width as i32, precision: precision as i32, letter: conversion };
         match conversion {
             b'%' if written.starts_with(b"%") => self.out.push(b'%'),
+            b'd' | b'i' | b'u' | b'o' | b'x' | b'X' | b'f' | b'F'
+                if let Some(integer) = self.long_integer(conversion) =>
+            {
+                numerals::write_big(&numeric, &integer, self.groups(flags), &mut self.out);
+            }
+            b'd' | b'i' | b'u' if self.groups(flags) => {
+                let integer = self.integer(conversion != b'u');
+                let integer = if conversion == b'u' { BigInt::from(integer as u64) } else { integer.into() };
+                numerals::write_big(&numeric, &integer, true, &mut self.out);
+            }
+            b'f' | b'F' | b'g' | b'G' if self.groups(flags) => {
+                numerals::write_grouped_float(&numeric, self.float(), &mut self.out);
+            }
             b'd' | b'i' => decimal::write_integer(&numeric, self.integer(true), &mut self.out),
             b'o' | b'u' | b'x' | b'X' => decimal::write_integer(&numeric, self.integer(false), &mut self.out),
             b'a' | b'A' | b'e' | b'E' | b'f' | b'F' | b'g' | b'G' => {

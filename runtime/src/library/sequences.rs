@@ -5,12 +5,13 @@ use std::cmp::Ordering;
 use bstr::ByteSlice;
 use smallvec::SmallVec;
 
+use super::arithmetic::numeric;
 use super::elements::{Elements, like};
-use super::ordering::sorted_by;
+use super::ordering::{Order, sorted_by};
 use crate::code::{Inline, Intrinsic, Op, Role};
 use crate::error::{ErrorKind, Result, expected};
 use crate::limits::{self, check_size};
-use crate::value::{Number, Types, Value};
+use crate::value::{NotNumber, Types, Value};
 use crate::vm::interp::operations;
 
 pub(super) fn items_of(sequence: &Value) -> Result<Vec<Value>> {
@@ -83,11 +84,19 @@ fn extreme(args: &[Value], better: Ordering) -> Result<Option<Value>> {
         }
         _ => args,
     };
-    let choose = |best: Option<Number>, next: &Value| {
-        let next = next.expect_number()?;
-        Ok(best.filter(|&best| operations::order(next, best) != Some(better)).or(Some(next)))
-    };
-    numbers.iter().try_fold(None, choose).map(|best| best.map(Value::from))
+    let Some((first, others)) = numbers.split_first() else { return Ok(None) };
+    let mut best = first;
+    for next in others {
+        if operations::numeric_order(next, best)? == Some(better) {
+            best = next;
+        }
+    }
+    // A long text is compared exactly, so it can win.
+    Ok(Some(if best.to_number() == Err(NotNumber::TooLarge) {
+        Value::big(best.expect_big()?)?
+    } else {
+        numeric(best)?
+    }))
 }
 
 primitives!(
@@ -167,10 +176,11 @@ primitives!(
     };
 
     /// The items in rising order: numbers and numeric texts by value, then other texts by their bytes, then sequences
-    /// item by item.
-    /// > (sorted (list b '10' 9 a)) => (9 "10" a b)
-    #[primitive("sorted", "SEQUENCE", effects(Pure), inline(Inline::Succeeds))]
-    static SORTED: Primitive = |_, args| sorted_by(&args[0], &args[0]);
+    /// item by item. With the ORDER `bytes`, all go by the bytes of their texts. With `natural` they do too, but a run
+    /// of digits counts as one number.
+    /// > (list (sorted (list b '10' 9 a)) (sorted (list v1.10 v1.9) natural)) => ((9 "10" a b) (v1.9 v1.10))
+    #[primitive("sorted", "SEQUENCE [ORDER]", effects(Pure), inline(Inline::Succeeds))]
+    static SORTED: Primitive = |_, args| sorted_by(&args[0], &args[0], Order::named(args.get(1))?);
 
     /// The items of a list or vector, or the characters of a text, in the opposite order.
     /// > (reverse (list 1 2 3)) => (3 2 1)
@@ -193,8 +203,8 @@ primitives!(
     #[primitive("%takes", "[COUNT]", effects(Pure), role(Role::DeclaresArity))]
     static TAKES: Primitive = |_, _| Ok(());
 
-    #[primitive("%sort-by-keys", "KEYS SEQUENCE", effects(Pure))]
-    static SORT_BY_KEYS: Primitive = |_, args| sorted_by(&args[0], &args[1]);
+    #[primitive("%sort-by-keys", "KEYS SEQUENCE [ORDER]", effects(Pure))]
+    static SORT_BY_KEYS: Primitive = |_, args| sorted_by(&args[0], &args[1], Order::named(args.get(2))?);
 
     /// Whether a text fits pieces of text and wildcards, as in `case`.
     #[primitive("%fits", "TEXT [PIECE...]", effects(Pure))]

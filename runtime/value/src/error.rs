@@ -234,12 +234,20 @@ pub fn expected(wanted: &str, found: &Value) -> Box<Unwind> {
 }
 
 impl Value {
+    /// A big integer passes as a plain one if it fits.
     #[inline]
     pub fn expect_number(&self) -> Result<crate::Number> {
-        self.to_number().map_err(|why| match why {
-            NotNumber::Malformed => expected("a number", self),
-            NotNumber::TooLarge => ErrorKind::Overflow.error(format_args!("{} does not fit in 63 bits", self.brief())),
-        })
+        self.to_number().or_else(|why| self.narrowed(why))
+    }
+
+    #[cold]
+    fn narrowed(&self, why: NotNumber) -> Result<crate::Number> {
+        match (why, self.as_big().map(|big| i64::try_from(big).ok().filter(|&n| Self::checked_int(n).is_some()))) {
+            (NotNumber::Malformed, _) => Err(expected("a number", self)),
+            (_, Some(Some(n))) => Ok(crate::Number::Int(n)),
+            (_, Some(None)) => Err(ErrorKind::Overflow.error(format_args!("{} is too large here", self.brief()))),
+            (_, None) => Err(crate::big::too_large(self.brief())),
+        }
     }
 
     #[inline]

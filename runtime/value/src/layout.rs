@@ -94,6 +94,7 @@ pub enum Kind {
     /// A vector whose items are unboxed floats.
     FloatVector = Types::VECTOR.bits() as u64 | 1 << 16,
     Dict = Types::DICT.bits() as u64,
+    Big = Types::BIG.bits() as u64,
     /// The shared box of a captured variable.
     Reference = Types::OTHER.bits() as u64 | 5 << 16,
     File = Types::OTHER.bits() as u64 | 1 << 16,

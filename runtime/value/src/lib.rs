@@ -4,6 +4,7 @@
 //!
 //! Containers hand out clones, never borrows, so safe code cannot hold on to what a later change frees.
 
+pub mod big;
 mod block;
 mod cell;
 pub mod cycles;
@@ -134,10 +135,12 @@ impl Value {
         self.is_nil() || self.as_pair().is_some()
     }
 
-    /// Identity. Floats are values, so equal bits are the same float wherever they are boxed.
+    /// Identity. Numbers are values, so equal ones of one type are the same wherever they are boxed.
     #[inline]
     pub fn is(&self, other: &Self) -> bool {
-        self.0 == other.0 || self.payload(Kind::Float).is_some_and(|bits| other.payload(Kind::Float) == Some(bits))
+        self.0 == other.0
+            || self.payload(Kind::Float).is_some_and(|bits| other.payload(Kind::Float) == Some(bits))
+            || self.as_big().is_some_and(|integer| other.as_big() == Some(integer))
     }
 
     #[inline(always)]
@@ -205,6 +208,7 @@ impl Value {
     pub fn type_name(&self) -> &'static str {
         match (self.kind(), self.types()) {
             (Some(Kind::Float), _) => "a float",
+            (Some(Kind::Big), _) => "a big integer",
             (Some(Kind::Vector | Kind::FloatVector), _) => "a vector",
             (Some(Kind::Dict), _) => "a dictionary",
             (Some(Kind::Reference), _) => "a reference",

@@ -18,6 +18,8 @@ pub const ITEMS: usize = 1 << 30;
 pub const LIST_ITEMS: usize = 100_000_000;
 /// Bytes of a string.
 pub const STRING_BYTES: usize = 1 << 32;
+/// Bits of a big integer.
+pub const BIG_BITS: usize = 1 << 23;
 /// Bytes that one `show` prints.
 pub const SHOWN_BYTES: usize = 1 << 28;
 /// Bytes of a compiled regular expression.

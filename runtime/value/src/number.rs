@@ -14,6 +14,7 @@ pub enum Number {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum NotNumber {
     Malformed,
+    /// A big integer, or a text that spells an integer past 63 bits.
     TooLarge,
 }
 
@@ -92,8 +93,10 @@ impl Value {
             Ok(Number::Int(n))
         } else if let Some(x) = self.as_float() {
             Ok(Number::Float(x))
+        } else if let Some(text) = self.as_bytes() {
+            Number::parse(text)
         } else {
-            Number::parse(self.as_bytes().ok_or(NotNumber::Malformed)?)
+            Err(if self.as_big().is_some() { NotNumber::TooLarge } else { NotNumber::Malformed })
         }
     }
 }

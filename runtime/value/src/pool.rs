@@ -321,6 +321,7 @@ unsafe fn destroy_container(word: Word) {
                     Kind::Vector | Kind::FloatVector => vector::drop_items(word),
                     Kind::Dict => dict::drop_contents(word),
                     Kind::File | Kind::Buffered | Kind::Chars | Kind::Items => foreign::drop_foreign(word),
+                    Kind::Big => crate::big::drop_digits(payload),
                     Kind::Opaque => drop(Box::from_raw(payload as *mut Box<dyn Any>)),
                     Kind::Float | Kind::Reference => {}
                 }

@@ -348,6 +348,8 @@ impl Value {
             Text::small(number::format_float(x, &mut ryu::Buffer::new()))
         } else if self.is_nil() {
             Text::Borrowed(b"()")
+        } else if let Some(integer) = self.as_big() {
+            Text::Owned(integer.to_string().into_bytes().into())
         } else if let Some(symbol) = self.as_variable() {
             Text::Owned([b"$", symbol.name()].concat().into())
         } else {

@@ -20,9 +20,11 @@ impl Types {
     pub const OTHER: Self = Self(1 << 8);
     /// Not a value, but what the slot of a captured variable holds.
     pub const INDIRECT: Self = Self(1 << 9);
+    /// An integer of any size. It is no member of `NUMBER`, which has the types that instructions compute on.
+    pub const BIG: Self = Self(1 << 10);
 
     /// The number of types. A set, and so the type feedback, has room for 16.
-    pub const WIDTH: u32 = 10;
+    pub const WIDTH: u32 = 11;
     pub const ANY: Self = Self(u16::MAX >> (u16::BITS - Self::WIDTH));
     pub const VALUE: Self = Self(Self::ANY.0 & !Self::INDIRECT.0);
     pub const NUMBER: Self = Self::INT.with(Self::FLOAT);
@@ -93,7 +95,7 @@ impl Sub for Types {
 impl fmt::Debug for Types {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const NAMES: [&str; Types::WIDTH as usize] =
-            ["int", "float", "string", "symbol", "nil", "cell", "vector", "dict", "other", "indirect"];
+            ["int", "float", "string", "symbol", "nil", "cell", "vector", "dict", "other", "indirect", "big"];
         let names: Vec<_> = self.members().map(|member| NAMES[member.0.trailing_zeros() as usize]).collect();
         f.write_str(&names.join("|"))
     }

@@ -1,5 +1,7 @@
 //! Values as bytes, for one process of this shell to hand to another.
 
+use num_bigint::BigInt;
+
 use super::{Dict, ListBuilder, Symbol, Types, Value};
 use crate::error::{ErrorKind, Result, expected};
 use crate::limits;
@@ -12,10 +14,15 @@ impl Value {
         if depth > limits::NESTING || out.len() > limits::STRING_BYTES {
             return Err(ErrorKind::Overflow.error("a worker's result contains itself, or is too deep or too large"));
         }
+        let digits = self.as_big().map(BigInt::to_signed_bytes_le).unwrap_or_default();
         let (mut bytes, mut parts) = (&b""[..], Vec::new());
         let word = match self.types() {
             Types::NIL | Types::INT => self.as_int().unwrap_or_default() as u64,
             Types::FLOAT => self.as_float().unwrap_or_default().to_bits(),
+            Types::BIG => {
+                bytes = &digits;
+                bytes.len() as u64
+            }
             Types::STRING | Types::SYMBOL | Types::OTHER => {
                 let name = self.as_variable().map(Symbol::name);
                 bytes = self.as_bytes().or(name).ok_or_else(|| expected("data as a worker's result", self))?;
@@ -50,6 +57,7 @@ impl Value {
             Types::NIL => Self::NIL,
             Types::INT => Self::checked_int(word as i64)?,
             Types::FLOAT => Self::float(f64::from_bits(word)),
+            Types::BIG => Self::big(BigInt::from_signed_bytes_le(text()?)).ok()?,
             Types::STRING => Self::string(text()?),
             Types::SYMBOL => Symbol::intern(text()?).into(),
             Types::OTHER => Symbol::intern(text()?).variable(),

@@ -1,6 +1,7 @@
 //! JSON's numbers, and which of them an integer or a float holds without losing a digit.
 
-use crate::value::Value;
+use crate::value::big::parse_big;
+use crate::value::{Number, Value};
 
 /// A float keeps any decimal of this many digits.
 const SAFE_DIGITS: usize = f64::DIGITS as usize;
@@ -38,7 +39,8 @@ impl<'a> Numeral<'a> {
     #[inline]
     pub fn exact_value(&self) -> Option<Value> {
         if self.is_integer && self.text != b"-0" {
-            return crate::value::Number::parse(self.text).ok().map(Value::from);
+            let big = || Value::big(parse_big(self.text, 10).ok()??).ok();
+            return Number::parse(self.text).ok().map(Value::from).or_else(big);
         }
         let float: f64 = str::from_utf8(self.text).ok()?.parse().ok()?;
         let is_exact = (self.text.len() <= SAFE_DIGITS && float.is_normal())
@@ -71,10 +73,19 @@ mod tests {
     #[test]
     fn a_value_is_exact_or_absent() {
         let is_exact = |text: &str| Numeral::at_start_of(text.as_bytes()).unwrap().exact_value().is_some();
-        for text in ["-0", "0.0e9", "1.50", "1E6", "0.30000000000000004", "5e-324", "1.000000000000000000"] {
+        for text in [
+            "-0",
+            "4611686018427387904",
+            "0.0e9",
+            "1.50",
+            "1E6",
+            "0.30000000000000004",
+            "5e-324",
+            "1.000000000000000000",
+        ] {
             assert!(is_exact(text), "{text}");
         }
-        for text in ["4611686018427387904", "1.000000000000000005", "9007199254740993.0", "1e999", "1e-999", "3e-324"] {
+        for text in ["1.000000000000000005", "9007199254740993.0", "1e999", "1e-999", "3e-324"] {
             assert!(!is_exact(text), "{text}");
         }
     }

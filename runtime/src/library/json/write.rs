@@ -26,10 +26,11 @@ fn refusal(value: &Value, why: &str) -> String {
     format!("{} {why}", value.brief())
 }
 
-/// Whether the reader gives this symbol for its own name: a constant, or a number that only a symbol holds.
+/// Whether a symbol is written bare: a constant, or a number with more digits than a plain integer or a float holds.
 fn is_literal(name: &[u8]) -> bool {
+    let is_long = |numeral: Numeral<'_>| numeral.exact_value().is_none_or(|value| value.as_big().is_some());
     matches!(name, b"true" | b"false" | b"null")
-        || Numeral::at_start_of(name).is_some_and(|numeral| numeral.text == name && numeral.exact_value().is_none())
+        || Numeral::at_start_of(name).is_some_and(|numeral| numeral.text == name && is_long(numeral))
 }
 
 impl Writer {
@@ -94,6 +95,8 @@ impl Writer {
     fn atom(&mut self, value: &Value) -> Result<(), &'static str> {
         if let Some(n) = value.as_int() {
             self.out.extend(itoa::Buffer::new().format(n).bytes());
+        } else if let Some(integer) = value.as_big() {
+            self.out.extend(integer.to_string().bytes());
         } else if let Some(x) = value.as_float() {
             if !x.is_finite() {
                 return Err("is not finite");

@@ -3,6 +3,7 @@
 //! Calls between interpreted functions take no native stack. `execute` is the hot loop, and handles only the common
 //! cases; whatever it cannot do, `general` does from the same `operations` that compiled code falls back on.
 
+mod big_integers;
 mod call;
 mod containers;
 mod execute;

@@ -3,6 +3,7 @@
 
 use std::cmp::Ordering;
 
+use super::big_integers;
 use crate::code::Op;
 use crate::error::{ErrorKind, Outcome, Result, Unwind, expected};
 use crate::value::{Number, Pair, Types, Value, Vector};
@@ -10,13 +11,12 @@ use crate::vm::Vm;
 
 #[inline]
 pub fn arithmetic(op: Op, left: Number, right: Number) -> Result<Number> {
-    let by_zero = || ErrorKind::ZeroDivision.error("division by zero");
     if let (Number::Int(a), Number::Int(b)) = (left, right) {
         let result = match op {
             Op::Add => a.checked_add(b),
             Op::Subtract => a.checked_sub(b),
             Op::Multiply => a.checked_mul(b),
-            Op::Divide | Op::Remainder if b == 0 => return Err(by_zero()),
+            Op::Divide | Op::Remainder if b == 0 => return Err(division_by_zero()),
             Op::Divide => a.checked_div(b),
             Op::Remainder => a.checked_rem(b),
             _ => unreachable!("{op:?} is not arithmetic"),
@@ -28,7 +28,7 @@ pub fn arithmetic(op: Op, left: Number, right: Number) -> Result<Number> {
         Op::Add => a + b,
         Op::Subtract => a - b,
         Op::Multiply => a * b,
-        Op::Divide | Op::Remainder if b == 0.0 => return Err(by_zero()),
+        Op::Divide | Op::Remainder if b == 0.0 => return Err(division_by_zero()),
         Op::Divide => a / b,
         Op::Remainder => a % b,
         _ => unreachable!("{op:?} is not arithmetic"),
@@ -37,7 +37,30 @@ pub fn arithmetic(op: Op, left: Number, right: Number) -> Result<Number> {
 
 #[cold]
 pub fn overflow() -> Box<Unwind> {
-    ErrorKind::Overflow.error("the result does not fit in a 63-bit integer")
+    crate::value::big::too_large("the result")
+}
+
+#[cold]
+pub fn division_by_zero() -> Box<Unwind> {
+    ErrorKind::ZeroDivision.error("division by zero")
+}
+
+/// Arithmetic on numbers of every kind, and on texts that spell them.
+#[inline]
+pub fn calculate(op: Op, a: &Value, b: &Value) -> Result<Value> {
+    match (a.to_number(), b.to_number()) {
+        (Ok(x), Ok(y)) => arithmetic(op, x, y).map(Value::from),
+        _ => big_integers::calculate(op, a, b),
+    }
+}
+
+/// The order of numbers of every kind, and of texts that spell them. A NaN has none.
+#[inline]
+pub fn numeric_order(a: &Value, b: &Value) -> Result<Option<Ordering>> {
+    match (a.to_number(), b.to_number()) {
+        (Ok(x), Ok(y)) => Ok(order(x, y)),
+        _ => big_integers::order(a, b),
+    }
 }
 
 #[inline]
@@ -49,7 +72,7 @@ pub fn order(left: Number, right: Number) -> Option<Ordering> {
 }
 
 pub fn compare(op: Op, a: &Value, b: &Value) -> Result<bool> {
-    let numerically = || Ok::<_, Box<Unwind>>(order(a.expect_number()?, b.expect_number()?));
+    let numerically = || numeric_order(a, b);
     Ok(match op {
         Op::Less => numerically()? == Some(Ordering::Less),
         Op::LessEqual => numerically()?.is_some_and(Ordering::is_le),
@@ -110,9 +133,7 @@ pub fn set_item(container: &Value, key: &Value, value: Value) -> Result<()> {
 /// The meaning of an instruction that only computes on its operands. A test gives its result as the status.
 pub fn operate(vm: &Vm, op: Op, a: &Value, b: &Value, c: &Value) -> Result {
     Ok(match op {
-        Op::Add | Op::Subtract | Op::Multiply | Op::Divide | Op::Remainder => {
-            Value::from(arithmetic(op, a.expect_number()?, b.expect_number()?)?).into()
-        }
+        Op::Add | Op::Subtract | Op::Multiply | Op::Divide | Op::Remainder => calculate(op, a, b)?.into(),
         Op::Less | Op::LessEqual | Op::Equal | Op::SameText | Op::Identical => {
             Outcome::test(compare(op, a, b)?, Value::NIL)
         }
