@@ -10,6 +10,7 @@
 //! | `## err: TEXT`    | a text that its standard error must contain; may repeat                        |
 //! | `## quiet`        | its standard error must be empty                                               |
 //! | `## native`       | it depends on the real kernel, so it is skipped under `SHINO_TEST_COMMAND`     |
+//! | `## needs: NAME`  | a program, without which it is listed as ignored                               |
 //! | `## out:`         | the remaining lines are its whole standard output                              |
 //!
 //! An `## as` line before the first case of a file holds for all its cases.
@@ -32,6 +33,7 @@ struct Case {
     out: Option<String>,
     is_quiet: bool,
     needs_kernel: bool,
+    needs_program: Option<String>,
 }
 
 fn parse(file: &str, text: &str) -> Vec<Case> {
@@ -54,6 +56,7 @@ fn parse(file: &str, text: &str) -> Vec<Case> {
             (_, Some(("err", text))) => case.err.push(text.into()),
             (_, Some(("quiet", _))) => case.is_quiet = true,
             (_, Some(("native", _))) => case.needs_kernel = true,
+            (_, Some(("needs", program))) => case.needs_program = Some(program.into()),
             (_, Some(("out:", _))) => case.out = Some(String::new()),
             _ => panic!("{}: unknown line {line:?}", case.name),
         }
@@ -93,6 +96,10 @@ fn check(case: &Case, modes: &[String]) -> Result<(), Failed> {
     Ok(())
 }
 
+fn is_installed(program: &str) -> bool {
+    std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(program).is_file())
+}
+
 fn main() {
     let modes: Vec<_> =
         std::env::var("SHINO_TEST_MODES").unwrap_or(JIT_MODES.join(" ")).split(' ').map(String::from).collect();
@@ -103,7 +110,8 @@ fn main() {
         .iter()
         .flat_map(|path| parse(&path.file_stem().unwrap().to_string_lossy(), &std::fs::read_to_string(path).unwrap()));
     let trials = cases.map(|case| {
-        let (modes, is_skipped) = (modes.clone(), case.needs_kernel && is_emulated());
+        let lacks_program = case.needs_program.as_deref().is_some_and(|name| !is_installed(name));
+        let (modes, is_skipped) = (modes.clone(), lacks_program || (case.needs_kernel && is_emulated()));
         Trial::test(case.name.clone(), move || check(&case, &modes)).with_ignored_flag(is_skipped)
     });
     libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit();

@@ -310,3 +310,24 @@ fn each_dialect_has_a_prompt() {
         assert_eq!(terminal.run("2)"), "3", "{dialect}");
     }
 }
+
+#[test]
+fn a_long_par_map_shows_its_progress_and_then_clears_it() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    terminal.press("par-map (fn (n) { while not exists \"go-$n\" { sleep 0.02 }; $n }) (range 3) 3\r");
+    write(&sandbox, "go-0", "");
+    terminal.await_text("1/3");
+    write(&sandbox, "go-1", "");
+    write(&sandbox, "go-2", "");
+    terminal.await_text("(0 1 2)");
+    assert!(!terminal.screen().contents().contains("/3"));
+}
+
+#[test]
+fn a_time_limit_takes_the_terminal_back() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    assert!(terminal.run("with-timeout 0.2 { cat | cat }").contains("timeout-error"));
+    assert_eq!(terminal.run("catch (with-timeout 0.2 cat) list; jobs; echo back"), "back");
+}

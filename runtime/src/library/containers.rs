@@ -55,6 +55,12 @@ primitives!(
     #[primitive("pop", "VECTOR", effects(Containers), intrinsic(Intrinsic::Pop), inline(Inline::None))]
     static POP: Primitive = |_, args| Ok(expect_vector(&args[0])?.pop());
 
+    /// Removes a vector's first item and gives it, in constant time, so a vector is a queue too. Fails with `()` if there
+    /// is none.
+    /// > (pop-first (vector 1 2)) => 1
+    #[primitive("pop-first", "VECTOR", effects(Containers))]
+    static POP_FIRST: Primitive = |_, args| Ok(expect_vector(&args[0])?.pop_first());
+
     /// A dictionary of keys and values, in turn. Keys are texts, and keep their order. `($d key)` is a value, or a
     /// failure if the key is absent, and a place for `set`.
     /// > ((dict a 1 b 2) b) => 2

@@ -10,35 +10,37 @@ use crate::value::{NotNumber, Types, Value};
 use crate::vm::interp::operations::numeric_order;
 
 const CONTAINERS: Types = Types::LIST.with(Types::VECTOR).with(Types::DICT);
+const SPELLED: Types = Types::TEXT.with(Types::NUMBER).with(Types::BIG);
 
 /// Whether two values are equal as numbers, or else as texts, or are containers of equal items.
 pub(crate) fn equal(a: &Value, b: &Value) -> bool {
-    let mut comparison = Comparison::default();
-    let mut holds = comparison.admit(a, b);
-    while holds && let Some((a, b)) = comparison.pending.pop() {
-        holds = comparison.open(&a, &b);
-    }
-    holds
+    Comparison::run(a, b, equal_atoms)
 }
 
 fn equal_atoms(a: &Value, b: &Value) -> bool {
-    const SPELLED: Types = Types::TEXT.with(Types::NUMBER).with(Types::BIG);
     let is_numeric = |value: &Value| value.to_number() != Err(NotNumber::Malformed);
     if is_numeric(a)
         && is_numeric(b)
         && let Ok(order) = numeric_order(a, b)
     {
         order == Some(Ordering::Equal)
-    } else if (a.types() | b.types()).within(SPELLED) {
-        a.same_text(b) == Some(true)
     } else {
-        a.is(b)
+        same_spelling(a, b)
     }
 }
 
+fn same_spelling(a: &Value, b: &Value) -> bool {
+    if (a.types() | b.types()).within(SPELLED) { a.same_text(b) == Some(true) } else { a.is(b) }
+}
+
+/// As `equal`, but atoms must have the same text, so `007` is not `7`.
+pub(crate) fn spelled_alike(a: &Value, b: &Value) -> bool {
+    Comparison::run(a, b, same_spelling)
+}
+
 /// Keeps its own stack, so that depth costs no native stack.
-#[derive(Default)]
 struct Comparison {
+    same_atoms: fn(&Value, &Value) -> bool,
     /// Pairs of containers whose items are yet to be compared.
     pending: Vec<(Value, Value)>,
     /// A pair that comes again is equal unless something else differs. That ends cycles, and walks shared parts once.
@@ -50,10 +52,19 @@ impl Comparison {
     /// How many pairs are opened before any is remembered, which spares small values the table.
     const UNRECORDED: usize = 64;
 
+    fn run(a: &Value, b: &Value, same_atoms: fn(&Value, &Value) -> bool) -> bool {
+        let mut comparison = Self { same_atoms, pending: Vec::new(), met: HashSet::default(), opened: 0 };
+        let mut holds = comparison.admit(a, b);
+        while holds && let Some((a, b)) = comparison.pending.pop() {
+            holds = comparison.open(&a, &b);
+        }
+        holds
+    }
+
     /// Compares atoms at once, and puts containers off.
     fn admit(&mut self, a: &Value, b: &Value) -> bool {
         match (a.types().meets(CONTAINERS), b.types().meets(CONTAINERS)) {
-            (false, false) => equal_atoms(a, b),
+            (false, false) => (self.same_atoms)(a, b),
             (true, true) => {
                 if !a.is(b) {
                     self.pending.push((a.clone(), b.clone()));

@@ -9,7 +9,11 @@ use crate::value::Value;
 use crate::vm::Vm;
 
 /// Reads a text, or the rest of a stream or of `STDIN`, once it is decoded.
-fn read_document(vm: &Vm, given: Option<&Value>, read: impl FnOnce(&[u8]) -> Result<Value>) -> Result<Value> {
+pub(super) fn read_document(
+    vm: &Vm,
+    given: Option<&Value>,
+    read: impl FnOnce(&[u8]) -> Result<Value>,
+) -> Result<Value> {
     let source = given.cloned().unwrap_or_else(|| vm.names.streams[0].get());
     if source.as_port().is_some() {
         read(&encoding::decoded_document(&files::remaining_text(vm, &source)?))

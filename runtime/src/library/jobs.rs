@@ -108,10 +108,20 @@ pub(super) fn kill(vm: &Vm, args: &[Value]) -> Result {
 pub(super) fn wait(vm: &Vm, args: &[Value]) -> Result {
     let (letters, names) = split_options(args);
     // `-f` asks to wait for a job's end and not only for its stop, which is what `wait` always does.
-    match letters.iter().find(|&&letter| letter != b'f') {
-        Some(letter) => Err(ErrorKind::Argument.error(format_args!("wait has no option -{}", letter.escape_ascii()))),
-        None => shell::wait_for_jobs(vm, names),
+    if let Some(letter) = letters.iter().find(|letter| !b"fnp".contains(letter)) {
+        return Err(ErrorKind::Argument.error(format_args!("wait has no option -{}", letter.escape_ascii())));
     }
+    let (variable, names) = match (letters.contains(&b'n'), letters.contains(&b'p'), names) {
+        (false, false, _) => return shell::wait_for_jobs(vm, names),
+        (true, false, _) => (None, names),
+        (true, true, [variable, names @ ..]) => (Some(variable.expect_name()?), names),
+        _ => return Err(ErrorKind::Argument.error("write wait -n -p NAME, to learn which job has ended")),
+    };
+    let (outcome, pid) = shell::wait_for_any(vm, names)?;
+    if let Some(variable) = variable {
+        variable.set(pid.map_or(Value::NIL, |pid| Value::int(pid.as_raw().into())));
+    }
+    Ok(outcome)
 }
 
 pub(super) fn list(vm: &Vm, args: &[Value]) -> Result {

@@ -66,7 +66,11 @@ impl Linter<'_> {
                 let names = if is_function { &mut self.defined } else { &mut self.spelled };
                 names.extend(place.get(1).and_then(Value::as_symbol));
             }
-            (Some(Special::Set), _) | (_, b"inc" | b"dec") => self.spelled.extend(name_at(1)),
+            (Some(Special::Set), _) | (_, b"inc" | b"dec" | b"with-temp-dir") => self.spelled.extend(name_at(1)),
+            (_, b"options") => {
+                self.spelled.extend(super::options::variables(&Value::list(items[1..].to_vec())).unwrap_or_default());
+            }
+            (_, b"wait") => self.gather_names(tree),
             _ if role == Role::SetsVariables => items[1..].iter().for_each(|word| self.gather_exported(word)),
             (_, b"let" | b"with-env") => {
                 for names in second.items().step_by(2) {

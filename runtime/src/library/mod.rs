@@ -62,15 +62,19 @@ macro_rules! primitives {
 
 mod arithmetic;
 mod builtins;
+mod collections;
+mod configuration;
 mod containers;
 mod control;
 mod csv;
+mod dates;
 mod decimal;
 mod elements;
 mod encoding;
 pub(crate) mod equality;
 mod files;
 mod formats;
+mod heaps;
 mod integers;
 mod internal;
 mod io;
@@ -79,7 +83,9 @@ mod json;
 mod lint;
 mod lists;
 mod math;
+mod members;
 mod numerals;
+mod options;
 mod ordering;
 mod patterns;
 mod predicates;
@@ -88,13 +94,17 @@ mod processes;
 mod random_and_time;
 pub mod reference;
 mod regexes;
+mod reports;
+mod scoped;
 mod scratch;
 mod sequences;
 mod shell;
 mod special_forms;
+mod statistics;
 mod string_building;
 mod string_editing;
 mod test_command;
+mod width;
 mod words;
 
 pub use lint::Warning;
@@ -111,11 +121,15 @@ static TOPICS: &[&Topic] = &[
     &equality::EQUALITY,
     &math::MATH,
     &integers::INTEGERS,
+    &statistics::STATISTICS,
     &random_and_time::RANDOM_AND_TIME,
+    &dates::DATES,
     &predicates::PREDICATES,
     &lists::LISTS,
     &containers::CONTAINERS,
     &sequences::SEQUENCES,
+    &collections::COLLECTIONS,
+    &heaps::HEAPS,
     &string_building::STRING_BUILDING,
     &string_editing::STRING_EDITING,
     &patterns::PATTERNS,
@@ -123,16 +137,25 @@ static TOPICS: &[&Topic] = &[
     &io::STREAMS,
     &files::FILES,
     &formats::FORMATS,
+    &configuration::CONFIGURATION,
+    &reports::REPORTS,
     &processes::PROCESSES,
     &builtins::BUILT_INS,
 ];
 
-static FOR_PRELUDE: &[&Topic] = &[&shell::FOR_PRELUDE, &random_and_time::FOR_PRELUDE, &sequences::FOR_PRELUDE];
+static FOR_PRELUDE: &[&Topic] = &[
+    &shell::FOR_PRELUDE,
+    &random_and_time::FOR_PRELUDE,
+    &sequences::FOR_PRELUDE,
+    &collections::FOR_PRELUDE,
+    &options::FOR_PRELUDE,
+    &scoped::FOR_PRELUDE,
+];
 
 static LIBRARY: Library = Library {
     topics: TOPICS,
     for_prelude: FOR_PRELUDE,
-    prelude: include_str!("prelude.sn"),
+    prelude: concat!(include_str!("prelude.sn"), include_str!("tasks.sn")),
     unloaded: &internal::UNLOADED,
     internal: internal::primitive,
 };

@@ -154,6 +154,17 @@ primitives!(
         Ok(search.restored(&out))
     };
 
+    /// A regular expression that matches just TEXT.
+    /// > (regex-quote 'a.b*') => "a\\.b\\*"
+    #[primitive("regex-quote", "TEXT", effects(Pure), inline(Inline::Succeeds))]
+    static REGEX_QUOTE: Primitive = |_, args| {
+        let mut quoted = Vec::new();
+        for chunk in args[0].expect_word()?.utf8_chunks() {
+            quoted.extend(regex::escape(chunk.valid()).bytes().chain(chunk.invalid().iter().copied()));
+        }
+        Ok(Value::string(&quoted))
+    };
+
     /// The pieces of TEXT between the matches of REGEX, of which at most COUNT are used. Without REGEX, the codes of
     /// its characters.
     /// > (list (split a,b,c , 1) (split ab)) => (("a" "b,c") (97 98))

@@ -1,18 +1,22 @@
 //! Other processes, and the environment that they get.
 
+use super::collections::walked;
 use super::elements::like;
 use super::jobs::{self, job_names};
 use super::sequences::items_of;
 use crate::code::Internal;
+use crate::error::ErrorKind;
+use crate::value::Value;
 use crate::vm::shell;
 
 primitives!(
     static PROCESSES: Topic = "Processes and jobs";
 
     /// Waits for processes that `spawn` started, for jobs such as `%1`, or for them all. Gives the exit code, with
-    /// success if it is 0; for several, that of the last one that failed.
+    /// success if it is 0; for several, that of the last one that failed. `-n` waits only for the first to end, or
+    /// fails with 127 if none is left, and `-n -p NAME` also sets that variable to its process id.
     /// > (wait (spawn (fail 4))) => 4
-    #[primitive("wait", "[PID...]", effects(Streams))]
+    #[primitive("wait", "[PID...]", effects(Anything))]
     static WAIT: Primitive = |vm, args| jobs::wait(vm, args);
 
     /// As `wait`, for exactly one process.
@@ -25,12 +29,20 @@ primitives!(
         shell::wait_for_jobs(vm, args)
     };
 
-    /// As `map`, in forked workers, one for each core. The results are in order, and must be data. What the function
-    /// changes in variables stays in its worker. The exception of the first item that raises one is raised here.
+    /// As `map`, in forked workers: WORKERS of them, or one for each core. The results are in order, and must be data.
+    /// What the function changes in variables stays in its worker. The exception of the first item that raises one is
+    /// raised here. After a second, a terminal shows the progress.
     /// > (par-map (fn (n) (* $n $n)) (range 4)) => (0 1 4 9)
-    #[primitive("par-map", "FUNCTION SEQUENCE", effects(Anything))]
-    static PAR_MAP: Primitive =
-        |vm, args| Ok(like(&args[1], shell::map_in_parallel(vm, &args[0], &items_of(&args[1])?)?));
+    #[primitive("par-map", "FUNCTION SEQUENCE [WORKERS]", effects(Anything))]
+    static PAR_MAP: Primitive = |vm, args| {
+        let workers = match args.get(2).map(Value::expect_count).transpose()? {
+            Some(0) => return Err(ErrorKind::Argument.error("par-map needs at least 1 worker, not 0")),
+            Some(workers) => workers,
+            None => std::thread::available_parallelism().map_or(1, usize::from),
+        };
+        let sequence = walked(vm, &args[1])?;
+        Ok(like(&sequence, shell::map_in_parallel(vm, &args[0], &items_of(&sequence)?, workers)?))
+    };
 
     /// Lists these jobs, or all, each with its number and its state. `-l` adds its process id, and `-p` gives only
     /// that. `-r` keeps to those that run, and `-s` to those that are stopped.

@@ -5,6 +5,7 @@ use memchr::{memchr, memchr_iter, memmem};
 
 use super::scratch::Scratch;
 use super::string_building::{character_count, join};
+use super::width::text_width;
 use super::{encoding, printf};
 use crate::code::Inline;
 use crate::error::{ErrorKind, Outcome, Result};
@@ -92,7 +93,7 @@ fn padded(args: &[Value], is_left: bool) -> Result<Value> {
     if character_count(fill) != 1 {
         return Err(ErrorKind::Argument.error(format_args!("the filling must be one character, not {:?}", args[2])));
     }
-    let missing = args[1].expect_count()?.saturating_sub(character_count(&text));
+    let missing = args[1].expect_count()?.saturating_sub(text_width(&text)) / text_width(fill).max(1);
     let (before, after) = if is_left { (missing, 0) } else { (0, missing) };
     let mut out = Scratch::take();
     append_repeated(&mut out, fill, before)?;
@@ -182,7 +183,7 @@ primitives!(
         Ok(out.into_string())
     };
 
-    /// TEXT with blanks, or FILL, before it to make it WIDTH characters.
+    /// TEXT with blanks, or FILL, before it to make it WIDTH columns wide, as `text-width` counts them.
     /// > (pad-left 7 3 0) => "007"
     #[primitive("pad-left", "TEXT WIDTH [FILL]", effects(Pure), inline(Inline::Succeeds))]
     static PAD_LEFT: Primitive = |_, args| padded(args, true);

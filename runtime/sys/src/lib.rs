@@ -16,6 +16,8 @@ pub mod folder;
 #[forbid(unsafe_code)]
 mod glob;
 pub mod process;
+#[forbid(unsafe_code)]
+pub mod process_tree;
 pub mod program;
 pub mod signals;
 pub mod stream;

@@ -107,24 +107,31 @@ pub fn reap_now(pid: Pid) {
     while wait(pid, 0).is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {}
 }
 
+/// A descriptor that becomes readable when the process ends.
+fn watch(pid: Pid) -> Option<OwnedFd> {
+    // SAFETY: the call makes a new descriptor.
+    unsafe {
+        Some(OwnedFd::from_raw_fd(Errno::result(libc::syscall(libc::SYS_pidfd_open, pid.as_raw(), 0)).ok()? as i32))
+    }
+}
+
+/// Blocks until one of these children may have ended, or a signal comes. It collects none.
+pub fn await_any(pids: &[Pid]) -> io::Result<()> {
+    let watches: Vec<_> = pids.iter().map_while(|&pid| watch(pid)).collect();
+    let timeout = if watches.len() == pids.len() { PollTimeout::NONE } else { 1u8.into() };
+    let awaited = watches.iter().map(|watch| PollFd::new(watch.as_fd(), PollFlags::POLLIN)).collect();
+    stream::poll_draining_captures(awaited, timeout).map(drop)
+}
+
 /// Blocks until a child ends, or stops if that is wanted, or a signal comes.
 pub fn await_change(pid: Pid, wants_stops: bool) -> io::Result<ChildState> {
     let is_capturing = stream::is_capturing_processes();
     let flags = if wants_stops { libc::WUNTRACED } else { 0 } | if is_capturing { libc::WNOHANG } else { 0 };
-    // SAFETY: the call makes a new descriptor, which becomes readable when the process ends.
-    let open = || unsafe {
-        Some(OwnedFd::from_raw_fd(Errno::result(libc::syscall(libc::SYS_pidfd_open, pid.as_raw(), 0)).ok()? as i32))
-    };
-    let watch = is_capturing.then(open).flatten();
     loop {
         if let Some(child_state) = wait(pid, flags)? {
             return Ok(child_state);
         }
-        let timeout = if watch.is_some() { PollTimeout::NONE } else { 1u8.into() };
-        stream::poll_draining_captures(
-            watch.iter().map(|watch| PollFd::new(watch.as_fd(), PollFlags::POLLIN)).collect(),
-            timeout,
-        )?;
+        await_any(&[pid])?;
     }
 }
 

@@ -51,7 +51,7 @@ pub const INDIRECT_CONTENT: i32 = -12;
 pub const SYMBOL_NAME: i32 = 8;
 /// Holds a tagged integer, so that a tagged index compares with it directly.
 pub const VECTOR_LENGTH: i32 = 0;
-/// From a vector's first item. It is tagged too.
+/// From a vector's first item. It is tagged too, but may lack the tag bit.
 pub const VECTOR_CAPACITY: i32 = -8;
 pub const DICT_SHAPE: i32 = 0;
 /// The shape of a dictionary that is a hash table.

@@ -22,6 +22,8 @@ pub const STRING_BYTES: usize = 1 << 32;
 pub const BIG_BITS: usize = 1 << 23;
 /// Bytes that one `show` prints.
 pub const SHOWN_BYTES: usize = 1 << 28;
+/// Values that the aliases of a YAML text stand for.
+pub const ALIASED_VALUES: usize = 10_000_000;
 /// Bytes of a compiled regular expression.
 pub const REGEX_BYTES: usize = 1 << 25;
 /// Bytes of native code. Past it, code is interpreted.

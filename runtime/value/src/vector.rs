@@ -1,5 +1,8 @@
 //! Vectors. The object holds the address of the items and their number; the capacity is the word before the items.
 //!
+//! Taking the first item only moves that address on. The capacity word then lacks its tag bit, which changes no
+//! comparison with a tagged length, and the word before it tells how many slots lie unused at the block's start.
+//!
 //! A vector whose first item is a float keeps its floats unboxed, until something else is stored in it.
 
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -70,7 +73,8 @@ pub(super) unsafe fn drop_items(word: Word) {
     unsafe {
         let (items, owned) = (vector.base(), if vector.has_floats() { 0 } else { vector.len() });
         (0..owned).for_each(|index| pool::release(*items.add(index)));
-        free_items(items, vector.capacity());
+        let skipped = vector.skipped();
+        free_items(items.sub(skipped), vector.capacity() + skipped);
     }
 }
 
@@ -167,6 +171,13 @@ impl Vector {
         untag_int(unsafe { *self.base().sub(1) }) as usize
     }
 
+    /// The slots that `pop_first` has left behind.
+    #[inline(always)]
+    fn skipped(&self) -> usize {
+        // SAFETY: a capacity word without its tag has that count before it.
+        unsafe { if *self.base().sub(1) & INT_TAG == 0 { *self.base().sub(2) as usize } else { 0 } }
+    }
+
     #[inline(always)]
     pub fn len(&self) -> usize {
         // SAFETY: the vector is alive.
@@ -248,8 +259,28 @@ impl Vector {
         }
     }
 
+    /// Moves the items back to the start of their block.
+    fn reclaim_skipped(&self) {
+        let (skipped, capacity) = (self.skipped(), self.capacity());
+        // SAFETY: the block starts with a capacity word that many slots earlier, and no borrow of its items exists.
+        unsafe {
+            let items = self.base().sub(skipped);
+            items.copy_from(self.base(), self.len());
+            items.sub(1).write(tag_int((capacity + skipped) as i64));
+            *field(self.word(), BOXED_PAYLOAD) = items as Word;
+        }
+    }
+
     #[cold]
     fn grow(&self) {
+        let skipped = self.skipped();
+        if skipped > 0 {
+            self.reclaim_skipped();
+        }
+        // Less room than this would not pay for the next move.
+        if skipped > self.len() / 2 {
+            return;
+        }
         let (old, capacity) = (self.base(), self.capacity());
         let larger = 2 * capacity + 1;
         // SAFETY: the capacity tells where the block came from, and no borrow of its items exists.
@@ -277,6 +308,27 @@ impl Vector {
             let item = *self.base().add(last);
             Some(if self.has_floats() { Value::float(f64::from_bits(item)) } else { Value::from_word(item) })
         }
+    }
+
+    pub fn pop_first(&self) -> Option<Value> {
+        let left = self.len().checked_sub(1)?;
+        let (first, capacity, skipped) = (self.base(), self.capacity(), self.skipped());
+        // SAFETY: the first item moves out. Its slot and the old capacity word are then free for the two counts.
+        unsafe {
+            let item = first.replace(tag_int(capacity as i64 - 1) & !INT_TAG);
+            first.sub(1).write(skipped as Word + 1);
+            *field(self.word(), BOXED_PAYLOAD) = first.add(1) as Word;
+            self.set_len(left);
+            Some(if self.has_floats() { Value::float(f64::from_bits(item)) } else { Value::from_word(item) })
+        }
+    }
+
+    /// # Panics
+    /// If an index is out of range.
+    #[inline]
+    pub fn swap(&self, first: usize, second: usize) {
+        // SAFETY: the first `len` items are set, and nothing else borrows them.
+        unsafe { std::slice::from_raw_parts_mut(self.base(), self.len()) }.swap(first, second);
     }
 
     /// The items, read one at a time, so the vector may change meanwhile.
@@ -307,6 +359,22 @@ impl From<Vector> for Value {
 mod tests {
     use super::*;
     use crate::live_objects;
+
+    #[test]
+    fn a_queue_keeps_its_order_in_a_block_of_bounded_size() {
+        let before = live_objects();
+        for backlog in [0, 1, 5, 1000] {
+            let queue = Vector::with_capacity(0);
+            for n in 0..10_000 {
+                queue.push(Value::list([Value::int(n)]));
+                if n >= backlog {
+                    assert_eq!(queue.pop_first().and_then(|item| item.items().next()?.as_int()), Some(n - backlog));
+                }
+            }
+            assert!(queue.capacity() + queue.skipped() <= 4 * backlog as usize + 8);
+        }
+        assert_eq!(live_objects(), before);
+    }
 
     #[test]
     fn floats_stay_unboxed_until_something_else_is_stored() {

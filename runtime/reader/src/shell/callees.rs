@@ -9,8 +9,8 @@ use super::words::Word;
 /// The library's special forms and macros that a simple command can call. They get their operands unevaluated.
 /// tests/reference.rs checks that none is missing.
 const LIBRARY_FORMS: &str = "@ and assert back-quote break capture case catch collect cond continue dec def default do \
-    dynamic finally fn for handle if inc let let@ mac macro-expand must not or quote return set spawn swap time trap \
-    unless unquote when while with-env with-handler";
+    dynamic finally fn for handle if inc let let@ mac macro-expand must not options or quote return set spawn swap time trap \
+    unless unquote when while with-env with-handler with-temp-dir with-timeout";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Callee {

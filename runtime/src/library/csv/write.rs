@@ -5,6 +5,7 @@ use bstr::ByteSlice;
 use super::layout::{Options, SEPARATORS, find_table};
 use crate::error::Result;
 use crate::library::encoding::decoded;
+use crate::library::reports::column_names;
 use crate::library::sequences::items_of;
 use crate::value::{Dict, Value};
 
@@ -23,13 +24,7 @@ pub fn write(rows: &Value, separator: u8) -> Result<Vec<u8>> {
 
 impl Table {
     fn new(rows: &[Value], separator: u8) -> Result<Self> {
-        let columns = Dict::default();
-        for row in rows.iter().filter_map(Value::as_dict) {
-            for (name, _) in row.iter() {
-                columns.insert(&name, Value::NIL);
-            }
-        }
-        let names: Vec<_> = columns.iter().map(|(name, _)| name).collect();
+        let names = column_names(rows);
         let by_name = |row: &Dict| names.iter().map(|name| row.get(name).flatten().unwrap_or_default()).collect();
         let cells = |row: &Value| row.as_dict().map_or_else(|| items_of(row), |row| Ok(by_name(row)));
         let mut rows = rows.iter().map(cells).collect::<Result<Vec<_>>>()?;

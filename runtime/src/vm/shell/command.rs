@@ -6,7 +6,7 @@ use nix::unistd::Pid;
 use shino_sys::program::{self, Launch, NOT_FOUND};
 
 use super::fork::{FinalCall, final_call};
-use super::jobs::{Jobs, wait_in_foreground};
+use super::jobs::wait_in_foreground;
 use crate::error::{ErrorKind, Result, Unwind, expected};
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
@@ -15,9 +15,9 @@ pub(crate) fn run_program(vm: &Vm, program: &Value, args: &[Value]) -> Result {
     let mut launch = prepare_launch(vm, program, args)?;
     match final_call(vm) {
         Some(FinalCall::Replace) => Err(launch.replace_shell()),
-        Some(FinalCall::Start) => Ok(Value::int(start(&mut launch, &vm.shell.jobs)?.as_raw().into()).into()),
+        Some(FinalCall::Start) => Ok(Value::int(start(vm, &mut launch)?.as_raw().into()).into()),
         None => {
-            let code = wait_in_foreground(vm, start(&mut launch, &vm.shell.jobs)?)?;
+            let code = wait_in_foreground(vm, start(vm, &mut launch)?)?;
             Ok(vm.shell.command_outcome(launch.name(), code))
         }
     }
@@ -41,10 +41,12 @@ fn c_string(word: &Value) -> Result<CString> {
 }
 
 /// Starts a program as a part of the foreground job.
-fn start(launch: &mut Launch, jobs: &Jobs) -> Result<Pid> {
+fn start(vm: &Vm, launch: &mut Launch) -> Result<Pid> {
+    let jobs = &vm.shell.jobs;
     let group = jobs.foreground_group();
     let pid = launch.start(group).inspect_err(|_| jobs.restore_foreground())?;
     jobs.add_to_foreground(pid, group, || launch.command_text());
+    vm.shell.deadlines.note_child(pid);
     Ok(pid)
 }
 

@@ -24,10 +24,12 @@ pub(super) enum FinalCall {
 pub(super) fn fork(vm: &Vm, group: Option<Group>, child: impl FnOnce() -> Result) -> Result<Pid> {
     // SAFETY: the shell has no other threads while a script runs, so the child has all the state that it needs.
     if let ForkResult::Parent { child } = unsafe { process::fork(vm) }? {
+        vm.shell.deadlines.note_child(child);
         return Ok(child);
     }
     let shell = &vm.shell;
     shell.traps.clear();
+    shell.deadlines.leave_to_parent();
     if let Some(group) = group {
         group.admit(Pid::this());
     }

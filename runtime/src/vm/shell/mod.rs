@@ -3,12 +3,16 @@
 #[forbid(unsafe_code)]
 mod command;
 #[forbid(unsafe_code)]
+mod deadlines;
+#[forbid(unsafe_code)]
 mod ending;
 mod fork;
 #[forbid(unsafe_code)]
 mod jobs;
 #[forbid(unsafe_code)]
 mod pipeline;
+#[forbid(unsafe_code)]
+mod progress;
 #[forbid(unsafe_code)]
 mod traps;
 #[forbid(unsafe_code)]
@@ -24,10 +28,12 @@ use shino_sys::{Environment, Safepoint};
 
 pub use self::command::command_names;
 pub(crate) use self::command::{replace_with_program, run_program};
+use self::deadlines::Deadlines;
+pub(crate) use self::deadlines::with_timeout;
 use self::fork::FinalCall;
 pub(crate) use self::fork::call_as_final;
 pub use self::jobs::Jobs;
-pub(crate) use self::jobs::{JobListing, continue_job, spawn, wait_for_jobs};
+pub(crate) use self::jobs::{JobListing, continue_job, spawn, wait_for_any, wait_for_jobs};
 pub(crate) use self::pipeline::pipeline;
 use self::traps::Traps;
 pub(super) use self::traps::reset_depth_limit;
@@ -46,6 +52,7 @@ pub(crate) struct Shell {
     pub navigator: Navigator,
     pub jobs: Jobs,
     pub traps: Traps,
+    deadlines: Deadlines,
     commands_run: Cell<u64>,
     /// The last command that failed, and its code.
     last_failure: RefCell<(String, i32)>,
@@ -68,6 +75,7 @@ impl Shell {
             navigator: Navigator::default(),
             jobs: Jobs::default(),
             traps: Traps::default(),
+            deadlines: Deadlines::default(),
             commands_run: Cell::new(0),
             last_failure: RefCell::default(),
             final_call: Cell::new(None),

@@ -5,7 +5,7 @@ use std::cell::{Cell, RefCell};
 use foldhash::HashMap;
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::getpgrp;
-use shino_sys::signals::{self, Disposition, SignalNumber, SignalSet};
+use shino_sys::signals::{self, Alarm, Disposition, SignalNumber, SignalSet};
 use shino_sys::{stream, system_error};
 
 use crate::error::{ErrorKind, Result, Unwind};
@@ -125,6 +125,9 @@ pub(super) fn handle_pending_signals(vm: &Vm) -> Result<()> {
 }
 
 fn handle_signal(vm: &Vm, signal: SignalNumber) -> Result<()> {
+    if signal == Alarm::SIGNAL && vm.shell.deadlines.is_any_set() {
+        return vm.shell.deadlines.enforce();
+    }
     match vm.shell.traps.get(Event::Signal(signal)) {
         Some(handler) => {
             // The handler may change variables that compiled frames hold in registers.

@@ -10,6 +10,7 @@ use nix::unistd::Pid;
 use shino_sys::{SharedCounters, process, retrying, stream, system_error};
 
 use super::fork::fork;
+use super::progress::Meter;
 use crate::error::{ErrorKind, Exception, Outcome, Result, Unwind};
 use crate::value::Value;
 use crate::vm::Vm;
@@ -22,7 +23,7 @@ struct Progress(SharedCounters);
 
 impl Progress {
     fn new(workers: usize) -> io::Result<Self> {
-        SharedCounters::new(workers + 1).map(Self)
+        SharedCounters::new(workers + 2).map(Self)
     }
 
     /// The index of the first item that no worker has taken.
@@ -30,9 +31,14 @@ impl Progress {
         self.0.get(0)
     }
 
+    /// How many items are done. It is raised once for each batch.
+    fn done(&self) -> &AtomicUsize {
+        self.0.get(1)
+    }
+
     /// The index of the item that a worker is at.
     fn item_of(&self, worker: usize) -> &AtomicUsize {
-        self.0.get(worker + 1)
+        self.0.get(worker + 2)
     }
 }
 
@@ -94,11 +100,12 @@ fn work(
             drop(vm.flush_output());
             return encode_failure(index, unwinding, &mut out).map(|()| out);
         }
+        progress.done().fetch_add(batch.min(items.len() - first), SeqCst);
     }
 }
 
-pub(crate) fn map_in_parallel(vm: &Vm, function: &Value, items: &[Value]) -> Result<Vec<Value>> {
-    let count = std::thread::available_parallelism().map_or(1, usize::from).min(items.len());
+pub(crate) fn map_in_parallel(vm: &Vm, function: &Value, items: &[Value], most: usize) -> Result<Vec<Value>> {
+    let count = most.min(items.len());
     let progress = Progress::new(count).map_err(|error| system_error("par-map", error))?;
     let mut workers = Workers(Vec::new());
     let seed = fastrand::u64(..);
@@ -113,6 +120,7 @@ pub(crate) fn map_in_parallel(vm: &Vm, function: &Value, items: &[Value]) -> Res
         workers.0.push(Worker { pid, pipe: Some(reader), received: Vec::new() });
     }
 
+    let mut meter = Meter::start(items.len());
     let mut results = vec![None; items.len()];
     let mut failure: Option<(usize, Exception)> = None;
     // After a failure, only an earlier item can still change what is raised.
@@ -120,6 +128,7 @@ pub(crate) fn map_in_parallel(vm: &Vm, function: &Value, items: &[Value]) -> Res
         failure.as_ref().is_none_or(|(failed, _)| progress.item_of(worker).load(SeqCst) < *failed)
     };
     while workers.0.iter().enumerate().any(|(index, worker)| worker.pipe.is_some() && is_wanted(index, &failure)) {
+        meter.show(vm, progress.done().load(SeqCst));
         let Some(received) =
             retrying(vm, || receive(&mut workers.0))?.map_err(|error| system_error("par-map", error))?
         else {

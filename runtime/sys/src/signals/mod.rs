@@ -3,6 +3,7 @@
 //! The handler only notes the signal and lowers the depth limit to zero. Both tiers test that limit at every call
 //! and loop, and run the script's handler there. A fatal signal with no trap unwinds, so cleanups run and output is kept.
 
+mod alarm;
 mod number;
 
 use std::sync::atomic::{AtomicI32, AtomicU64, AtomicUsize, Ordering};
@@ -11,6 +12,7 @@ use nix::errno::Errno;
 use nix::sys::signal::{SigSet, Signal, raise};
 use nix::unistd::Pid;
 
+pub use self::alarm::Alarm;
 pub use self::number::SignalNumber;
 use crate::{process, stream};
 

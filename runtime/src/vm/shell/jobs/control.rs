@@ -5,14 +5,15 @@ use std::time::{Duration, Instant};
 use nix::errno::Errno;
 use nix::sys::signal::Signal;
 use nix::unistd::Pid;
-use shino_sys::process::{ChildState, await_change};
+use shino_sys::process::{ChildState, await_any, await_change};
+use shino_sys::program::NOT_FOUND;
 use shino_sys::stream::write_trace;
 use shino_sys::terminal::{Group, Terminal};
 use shino_sys::{retrying, signals, system_error};
 
 use super::form_text;
 use super::job::{Job, overall};
-use crate::error::{Result, Unwind};
+use crate::error::{Outcome, Result, Unwind};
 use crate::value::Value;
 use crate::vm::Vm;
 use crate::vm::shell::fork::{FinalCall, call_with_final, fork};
@@ -112,6 +113,43 @@ pub(crate) fn wait_for_jobs(vm: &Vm, names: &[Value]) -> Result {
         }
     }
     Ok(failure.unwrap_or_else(|| vm.shell.command_outcome("wait", 0)))
+}
+
+/// Waits for whichever of these jobs, or of all, ends first. Gives its outcome and its process, or fails with 127 if
+/// there is none to wait for.
+pub(crate) fn wait_for_any(vm: &Vm, names: &[Value]) -> Result<(Outcome, Option<Pid>)> {
+    vm.hand_over_streams()?;
+    let jobs = &vm.shell.jobs;
+    // As in bash, a job that has been waited for already is passed over, so a loop can repeat the same names.
+    let named: Vec<_> = names
+        .iter()
+        .filter_map(|name| jobs.find(Some(name)).ok())
+        .map(|index| jobs.table.borrow()[index].number)
+        .collect();
+    let is_awaited =
+        |job: &Job| if names.is_empty() { job.state() != ChildState::Stopped } else { named.contains(&job.number) };
+    loop {
+        vm.run_signal_handlers()?;
+        jobs.refresh();
+        let mut table = jobs.table.borrow_mut();
+        if let Some(index) = table.iter().position(|job| is_awaited(job) && job.state().code().is_some()) {
+            let job = table.remove(index);
+            let (pid, code) = (job.processes[0].0, job.state().code().unwrap_or_default());
+            return Ok((vm.shell.command_outcome(format!("process {pid}"), code), Some(pid)));
+        }
+        let processes = table.iter().filter(|job| is_awaited(job)).flat_map(|job| &job.processes);
+        let running: Vec<_> = processes.filter(|(_, state)| state.code().is_none()).map(|&(pid, _)| pid).collect();
+        drop(table);
+        if running.is_empty() {
+            return Ok((vm.shell.command_outcome("wait", NOT_FOUND.into()), None));
+        }
+        // After a signal, a trap may have waited for some of them, so they are looked at afresh.
+        if let Err(error) = await_any(&running)
+            && error.kind() != std::io::ErrorKind::Interrupted
+        {
+            return Err(system_error("wait", error));
+        }
+    }
 }
 
 /// Lets a job run on, in the foreground or not.

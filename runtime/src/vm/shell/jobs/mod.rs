@@ -13,7 +13,7 @@ use shino_sys::stream;
 use shino_sys::terminal::{Group, Terminal};
 
 pub(super) use self::control::wait_in_foreground;
-pub(crate) use self::control::{continue_job, spawn, wait_for_jobs};
+pub(crate) use self::control::{continue_job, spawn, wait_for_any, wait_for_jobs};
 use self::job::Job;
 pub(crate) use self::job::JobListing;
 use crate::error::{ErrorKind, Result};
@@ -156,6 +156,13 @@ impl Jobs {
         } else if self.index_of(pid).is_none() {
             self.add(Job { processes: vec![(pid, ChildState::Running)], is_abandoned: true, ..Job::default() });
         }
+    }
+
+    /// Drops the abandoned jobs that have ended, so that no `wait` reports them, and takes the terminal back from them.
+    pub(super) fn forget_abandoned(&self) {
+        self.refresh();
+        self.table.borrow_mut().retain(|job| !job.is_abandoned || job.state().code().is_none());
+        self.restore_foreground();
     }
 
     fn index_of(&self, pid: Pid) -> Option<usize> {

@@ -1,0 +1,184 @@
+//! Reshaping sequences, and sorting them by a function of the script's.
+
+use bstr::ByteSlice;
+use foldhash::HashSet;
+
+use super::elements::{Elements, like};
+use super::members::Member;
+use super::ordering::Order;
+use super::sequences::items_of;
+use crate::code::Inline;
+use crate::error::{ErrorKind, Outcome, Result, expected};
+use crate::limits::{self, check_size};
+use crate::value::{Dict, Types, Value};
+use crate::vm::interp::operations::overflow;
+use crate::vm::{ItemStream, Vm};
+
+const SEQUENCES: Types = Types::LIST.with(Types::VECTOR);
+
+/// The items that `for` would walk, as a list or a vector.
+pub(super) fn walked(vm: &Vm, source: &Value) -> Result<Value> {
+    match source.as_dict() {
+        Some(dict) => Ok(Value::list(dict.iter().map(|(key, _)| key))),
+        None if source.types().meets(SEQUENCES) => Ok(source.clone()),
+        None if let Some(stream) = ItemStream::of(source) => {
+            stream.begin_walk()?;
+            let items = std::iter::from_fn(|| stream.next(vm).transpose());
+            items.collect::<Result<Vec<_>>>().map(Value::list)
+        }
+        None => Err(expected("a list or a vector", source)),
+    }
+}
+
+/// Opens sequences down to `depth` levels within the outermost, without recursion.
+fn flatten(sequence: &Value, depth: usize) -> Result<Value> {
+    let mut open = vec![(sequence.word(), Elements::of(sequence)?)];
+    let mut enclosing = HashSet::from_iter([sequence.word()]);
+    let (mut flat, mut visited) = (Vec::new(), 0);
+    while let Some((word, items)) = open.last_mut() {
+        let Some(item) = items.next() else {
+            enclosing.remove(word);
+            open.pop();
+            continue;
+        };
+        // Sequences count too, since a few that share their parts can stand for billions.
+        visited = check_size(visited + 1, limits::LIST_ITEMS, "items")?;
+        if open.len() > depth || !item.types().meets(SEQUENCES) {
+            flat.push(item);
+        } else if enclosing.insert(item.word()) {
+            open.push((item.word(), Elements::of(&item)?));
+        } else {
+            return Err(ErrorKind::Type.error("a sequence that contains itself cannot be flattened"));
+        }
+    }
+    Ok(like(sequence, flat))
+}
+
+fn chunks(vm: &Vm, source: &Value, size: usize) -> Result<Value> {
+    if size == 0 {
+        return Err(ErrorKind::Argument.error("a chunk must have at least 1 item, not 0"));
+    }
+    if let Some(text) = source.as_bytes() {
+        let cuts: Vec<_> = text.char_indices().map(|(start, ..)| start).step_by(size).chain([text.len()]).collect();
+        return Ok(Value::list(cuts.array_windows().map(|&[start, end]| Value::string(&text[start..end]))));
+    }
+    let sequence = walked(vm, source)?;
+    Ok(like(&sequence, items_of(&sequence)?.chunks(size).map(|chunk| like(&sequence, chunk.iter().cloned()))))
+}
+
+/// A stable merge sort. The standard library's may panic if a script's comparison contradicts itself.
+fn merge_sorted(mut items: Vec<Value>, is_less: &impl Fn(&Value, &Value) -> Result<bool>) -> Result<Vec<Value>> {
+    if items.len() < 2 {
+        return Ok(items);
+    }
+    let mut merged = Vec::with_capacity(items.len());
+    let later = items.split_off(items.len() / 2);
+    let mut earlier = merge_sorted(items, is_less)?.into_iter().peekable();
+    let mut later = merge_sorted(later, is_less)?.into_iter().peekable();
+    while let (Some(first), Some(second)) = (earlier.peek(), later.peek()) {
+        merged.extend(if is_less(second, first)? { later.next() } else { earlier.next() });
+    }
+    merged.extend(earlier.chain(later));
+    Ok(merged)
+}
+
+fn grouped(keys: &Value, sequence: &Value) -> Result<Value> {
+    let (places, mut groups) = (Dict::default(), Vec::<Vec<Value>>::new());
+    for (key, item) in Elements::of(keys)?.zip(Elements::of(sequence)?) {
+        match places.get(&key).ok_or_else(|| expected("a text as the key", &key))? {
+            Some(place) => groups[place.expect_count()?].push(item),
+            None => {
+                places.insert(&key, groups.len().into());
+                groups.push(vec![item]);
+            }
+        }
+    }
+    let by_key = Dict::default();
+    for ((key, _), group) in places.iter().zip(groups) {
+        by_key.insert(&key, like(sequence, group));
+    }
+    Ok(by_key.into())
+}
+
+fn precedes(order: Order, args: &[Value]) -> Result {
+    Ok(Outcome::test(order.compare(&args[0], &args[1])?.is_lt(), args[1].clone()))
+}
+
+primitives!(
+    static COLLECTIONS: Topic = "Collections";
+
+    /// The items without any that repeats an earlier one. Texts and numbers are the same if they are spelled alike, so
+    /// `1` repeats `'1'` and `007` does not repeat `7`. Containers are the same if their items are.
+    /// > (unique (list b a b 1 '1' (list 2) (list 2))) => (b a 1 (2))
+    #[primitive("unique", "SEQUENCE", effects(Streams), inline(Inline::Succeeds))]
+    static UNIQUE: Primitive = |vm, args| {
+        let (sequence, mut seen) = (walked(vm, &args[0])?, HashSet::default());
+        Ok(like(&sequence, Elements::of(&sequence)?.filter(|item| seen.insert(Member::of(item)))))
+    };
+
+    /// The items, with each list or vector among them replaced by its own items: at any depth, or to DEPTH levels.
+    /// > (list (flatten `(1 (2 (3)))) (flatten `(1 (2 (3))) 1)) => ((1 2 3) (1 2 (3)))
+    #[primitive("flatten", "SEQUENCE [DEPTH]", effects(Streams), inline(Inline::Succeeds))]
+    static FLATTEN: Primitive =
+        |vm, args| flatten(&walked(vm, &args[0])?, args.get(1).map_or(Ok(usize::MAX), Value::expect_count)?);
+
+    /// For each item, the list of its index and itself. Indices start at START, or 0.
+    /// > (enumerate `(a b) 1) => ((1 a) (2 b))
+    #[primitive("enumerate", "SEQUENCE [START]", effects(Streams), inline(Inline::Succeeds))]
+    static ENUMERATE: Primitive = |vm, args| {
+        let (sequence, start) = (walked(vm, &args[0])?, args.get(1).map_or(Ok(0), Value::expect_int)?);
+        let items = Elements::of(&sequence)?;
+        Value::checked_int(start + items.len().saturating_sub(1) as i64).ok_or_else(overflow)?;
+        Ok(like(&sequence, items.zip(start..).map(|(item, index)| Value::list([Value::int(index), item]))))
+    };
+
+    /// For each place that both sequences have, the list of their items there.
+    /// > (pairs `(a b c) (range 2)) => ((a 0) (b 1))
+    #[primitive("pairs", "SEQUENCE OTHER", effects(Streams), inline(Inline::Succeeds))]
+    static PAIRS: Primitive = |vm, args| {
+        let (first, second) = (walked(vm, &args[0])?, walked(vm, &args[1])?);
+        Ok(like(&first, Elements::of(&first)?.zip(Elements::of(&second)?).map(|(a, b)| Value::list([a, b]))))
+    };
+
+    /// The items, or the characters of a text, in runs of SIZE. The last run may be shorter.
+    /// > (list (chunks (range 5) 2) (chunks héllo 3)) => (((0 1) (2 3) (4)) ("hél" "lo"))
+    #[primitive("chunks", "SEQUENCE SIZE", effects(Streams), inline(Inline::Succeeds))]
+    static CHUNKS: Primitive = |vm, args| chunks(vm, &args[0], args[1].expect_count()?);
+
+    /// The items in the order that LESS gives. It gets two items, and must succeed just if the first belongs before the
+    /// second. Items that it does not tell apart keep their order.
+    /// > (sort-with > (list 1 3 2)) => (3 2 1)
+    #[primitive("sort-with", "LESS SEQUENCE", effects(Anything))]
+    static SORT_WITH: Primitive = |vm, args| {
+        let sequence = walked(vm, &args[1])?;
+        let is_less = |a: &Value, b: &Value| {
+            vm.run_signal_handlers()?;
+            Ok(vm.call(&args[0], [a.clone(), b.clone()])?.succeeded())
+        };
+        Ok(like(&sequence, merge_sorted(items_of(&sequence)?, &is_less)?))
+    };
+
+    /// Succeeds if A comes before B by the bytes of their texts, and gives B.
+    /// > (sort-with byte-less (list a 9 10 B)) => (10 9 B a)
+    #[primitive("byte-less", "A B", effects(Pure))]
+    static BYTE_LESS: Primitive = |_, args| precedes(Order::Bytes, args);
+
+    /// As `byte-less`, but a run of digits counts as one number.
+    /// > (sort-with natural-less (list file10 file9)) => (file9 file10)
+    #[primitive("natural-less", "A B", effects(Pure))]
+    static NATURAL_LESS: Primitive = |_, args| precedes(Order::Natural, args);
+);
+
+primitives!(
+    static FOR_PRELUDE: Topic = "";
+
+    #[primitive("%walked", "SOURCE", effects(Streams), inline(Inline::Succeeds))]
+    static WALKED: Primitive = |vm, args| walked(vm, &args[0]);
+
+    #[primitive("%group-by-keys", "KEYS SEQUENCE", effects(Pure), inline(Inline::Succeeds))]
+    static GROUP_BY_KEYS: Primitive = |_, args| grouped(&args[0], &args[1]);
+
+    /// Whether `sorted` would put A before B.
+    #[primitive("%precedes", "A B", effects(Pure))]
+    static PRECEDES: Primitive = |_, args| precedes(Order::Value, args);
+);
