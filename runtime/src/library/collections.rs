@@ -1,9 +1,12 @@
 //! Reshaping sequences, and sorting them by a function of the script's.
 
+use std::cell::Cell;
+
 use bstr::ByteSlice;
 use foldhash::HashSet;
 
 use super::elements::{Elements, like};
+use super::equality::equal;
 use super::members::Member;
 use super::ordering::Order;
 use super::sequences::items_of;
@@ -82,6 +85,26 @@ fn merge_sorted(mut items: Vec<Value>, is_less: &impl Fn(&Value, &Value) -> Resu
     Ok(merged)
 }
 
+fn sorted_with(vm: &Vm, less: &Value, sequence: &Value) -> Result<Value> {
+    let ask = |a: &Value, b: &Value| vm.run_signal_handlers().and_then(|()| vm.call(less, [a.clone(), b.clone()]));
+    // A function that answers with -1 or `false` always succeeds. Until it has failed once, it is asked both ways.
+    let can_fail = Cell::new(false);
+    let is_less = |a: &Value, b: &Value| {
+        let answer = ask(a, b)?;
+        if answer.succeeded() && !can_fail.get() {
+            let converse = ask(b, a)?;
+            if converse.succeeded() && !equal(&answer.value, &converse.value) {
+                let message = "the function of sort-with must answer by failing, as $a < $b does, not with a value";
+                return Err(ErrorKind::Type.error(format_args!("{message} such as {:?}", answer.value)));
+            }
+            can_fail.set(!converse.succeeded());
+        }
+        can_fail.set(can_fail.get() || !answer.succeeded());
+        Ok(answer.succeeded())
+    };
+    Ok(like(sequence, merge_sorted(items_of(sequence)?, &is_less)?))
+}
+
 fn grouped(keys: &Value, sequence: &Value) -> Result<Value> {
     let (places, mut groups) = (Dict::default(), Vec::<Vec<Value>>::new());
     for (key, item) in Elements::of(keys)?.zip(Elements::of(sequence)?) {
@@ -149,14 +172,7 @@ primitives!(
     /// second. Items that it does not tell apart keep their order.
     /// > (sort-with > (list 1 3 2)) => (3 2 1)
     #[primitive("sort-with", "LESS SEQUENCE", effects(Anything))]
-    static SORT_WITH: Primitive = |vm, args| {
-        let sequence = walked(vm, &args[1])?;
-        let is_less = |a: &Value, b: &Value| {
-            vm.run_signal_handlers()?;
-            Ok(vm.call(&args[0], [a.clone(), b.clone()])?.succeeded())
-        };
-        Ok(like(&sequence, merge_sorted(items_of(&sequence)?, &is_less)?))
-    };
+    static SORT_WITH: Primitive = |vm, args| sorted_with(vm, &args[0], &walked(vm, &args[1])?);
 
     /// Succeeds if A comes before B by the bytes of their texts, and gives B.
     /// > (sort-with byte-less (list a 9 10 B)) => (10 9 B a)

@@ -119,18 +119,46 @@ fn parse_standard(text: &str, zone: &TimeZone) -> Parsed {
     }
 }
 
+fn with_directive_replaced(format: &str, old: &str, new: &str) -> String {
+    format.split("%%").map(|part| part.replace(old, new)).collect::<Vec<_>>().join("%%")
+}
+
+/// jiff's directives are stricter than C's: its `%z` takes neither `+01:00` nor `Z`, and only its `%Q` reads a name.
+fn read_fields(format: &str, text: &str) -> Parsed<BrokenDownTime> {
+    let format = with_directive_replaced(format, "%Z", "%Q");
+    BrokenDownTime::parse(&format, text).or_else(|error| {
+        let read_with = |other| BrokenDownTime::parse(with_directive_replaced(&format, "%z", other), text).ok();
+        read_with("%:z").or_else(|| read_with("%Q")).ok_or(error)
+    })
+}
+
 fn parse_as(format: &str, text: &str, zone: &TimeZone) -> Parsed {
-    // jiff reads no abbreviations, as most are ambiguous. It does read those that are also names of zones, like GMT.
-    let format = format.split("%%").map(|part| part.replace("%Z", "%Q")).collect::<Vec<_>>().join("%%");
-    let mut fields = BrokenDownTime::parse(format, text)?;
+    let mut fields = read_fields(format, text)?;
     if let Some(instant) = fields.timestamp() {
         return Ok(instant);
     }
-    let named = fields.iana_time_zone().map(TimeZone::get).transpose()?;
-    let zone = fields.offset().map(TimeZone::fixed).or(named).unwrap_or_else(|| zone.clone());
+    if fields.year().is_some_and(|year| (0..100).contains(&year) && !text.contains(&format!("{year:04}"))) {
+        return Err(jiff::Error::from_args(format_args!("a year of two digits needs %y")));
+    }
     let has_time = fields.hour().or(fields.minute()).or(fields.second()).is_some();
     let time = if has_time { fields.to_time()? } else { Time::midnight() };
-    zone.to_timestamp(DateTime::from_parts(completed_date(&mut fields, &zone)?, time))
+    let civil = DateTime::from_parts(completed_date(&mut fields, zone)?, time);
+    match (fields.offset(), fields.iana_time_zone()) {
+        (Some(offset), _) => offset.to_timestamp(civil),
+        (None, Some("Z" | "UTC" | "GMT")) => TimeZone::UTC.to_timestamp(civil),
+        (None, Some(name)) if name.contains('/') => TimeZone::get(name)?.to_timestamp(civil),
+        (None, Some(abbreviation)) => in_abbreviated_zone(civil, abbreviation, zone),
+        (None, None) => zone.to_timestamp(civil),
+    }
+}
+
+/// An abbreviation such as CST means several zones, so it is known only if `zone` goes by it at that time.
+fn in_abbreviated_zone(civil: DateTime, abbreviation: &str, zone: &TimeZone) -> Parsed {
+    let readings = zone.to_ambiguous_timestamp(civil);
+    let mut readings = [readings.earlier()?, readings.later()?].into_iter();
+    readings.find(|&instant| zone.to_offset_info(instant).abbreviation() == abbreviation).ok_or_else(|| {
+        jiff::Error::from_args(format_args!("give the zone that {abbreviation} belongs to, such as Europe/Paris"))
+    })
 }
 
 /// Parts that are larger than any given come from today, and smaller ones are the first.
@@ -172,7 +200,9 @@ fn format_time(vm: &Vm, args: &[Value]) -> Result<Value> {
     let time = time.map_or_else(|| Ok(Timestamp::now()), instant)?;
     let zoned = in_zone(vm, time, zone)?;
     let (format, config) = (text_of(&args[0])?, Config::new().custom(PosixCustom::new()));
-    let text = BrokenDownTime::from(&zoned).to_string_with_config(&config, if format == "iso" { ISO } else { &format });
+    // jiff's `%f` drops trailing zeros, and so would put a log's columns out of line.
+    let directives = if format == "iso" { ISO.into() } else { with_directive_replaced(&format, "%f", "%6f") };
+    let text = BrokenDownTime::from(&zoned).to_string_with_config(&config, directives);
     text.map(|text| text.as_str().into())
         .map_err(|why| ErrorKind::Argument.error(format_args!("cannot write a time as {format:?}: {why}")))
 }

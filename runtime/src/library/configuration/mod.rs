@@ -13,17 +13,32 @@ type Read<T = Value> = std::result::Result<T, String>;
 
 fn placed(text: &[u8], offset: usize, message: &str) -> String {
     let (line, column) = line_and_column(text, offset.min(text.len()));
-    format!("{message} at line {line}, column {column}")
+    let is_invisible = text.get(offset..).is_some_and(|rest| rest.starts_with("\u{a0}".as_bytes()));
+    format!(
+        "{message} at line {line}, column {column}{}",
+        if is_invisible { ", which has a no-break space" } else { "" }
+    )
 }
 
 fn boolean(truth: bool) -> Value {
     Symbol::named(if truth { "true" } else { "false" }).into()
 }
 
-/// Runs a reader on a text that must be UTF-8.
+/// Runs a reader on a text that must be UTF-8, with LF for each line end, also inside a string of several lines.
 fn read_as<T>(format: &str, text: &[u8], read: impl FnOnce(&str) -> Read<T>) -> Result<T> {
-    let text = str::from_utf8(text).map_err(|error| placed(text, error.valid_up_to(), "the text is not UTF-8"));
-    text.and_then(read).map_err(|why| ErrorKind::Parse.error(format_args!("{format}: {why}")))
+    let checked = match str::from_utf8(text) {
+        // As YAML, this would be a valid document of one string.
+        Ok(path) if is_file_name(path) => {
+            Err(format!("{path} is taken as the text; to read that file, write < {path}"))
+        }
+        Ok(text) => Ok(text.replace("\r\n", "\n").replace('\r', "\n")),
+        Err(error) => Err(placed(text, error.valid_up_to(), "the text is not UTF-8")),
+    };
+    checked.and_then(|text| read(&text)).map_err(|why| ErrorKind::Parse.error(format_args!("{format}: {why}")))
+}
+
+fn is_file_name(text: &str) -> bool {
+    !text.contains(char::is_whitespace) && [".toml", ".yaml", ".yml"].iter().any(|ending| text.ends_with(ending))
 }
 
 primitives!(

@@ -52,8 +52,9 @@ fn is_in_a_name(c: char) -> bool {
     c.is_alphanumeric() || c == '-' || c == '_'
 }
 
+/// `KEY=VALUE` is one, and `N=4`, which was meant as a default, is not.
 fn is_placeholder(word: &str) -> bool {
-    word.starts_with(char::is_uppercase) && !word.contains(char::is_lowercase)
+    word.split('=').all(|part| part.starts_with(char::is_uppercase) && !part.contains(char::is_lowercase))
 }
 
 impl Declaration {
@@ -127,7 +128,7 @@ impl Parameter {
             words = &words[1..];
         }
         if parameter.is_operand() && parameter.placeholder.is_none() {
-            return Err("the line must start with a name, such as -v, --verbose or FILE".into());
+            return Err("the line must start with a name, such as -v, --output FILE or FILE".into());
         }
         parameter.is_required = parameter.is_operand();
         parameter.read_attributes(words).map(|()| parameter)
@@ -150,7 +151,7 @@ impl Parameter {
                 "number" => self.accepts = Accepts::Number,
                 "one-of" => self.accepts = Accepts::OneOf(spelled(argument()?).split(',').map(Into::into).collect()),
                 "verbatim" if self.is_operand() => self.is_verbatim = true,
-                _ => return Err(format!("{word} is not one of {ATTRIBUTES}, or a help text in quotes")),
+                _ => return Err(format!("{word} is not one of {ATTRIBUTES}, or a help text in single quotes")),
             }
             if self.placeholder.is_none() {
                 return Err(format!("{word} needs an option with a value; put a word such as VALUE after the name"));
