@@ -5,7 +5,7 @@ use std::cell::Cell;
 use bstr::ByteSlice;
 use foldhash::HashSet;
 
-use super::elements::{Elements, like};
+use super::elements::{Elements, drained, like};
 use super::equality::equal;
 use super::members::Member;
 use super::ordering::Order;
@@ -24,11 +24,7 @@ pub(super) fn walked(vm: &Vm, source: &Value) -> Result<Value> {
     match source.as_dict() {
         Some(dict) => Ok(Value::list(dict.iter().map(|(key, _)| key))),
         None if source.types().meets(SEQUENCES) => Ok(source.clone()),
-        None if let Some(stream) = ItemStream::of(source) => {
-            stream.begin_walk()?;
-            let items = std::iter::from_fn(|| stream.next(vm).transpose());
-            items.collect::<Result<Vec<_>>>().map(Value::list)
-        }
+        None if ItemStream::of(source).is_some() => drained(vm, source, usize::MAX),
         None => Err(expected("a list or a vector", source)),
     }
 }

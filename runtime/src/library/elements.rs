@@ -1,7 +1,8 @@
 //! Reading a list or a vector in place.
 
 use crate::error::{ErrorKind, Result, expected};
-use crate::value::Value;
+use crate::value::{ListBuilder, Value};
+use crate::vm::{ItemStream, Vm};
 
 /// The items of a list or a vector, whose number is known from the start. No script may run while it is in use.
 #[derive(Clone)]
@@ -48,6 +49,18 @@ impl Iterator for Elements {
 }
 
 impl ExactSizeIterator for Elements {}
+
+/// For a stream of values, the list of its next `most` items. Anything else stays as it is.
+#[inline]
+pub(super) fn drained(vm: &Vm, source: &Value, most: usize) -> Result<Value> {
+    let Some(stream) = ItemStream::of(source) else { return Ok(source.clone()) };
+    stream.begin_walk()?;
+    let mut items = ListBuilder::default();
+    for item in std::iter::from_fn(|| stream.next(vm).transpose()).take(most) {
+        items.push(item?);
+    }
+    Ok(items.finish())
+}
 
 /// A vector if `model` is one, else a list.
 pub(super) fn like(model: &Value, items: impl IntoIterator<Item = Value>) -> Value {

@@ -50,17 +50,16 @@ pub(super) fn target(vm: &Vm, target: &Value, options: &OpenOptions) -> Result<V
 }
 
 /// All that is left of a stream, or all of the file at a path.
-pub(super) fn contents(vm: &Vm, source: &Value) -> Result<Vec<u8>> {
+pub(super) fn contents(vm: &Vm, source: &Value) -> Result<Value> {
     let source = target(vm, source, OpenOptions::new().read(true))?;
-    let port = source.as_port().ok_or_else(|| expected("a stream", &source))?;
-    Ok(port.read(vm, |bytes, is_last| is_last.then(|| (bytes.len(), bytes.to_vec())))?.unwrap_or_default())
+    source.as_port().ok_or_else(|| expected("a stream", &source))?.read_rest(vm)
 }
 
 /// As `contents`, but what `read-line` has left of UTF-16 or UTF-32 is decoded, since it no longer has its mark.
-pub(super) fn remaining_text(vm: &Vm, stream: &Value) -> Result<Vec<u8>> {
+pub(super) fn remaining_text(vm: &Vm, stream: &Value) -> Result<Value> {
     let bytes = contents(vm, stream)?;
     match stream.as_port().and_then(|port| port.stream.encoding()) {
-        Some(encoding) => Ok(encoding.decode(&bytes)),
+        Some(encoding) => Ok(Value::string(&encoding.decode(&bytes.expect_text()?))),
         None => Ok(bytes),
     }
 }
@@ -101,9 +100,8 @@ primitives!(
     /// The bytes of the file at a path, or the rest of a stream, or of `STDIN`, as one string.
     /// > (do (write-file note.txt hello) (read-file note.txt)) => "hello"
     #[primitive("read-file", "[SOURCE]", effects(Streams))]
-    static READ_FILE: Primitive = |vm, args| {
-        Ok(Value::string(&contents(vm, &args.first().cloned().unwrap_or_else(|| vm.names.streams[0].get()))?))
-    };
+    static READ_FILE: Primitive =
+        |vm, args| contents(vm, &args.first().cloned().unwrap_or_else(|| vm.names.streams[0].get()));
 
     /// Makes TEXT the whole content of a file.
     /// > (do (write-file note.txt hello) (file-size note.txt)) => 5

@@ -1,12 +1,14 @@
 //! JSON and CSV.
 
-use shino_sys::stream::AsPort;
+use shino_sys::stream::{AsPort, OpenOptions};
 
+use super::elements::drained;
+use super::feed::{Feed, Parser, parse_all, parse_error};
 use super::{csv, encoding, files, json};
 use crate::code::Inline;
 use crate::error::{ErrorKind, Result};
 use crate::value::Value;
-use crate::vm::Vm;
+use crate::vm::{ItemStream, Vm};
 
 /// Reads a text, or the rest of a stream or of `STDIN`, once it is decoded.
 pub(super) fn read_document(
@@ -15,11 +17,17 @@ pub(super) fn read_document(
     read: impl FnOnce(&[u8]) -> Result<Value>,
 ) -> Result<Value> {
     let source = given.cloned().unwrap_or_else(|| vm.names.streams[0].get());
-    if source.as_port().is_some() {
-        read(&encoding::decoded_document(&files::remaining_text(vm, &source)?))
-    } else {
-        read(&encoding::decoded_document(&source.expect_word()?))
-    }
+    let text = if source.as_port().is_some() { files::remaining_text(vm, &source)? } else { source };
+    read(&encoding::decoded_document(&text.expect_word()?))
+}
+
+/// The stream of what a parser finds in a stream, in the file at a path, or for `-` in `STDIN`.
+fn item_stream(vm: &Vm, source: &Value, parser: impl Parser + 'static) -> Result<Value> {
+    let stream = match source.as_bytes() {
+        Some(b"-") => vm.names.streams[0].get(),
+        _ => files::target(vm, source, OpenOptions::new().read(true))?,
+    };
+    Feed::new(vm, stream, parser).map(ItemStream::value)
 }
 
 fn separator(given: &Value, wanted: &str) -> Result<u8> {
@@ -56,7 +64,7 @@ primitives!(
     static FROM_JSON: Primitive = |vm, args| {
         vm.check_stack()?;
         read_document(vm, args.first(), |text| {
-            let document = json::read(text).map_err(|why| ErrorKind::Parse.error(format_args!("JSON: {why}")))?;
+            let document = json::read(text).map_err(|why| parse_error(json::Values::FORMAT, why))?;
             if let Some(warning) = document.warning {
                 vm.write_error(format_args!("warning: JSON: {warning}"))?;
             }
@@ -64,12 +72,18 @@ primitives!(
         })
     };
 
+    /// The JSON values in a file, in a stream, or for `-` in `STDIN`: JSON Lines, or any values in a row. They come as a
+    /// stream, which `for` reads one value at a time, each as `from-json` would.
+    /// > (for event (json-values (buf "{\"n\": 1}\n{\"n\": 2}")) (collect ($event n))) => (1 2)
+    #[primitive("json-values", "SOURCE", effects(Streams))]
+    static JSON_VALUES: Primitive = |vm, args| item_stream(vm, &args[0], json::Values);
+
     /// VALUE as JSON: on one line, or indented by INDENT blanks. Lists are arrays too.
     /// > (to-json (dict a (list 1 true 'true'))) => "{\"a\":[1,true,\"true\"]}"
-    #[primitive("to-json", "VALUE [INDENT]", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("to-json", "VALUE [INDENT]", effects(Streams), inline(Inline::Succeeds))]
     static TO_JSON: Primitive = |vm, args| {
         vm.check_stack()?;
-        let text = json::write(&args[0], args.get(1).map(Value::expect_count).transpose()?);
+        let text = json::write(&drained(vm, &args[0], usize::MAX)?, args.get(1).map(Value::expect_count).transpose()?);
         Ok(Value::string(&text.map_err(|why| ErrorKind::Encode.error(format_args!("JSON: {why}")))?))
     };
 
@@ -81,18 +95,26 @@ primitives!(
     #[primitive("from-csv", "[SOURCE] [OPTION...]", effects(Streams))]
     static FROM_CSV: Primitive = |vm, args| {
         let source = args.first().filter(|first| !["header", "ragged", "skip"].iter().any(|name| first.is_named(name)));
-        let options = csv_options(&args[usize::from(source.is_some())..])?;
-        read_document(vm, source, |text| {
-            csv::read(text, options).map_err(|why| ErrorKind::Parse.error(format_args!("CSV: {why}")))
-        })
+        let rows = csv::Rows::new(csv_options(&args[usize::from(source.is_some())..])?);
+        let source = source.cloned().unwrap_or_else(|| vm.names.streams[0].get());
+        match source.as_port() {
+            Some(_) => Feed::new(vm, source, rows)?.into_list(vm),
+            None => parse_all(rows, &encoding::decoded_document(&source.expect_word()?)),
+        }
     };
+
+    /// The rows of CSV in a file, in a stream, or for `-` in `STDIN`. They come as a stream, which `for` reads one row at
+    /// a time. The rows and the options are those of `from-csv`.
+    /// > (for row (csv-rows (buf "name,n\nAda,1\nAlan,2") header) (collect ($row name))) => ("Ada" "Alan")
+    #[primitive("csv-rows", "SOURCE [OPTION...]", effects(Streams))]
+    static CSV_ROWS: Primitive = |vm, args| item_stream(vm, &args[0], csv::Rows::new(csv_options(&args[1..])?));
 
     /// Rows as CSV text. A row is a list, a vector or a dictionary; the keys of dictionaries make a header line.
     /// `()` and `null` are empty cells.
     /// > (to-csv (list (dict name 'Ada, A.' n 1))) => "name,n\n\"Ada, A.\",1\n"
-    #[primitive("to-csv", "ROWS [SEPARATOR]", effects(Pure), inline(Inline::Succeeds))]
-    static TO_CSV: Primitive = |_, args| {
+    #[primitive("to-csv", "ROWS [SEPARATOR]", effects(Streams), inline(Inline::Succeeds))]
+    static TO_CSV: Primitive = |vm, args| {
         let separator = args.get(1).map_or(Ok(b','), |given| separator(given, "a separator"))?;
-        Ok(Value::string(&csv::write(&args[0], separator)?))
+        Ok(Value::string(&csv::write(&drained(vm, &args[0], usize::MAX)?, separator)?))
     };
 );

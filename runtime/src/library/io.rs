@@ -24,14 +24,14 @@ fn with_input<T>(vm: &Vm, (kinds, wanted): (&[Kind], &str), read: impl FnOnce(&P
     read(input.as_port().filter(|port| kinds.contains(&port.kind())).ok_or_else(|| expected(wanted, &input))?)
 }
 
-fn write_words(vm: &Vm, words: &[Value], end: &[u8]) -> Result<()> {
+fn write_words(vm: &Vm, words: &[Value], end: Option<u8>) -> Result<()> {
     let separator = vm.names.separator.get();
     vm.write_output(|out| {
         for (index, word) in words.iter().enumerate() {
             if index > 0 && !separator.is_nil() {
-                out.extend(&*separator.expect_text()?);
+                separator.append_text(out)?;
             }
-            out.extend(&*word.expect_text()?);
+            word.append_text(out)?;
         }
         out.extend(end);
         Ok(())
@@ -106,12 +106,12 @@ primitives!(
     /// Writes texts to `STDOUT` with `IFS` between them, and ends the line.
     /// > (let (STDOUT (open) IFS ,) (echo 1 2) (let (STDIN $STDOUT) (read-line))) => "1,2"
     #[primitive("echo", "[TEXT...]", effects(Streams))]
-    static ECHO: Primitive = |vm, args| write_words(vm, args, b"\n");
+    static ECHO: Primitive = |vm, args| write_words(vm, args, Some(b'\n'));
 
     /// Writes as `echo` does, without ending the line.
     /// > (let (STDOUT (open)) (print a) (print b) (let (STDIN $STDOUT) (read-line))) => "ab"
     #[primitive("print", "[TEXT...]", effects(Streams))]
-    static PRINT: Primitive = |vm, args| write_words(vm, args, b"");
+    static PRINT: Primitive = |vm, args| write_words(vm, args, None);
 
     /// Writes values of any type so that they read back, and ends the line.
     /// > (let (STDOUT (open)) (show (list a 1)) (let (STDIN $STDOUT) (read-line))) => "(a 1)"

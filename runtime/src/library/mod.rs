@@ -60,7 +60,9 @@ macro_rules! primitives {
     };
 }
 
+mod abbreviation;
 mod arithmetic;
+mod backtracking;
 mod builtins;
 mod collections;
 mod configuration;
@@ -72,6 +74,7 @@ mod decimal;
 mod elements;
 mod encoding;
 pub(crate) mod equality;
+mod feed;
 mod files;
 mod formats;
 mod heaps;

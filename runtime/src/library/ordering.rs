@@ -3,8 +3,9 @@
 use std::cmp::Ordering;
 
 use num_bigint::{BigInt, Sign};
-use num_traits::{FromPrimitive, ToPrimitive};
+use num_traits::{FromPrimitive, Signed, ToPrimitive};
 
+use super::abbreviation::{Abbreviation, ordered_bits};
 use super::elements::{Elements, like};
 use crate::error::{ErrorKind, Result, expected};
 use crate::value::{NotNumber, Number, Types, Value};
@@ -94,6 +95,16 @@ impl Key {
         remainder.to_i64().map_or_else(|| Self::Large(nearest, remainder.into()), |small| Self::Number(nearest, small))
     }
 
+    fn abbreviate(&self, short: &mut Abbreviation) {
+        match self {
+            Self::Number(nearest, remainder) => short.add_number(*nearest, *remainder),
+            Self::Large(nearest, remainder) => short.add_number(*nearest, if remainder.is_negative() { -1 } else { 1 }),
+            Self::Text(text) => short.add_text(text.as_bytes().unwrap_or_default()),
+            Self::Natural(_) => short.add_opaque_text(),
+            Self::Sequence(keys) => short.add_sequence(keys, Self::abbreviate),
+        }
+    }
+
     fn compare(&self, other: &Self) -> Ordering {
         match (self, other) {
             (Self::Number(x, m), Self::Number(y, n)) => x.total_cmp(y).then(m.cmp(n)),
@@ -139,25 +150,79 @@ pub(super) fn sorted_by(keys: &Value, sequence: &Value, order: Order) -> Result<
     let entries = Elements::of(keys)?.zip(Elements::of(sequence)?);
     let mut by_number = Vec::with_capacity(entries.len());
     if order == Order::Value {
-        by_number.extend(entries.clone().map_while(|(key, item)| Some((exact_float(&key)?, item))));
+        by_number.extend(entries.clone().map_while(|(key, item)| Some((ordered_bits(exact_float(&key)?), item))));
     }
     if by_number.len() == entries.len() {
-        by_number.sort_by(|(a, _), (b, _)| a.total_cmp(b));
+        by_number.sort_by_key(|&(bits, _)| bits);
         return Ok(like(sequence, by_number.into_iter().map(|(_, item)| item)));
     }
     drop(by_number);
 
-    let mut by_key = Vec::with_capacity(entries.len());
+    let (mut keys, mut ranks) = (Vec::with_capacity(entries.len()), Vec::with_capacity(entries.len()));
     for (key, item) in entries {
-        by_key.push((Key::of(&key, order, 0, &mut 0)?, item));
+        let key = Key::of(&key, order, 0, &mut 0)?;
+        ranks.push((Rank::of(&key, keys.len()), item));
+        keys.push(key);
     }
-    by_key.sort_by(|(a, _), (b, _)| a.compare(b));
-    Ok(like(sequence, by_key.into_iter().map(|(_, item)| item)))
+    ranks.sort_by(|(a, _), (b, _)| a.compare(b, &keys));
+    Ok(like(sequence, ranks.into_iter().map(|(_, item)| item)))
+}
+
+/// Stands for a key while it is sorted.
+struct Rank {
+    abbreviation: [u64; 2],
+    is_whole: bool,
+    /// That of the key.
+    index: u32,
+}
+
+impl Rank {
+    fn of(key: &Key, index: usize) -> Self {
+        let mut short = Abbreviation::default();
+        key.abbreviate(&mut short);
+        let (abbreviation, is_whole) = short.finish();
+        Self { abbreviation, is_whole, index: index.try_into().expect("memory runs out long before") }
+    }
+
+    #[inline(always)]
+    fn compare(&self, other: &Self, keys: &[Key]) -> Ordering {
+        let number = |[high, low]: [u64; 2]| u128::from(high) << 64 | u128::from(low);
+        match number(self.abbreviation).cmp(&number(other.abbreviation)) {
+            Ordering::Equal if !(self.is_whole && other.is_whole) => {
+                keys[self.index as usize].compare(&keys[other.index as usize])
+            }
+            order => order,
+        }
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn ranks_order_keys_as_the_keys_do() {
+        let texts = ["", "\0", "a", "a\0", "a\0b", "a\x01", "fourteen bytes", "fourteen bytes+", "fourteen bytes++"];
+        let numbers = ["-1.5", "0", "1e30", "999999999999999999999999999999", "9007199254740992", "9007199254740993"];
+        let atoms: Vec<_> = texts.into_iter().chain(numbers).map(Value::from).chain([Value::NIL]).collect();
+        let mut values = atoms.clone();
+        for first in &atoms {
+            values.push(Value::list([first.clone()]));
+            values.extend(atoms.iter().map(|second| Value::list([first.clone(), second.clone()])));
+        }
+        for order in [Order::Value, Order::Bytes, Order::Natural] {
+            let keys: Vec<_> = values.iter().map(|value| Key::of(value, order, 0, &mut 0).ok().unwrap()).collect();
+            let ranks: Vec<_> = keys.iter().enumerate().map(|(index, key)| Rank::of(key, index)).collect();
+            for (a, b) in (0..keys.len()).flat_map(|a| (0..keys.len()).map(move |b| (a, b))) {
+                assert_eq!(
+                    ranks[a].compare(&ranks[b], &keys),
+                    keys[a].compare(&keys[b]),
+                    "{:?}",
+                    [&values[a], &values[b]]
+                );
+            }
+        }
+    }
 
     #[test]
     fn the_natural_order_counts_runs_of_digits() {

@@ -3,72 +3,38 @@
 use std::ops::Range;
 
 use bstr::ByteSlice;
-use regex::bytes::Captures;
 
-use super::regexes::Search;
+use super::scratch::Scratch;
 use crate::code::Inline;
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::limits;
-use crate::value::{ListBuilder, Value};
+use crate::value::{ListBuilder, Value, scan};
 
 #[inline(always)]
 fn is_regex_syntax(byte: u8) -> bool {
     matches!(byte, b'\\' | b'.' | b'+' | b'*' | b'?' | b'(' | b')' | b'|' | b'[' | b']' | b'{' | b'}' | b'^' | b'$')
 }
 
-/// The list of the pieces of `text` between the separators, each made a value by `string`.
+/// The list of the pieces of `text` between the separators.
 #[inline(always)]
-fn pieces(text: &[u8], separators: impl Iterator<Item = Range<usize>>, string: impl Fn(&[u8]) -> Value) -> Value {
+fn pieces(text: &[u8], separators: impl Iterator<Item = Range<usize>>) -> Value {
     let (mut list, mut start) = (ListBuilder::default(), 0);
     for separator in separators {
-        list.push(string(&text[start..separator.start]));
+        list.push(Value::substring(text, start..separator.start));
         start = separator.end;
     }
-    list.push(string(&text[start..]));
+    list.push(Value::string(&text[start..]));
     list.finish()
 }
 
-/// The places of a byte, found eight at a time. Fields are short, and `memchr` takes longer to start than they last.
-struct Occurrences<'a> {
-    text: &'a [u8],
-    byte: u8,
-    /// Where the next eight bytes start, and the top bit of each match among the last eight.
-    next: usize,
-    matches: u64,
-}
-
-impl<'a> Occurrences<'a> {
-    fn of(byte: u8, text: &'a [u8]) -> Self {
-        Self { text, byte, next: 0, matches: 0 }
+/// The byte that a pattern stands for, if it is one, alone or escaped.
+fn single_byte(pattern: &[u8]) -> Option<u8> {
+    match *pattern {
+        [byte] if !is_regex_syntax(byte) => Some(byte),
+        [b'\\', byte] if is_regex_syntax(byte) => Some(byte),
+        [b'\\', b't'] => Some(b'\t'),
+        _ => None,
     }
-}
-
-impl Iterator for Occurrences<'_> {
-    type Item = Range<usize>;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<Range<usize>> {
-        const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
-        while self.matches == 0 {
-            let rest = self.text.get(self.next..).filter(|rest| !rest.is_empty())?;
-            let missing_bits = 8 * 8usize.saturating_sub(rest.len());
-            let chunk = match (rest.first_chunk(), self.text.last_chunk()) {
-                (Some(first), _) => u64::from_le_bytes(*first),
-                (_, Some(last)) => u64::from_le_bytes(*last) >> missing_bits,
-                _ => rest.iter().rev().fold(0, |chunk, &byte| chunk << 8 | u64::from(byte)),
-            };
-            let differences = chunk ^ u64::from_ne_bytes([self.byte; 8]);
-            self.matches = !(((differences & LOW_BITS) + LOW_BITS) | differences | LOW_BITS) & u64::MAX >> missing_bits;
-            self.next += 8;
-        }
-        let found = self.next - 8 + self.matches.trailing_zeros() as usize / 8;
-        self.matches &= self.matches - 1;
-        Some(found..found + 1)
-    }
-}
-
-fn groups(search: &Search<'_>, found: &Captures<'_>) -> Value {
-    Value::list(found.iter().map(|group| group.map_or(Value::NIL, |group| search.restored(group.as_bytes()))))
 }
 
 pub(super) fn character_code(c: Option<char>) -> Result<Value> {
@@ -118,8 +84,8 @@ primitives!(
     #[primitive("captures", "TEXT REGEX", effects(Pure))]
     static CAPTURES: Primitive = |vm, args| {
         let (regex, text) = (vm.regexes().get(&args[1].expect_text()?)?, args[0].expect_text()?);
-        let search = regex.search(&text);
-        Ok(search.first_captures().map(|found| groups(&search, &found)))
+        let mut search = regex.search(&text, true);
+        Ok(search.advance().map(|_| search.groups()))
     };
 
     /// The list of all matches of REGEX: their texts, or what `captures` would give if it has groups.
@@ -127,12 +93,11 @@ primitives!(
     #[primitive("matches", "TEXT REGEX", effects(Pure), inline(Inline::Succeeds))]
     static ALL_MATCHES: Primitive = |vm, args| {
         let (text, regex) = (args[0].expect_text()?, vm.regexes().get(&args[1].expect_text()?)?);
-        let search = regex.search(&text);
-        Ok(if regex.has_groups() {
-            Value::list(search.captures().map(|found| groups(&search, &found)))
-        } else {
-            Value::list(search.ranges().map(|range| search.restored(&search.text[range])))
-        })
+        let (mut search, mut list) = (regex.search(&text, true), ListBuilder::default());
+        while let Some(found) = search.advance() {
+            list.push(if regex.has_groups() { search.groups() } else { search.string(found) });
+        }
+        Ok(list.finish())
     };
 
     /// TEXT with NEW in place of each match of REGEX, or of the first COUNT. In NEW, `$1` or `${1}` is a group.
@@ -141,14 +106,20 @@ primitives!(
     static REPLACE_REGEX: Primitive = |vm, args| {
         let (text, regex, new) =
             (args[0].expect_text()?, vm.regexes().get(&args[1].expect_text()?)?, args[2].expect_text()?);
-        let search = regex.search(&text);
+        let has_groups = new.contains(&b'$');
+        let mut search = regex.search(&text, has_groups);
         let new = search.adapted(with_numbers_braced(&new));
-        let (mut out, mut copied) = (Vec::new(), 0);
-        for found in search.captures().take(args.get(3).map_or(Ok(usize::MAX), Value::expect_count)?) {
-            out.extend(&search.text[copied..found.get_match().start()]);
-            found.expand(&new, &mut out);
-            copied = found.get_match().end();
-            crate::limits::check_size(out.len(), limits::STRING_BYTES, "bytes")?;
+        let (mut out, mut copied) = (Scratch::take(), 0);
+        for _ in 0..args.get(3).map_or(Ok(usize::MAX), Value::expect_count)? {
+            let Some(found) = search.advance() else { break };
+            out.extend(&search.text[copied..found.start]);
+            if has_groups {
+                search.expand(&new, &mut out)
+            } else {
+                out.extend(&new)
+            }
+            copied = found.end;
+            limits::check_size(out.len(), limits::STRING_BYTES, "bytes")?;
         }
         out.extend(&search.text[copied..]);
         Ok(search.restored(&out))
@@ -174,15 +145,23 @@ primitives!(
         let Some(pattern) = args.get(1) else { return character_codes(text) };
         let most = args.get(2).map_or(Ok(usize::MAX), Value::expect_count)?;
         Ok(match &*pattern.expect_text()? {
-            [] => pieces(text, text.char_indices().skip(1).map(|(start, ..)| start..start).take(most), Value::string),
-            &[byte] if !is_regex_syntax(byte) => pieces(text, Occurrences::of(byte, text).take(most), Value::string),
+            [] => pieces(text, text.char_indices().skip(1).map(|(start, ..)| start..start).take(most)),
+            pattern if let Some(byte) = single_byte(pattern) => {
+                pieces(text, scan::positions(text, |chunk| chunk.equal(byte)).map(|at| at..at + 1).take(most))
+            }
             literal if !literal.iter().copied().any(is_regex_syntax) => {
-                pieces(text, text.find_iter(literal).map(|at| at..at + literal.len()).take(most), Value::string)
+                pieces(text, text.find_iter(literal).map(|at| at..at + literal.len()).take(most))
             }
             pattern => {
                 let regex = vm.regexes().get(pattern)?;
-                let search = regex.search(text);
-                pieces(&search.text, search.ranges().take(most), |piece| search.restored(piece))
+                let (mut search, mut list, mut start) = (regex.search(text, false), ListBuilder::default(), 0);
+                for _ in 0..most {
+                    let Some(separator) = search.advance() else { break };
+                    list.push(search.string(start..separator.start));
+                    start = separator.end;
+                }
+                list.push(search.string(start..search.text.len()));
+                list.finish()
             }
         })
     };

@@ -4,19 +4,25 @@
 //! a stand-in from the end of Unicode's private use area for the search, and put back in the results.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use regex::bytes::{Captures, Match, Regex, RegexBuilder};
+use regex::bytes::{CaptureLocations, Regex, RegexBuilder};
+use regex_automata::util::interpolate;
 
+use super::backtracking::{Program, Slots, UNSET, Verdict};
 use crate::error::{ErrorKind, Result};
 use crate::limits;
-use crate::value::Value;
+use crate::value::{Value, scan};
 
 /// A byte's stand-in is this code plus the byte.
 const STAND_INS: u32 = 0x10_ff00;
+
+/// The searches that the backtracker must finish to make up for one that it gives up.
+const COST_OF_GIVING_UP: u32 = 4;
+const FIRST_CREDIT: u32 = 16 * COST_OF_GIVING_UP;
 
 /// Compiled patterns, by their text.
 #[derive(Default)]
@@ -26,6 +32,10 @@ pub(super) struct Pattern {
     regex: Regex,
     /// The pattern matches raw bytes, so texts get no stand-ins.
     is_bytewise: bool,
+    backtracker: Option<Program>,
+    /// The backtracker is tried until this runs out.
+    credit: Cell<u32>,
+    locations: RefCell<CaptureLocations>,
 }
 
 /// A search of one text.
@@ -33,6 +43,10 @@ pub(super) struct Search<'a> {
     pattern: &'a Pattern,
     /// It is owned if it has stand-ins. Matches are ranges of this.
     pub text: Cow<'a, [u8]>,
+    /// Whether more than the whole of each match is wanted.
+    wants_groups: bool,
+    /// Those of the last match.
+    slots: Slots,
 }
 
 impl Regexes {
@@ -60,7 +74,10 @@ impl Pattern {
     fn new(pattern: &[u8]) -> std::result::Result<Self, regex::Error> {
         let build = |text: &str, is_unicode: bool| {
             let regex = RegexBuilder::new(text).unicode(is_unicode).size_limit(limits::REGEX_BYTES).build()?;
-            Ok(Self { regex, is_bytewise: !is_unicode || turns_unicode_off(text) })
+            let is_bytewise = !is_unicode || turns_unicode_off(text);
+            let backtracker = if is_bytewise { None } else { Program::compile(text) };
+            let locations = regex.capture_locations().into();
+            Ok(Self { regex, is_bytewise, backtracker, credit: Cell::new(FIRST_CREDIT), locations })
         };
         if let Ok(text) = str::from_utf8(pattern) {
             return build(text, true);
@@ -83,38 +100,94 @@ impl Pattern {
 
     #[inline]
     fn needs_stand_ins(&self, text: &[u8]) -> bool {
-        !text.is_ascii() && !self.is_bytewise && str::from_utf8(text).is_err()
+        let plain = scan::find(text, 0, |chunk| chunk.within(0x80, 0xff));
+        plain < text.len() && !self.is_bytewise && str::from_utf8(&text[plain..]).is_err()
     }
 
     #[inline]
-    pub fn search<'a>(&'a self, text: &'a [u8]) -> Search<'a> {
+    pub fn search<'a>(&'a self, text: &'a [u8], wants_groups: bool) -> Search<'a> {
         let text = if self.needs_stand_ins(text) { with_stand_ins(text).into_bytes().into() } else { text.into() };
-        Search { pattern: self, text }
+        let slots = Slots::from_elem(UNSET, 2 * self.regex.captures_len());
+        Search { pattern: self, text, wants_groups: wants_groups && self.has_groups(), slots }
+    }
+
+    /// Fills `slots` with the first match from an offset on, and says whether there is one.
+    #[inline]
+    fn find(&self, text: &[u8], mut from: usize, wants_groups: bool, slots: &mut [usize]) -> bool {
+        if let Some(backtracker) = self.backtracker.as_ref().filter(|_| self.credit.get() > 0) {
+            match backtracker.search(text, from, slots) {
+                Verdict::GaveUp(start) => {
+                    self.credit.set(self.credit.get().saturating_sub(COST_OF_GIVING_UP));
+                    from = start;
+                }
+                verdict => {
+                    self.credit.set(FIRST_CREDIT.min(self.credit.get() + 1));
+                    return verdict == Verdict::Match;
+                }
+            }
+        }
+        let mut locations = self.locations.borrow_mut();
+        let found = match wants_groups {
+            true => self.regex.captures_read_at(&mut locations, text, from),
+            false => self.regex.find_at(text, from),
+        };
+        let Some(found) = found else { return false };
+        for (group, slots) in slots.as_chunks_mut().0.iter_mut().enumerate() {
+            *slots =
+                if group == 0 { (found.start(), found.end()) } else { locations.get(group).unwrap_or((UNSET, UNSET)) }
+                    .into();
+        }
+        true
     }
 }
 
 impl Search<'_> {
-    /// The crate finds empty matches inside characters too.
+    /// Moves to the next match, and gives its range. An empty match is never at the end of the one before it, nor
+    /// inside a character.
     #[inline]
-    fn is_whole(&self, found: Match<'_>) -> bool {
-        !found.is_empty() || self.pattern.is_bytewise || !matches!(self.text.get(found.start()), Some(0x80..0xc0))
-    }
-
-    #[inline]
-    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> {
-        self.pattern.regex.find_iter(&self.text).filter(|&found| self.is_whole(found)).map(|found| found.range())
-    }
-
-    #[inline]
-    pub fn first_captures(&self) -> Option<Captures<'_>> {
-        match self.pattern.regex.captures(&self.text)? {
-            found if self.is_whole(found.get_match()) => Some(found),
-            _ => self.captures().next(),
+    pub fn advance(&mut self) -> Option<Range<usize>> {
+        let last_end = self.slots[1];
+        let mut from = if last_end == UNSET { 0 } else { last_end };
+        while from <= self.text.len() && self.pattern.find(&self.text, from, self.wants_groups, &mut self.slots) {
+            let (start, end) = (self.slots[0], self.slots[1]);
+            let is_inside = || !self.pattern.is_bytewise && matches!(self.text.get(start), Some(0x80..0xc0));
+            if start < end || (end != last_end && !is_inside()) {
+                return Some(start..end);
+            }
+            from = end + 1;
         }
+        None
     }
 
-    pub fn captures(&self) -> impl Iterator<Item = Captures<'_>> {
-        self.pattern.regex.captures_iter(&self.text).filter(|found| self.is_whole(found.get_match()))
+    /// Where a group of the last match is, if it took part.
+    #[inline]
+    fn group(&self, index: usize) -> Option<Range<usize>> {
+        let &[start, end] = self.slots.as_chunks().0.get(index)?;
+        (end != UNSET).then_some(start..end)
+    }
+
+    /// The list of the last match and its groups.
+    #[inline]
+    pub fn groups(&self) -> Value {
+        let string = |index| self.group(index).map_or(Value::NIL, |range| self.string(range));
+        Value::list((0..self.slots.len() / 2).map(string))
+    }
+
+    /// Appends a replacement for the last match, in which `$1` or `${name}` is a group.
+    pub fn expand(&self, replacement: &[u8], out: &mut Vec<u8>) {
+        let append =
+            |index, out: &mut Vec<u8>| out.extend_from_slice(&self.text[self.group(index).unwrap_or_default()]);
+        let index_of = |name: &str| self.pattern.regex.capture_names().position(|known| known == Some(name));
+        interpolate::bytes(replacement, append, index_of, out);
+    }
+
+    /// The string for a range of the searched text.
+    #[inline(always)]
+    pub fn string(&self, range: Range<usize>) -> Value {
+        match self.text {
+            Cow::Borrowed(text) => Value::substring(text, range),
+            Cow::Owned(_) => self.restored(&self.text[range]),
+        }
     }
 
     /// Another text in the form of the searched one, so that their parts can be joined.

@@ -97,9 +97,12 @@ fn rows_in(vm: &Vm, source: &Value) -> Result<Vec<Value>> {
 
 /// The keys of all the rows that are dictionaries, in the order in which they first come.
 pub(super) fn column_names(rows: &[Value]) -> Vec<Value> {
-    let columns = Dict::default();
-    for (name, _) in rows.iter().filter_map(Value::as_dict).flat_map(Dict::iter) {
-        columns.insert(&name, Value::NIL);
+    let (columns, mut last_shape) = (Dict::default(), None);
+    for row in rows.iter().filter_map(Value::as_dict) {
+        if row.shape().is_none() || row.shape() != last_shape {
+            row.iter().for_each(|(name, _)| _ = columns.insert(&name, Value::NIL));
+            last_shape = row.shape();
+        }
     }
     columns.iter().map(|(name, _)| name).collect()
 }

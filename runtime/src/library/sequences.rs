@@ -6,12 +6,13 @@ use bstr::ByteSlice;
 use smallvec::SmallVec;
 
 use super::arithmetic::numeric;
-use super::elements::{Elements, like};
+use super::elements::{Elements, drained, like};
 use super::ordering::{Order, sorted_by};
 use crate::code::{Inline, Intrinsic, Op, Role};
 use crate::error::{ErrorKind, Result, expected};
 use crate::limits::{self, check_size};
 use crate::value::{NotNumber, Types, Value};
+use crate::vm::ItemStream;
 use crate::vm::interp::operations;
 
 pub(super) fn items_of(sequence: &Value) -> Result<Vec<Value>> {
@@ -156,9 +157,11 @@ primitives!(
 
     /// The first COUNT items or characters; if COUNT is negative, all but that many.
     /// > (take (range 5) 2) => (0 1)
-    #[primitive("take", "SEQUENCE COUNT", effects(Pure), inline(Inline::Succeeds))]
-    static TAKE: Primitive =
-        |_, args| subject_and_count(args).and_then(|(sequence, count)| slice(sequence, 0, Some(count)));
+    #[primitive("take", "SEQUENCE COUNT", effects(Streams), inline(Inline::Succeeds))]
+    static TAKE: Primitive = |vm, args| {
+        let (sequence, count) = subject_and_count(args)?;
+        slice(&drained(vm, sequence, count.try_into().unwrap_or(usize::MAX))?, 0, Some(count))
+    };
 
     /// What `take` leaves.
     /// > (drop (range 5) 2) => (2 3 4)
@@ -179,8 +182,11 @@ primitives!(
     /// item by item. With the ORDER `bytes`, all go by the bytes of their texts. With `natural` they do too, but a run
     /// of digits counts as one number.
     /// > (list (sorted (list b '10' 9 a)) (sorted (list v1.10 v1.9) natural)) => ((9 "10" a b) (v1.9 v1.10))
-    #[primitive("sorted", "SEQUENCE [ORDER]", effects(Pure), inline(Inline::Succeeds))]
-    static SORTED: Primitive = |_, args| sorted_by(&args[0], &args[0], Order::named(args.get(1))?);
+    #[primitive("sorted", "SEQUENCE [ORDER]", effects(Streams), inline(Inline::Succeeds))]
+    static SORTED: Primitive = |vm, args| {
+        let (order, sequence) = (Order::named(args.get(1))?, drained(vm, &args[0], usize::MAX)?);
+        sorted_by(&sequence, &sequence, order)
+    };
 
     /// The items of a list or vector, or the characters of a text, in the opposite order.
     /// > (reverse (list 1 2 3)) => (3 2 1)
@@ -202,6 +208,10 @@ primitives!(
     /// As the first form of a function, it makes each parameter required, and allows at most COUNT more arguments.
     #[primitive("%takes", "[COUNT]", effects(Pure), role(Role::DeclaresArity))]
     static TAKES: Primitive = |_, _| Ok(());
+
+    #[primitive("%is-item-stream", "VALUE", effects(Pure))]
+    static IS_ITEM_STREAM: Primitive =
+        |_, args| Ok(crate::Outcome::test(ItemStream::of(&args[0]).is_some(), args[0].clone()));
 
     #[primitive("%sort-by-keys", "KEYS SEQUENCE [ORDER]", effects(Pure))]
     static SORT_BY_KEYS: Primitive = |_, args| sorted_by(&args[0], &args[1], Order::named(args.get(2))?);

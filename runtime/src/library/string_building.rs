@@ -1,5 +1,6 @@
 //! Making strings and symbols.
 
+use std::borrow::Borrow;
 use std::cell::Cell;
 
 use bstr::ByteSlice;
@@ -23,6 +24,11 @@ pub(super) fn concatenate(values: &[Value]) -> Result<Value> {
 }
 
 fn concatenate_any(values: &[Value]) -> Result<Value> {
+    join_short(b"", values.iter()).map_or_else(|| concatenate_long(values), Ok)
+}
+
+/// Checks the size before it asks for memory, and appends to a long first value in place.
+fn concatenate_long(values: &[Value]) -> Result<Value> {
     let mut parts = SmallVec::<[Text<'_>; 8]>::with_capacity(values.len());
     let mut length = 0;
     for value in values {
@@ -40,30 +46,30 @@ pub(super) fn join(separator: &Value, sequence: &Value) -> Result<Value> {
     let items = Elements::of(sequence)?;
     match join_short(&between, items.clone()) {
         Some(joined) => Ok(joined),
-        None => concatenate(&items.flat_map(|item| [separator.clone(), item]).skip(1).collect::<Vec<_>>()),
+        None => concatenate_long(&items.flat_map(|item| [separator.clone(), item]).skip(1).collect::<Vec<_>>()),
     }
 }
 
-/// Joins in one pass. It leaves errors and long texts to `concatenate`, which checks the size before it asks for
-/// memory, and appends to a long first item in place.
-fn join_short(separator: &[u8], items: Elements) -> Option<Value> {
+/// Joins in one pass. It leaves errors and long texts to `concatenate_long`.
+#[inline(always)]
+fn join_short(separator: &[u8], items: impl Iterator<Item = impl Borrow<Value>>) -> Option<Value> {
     const LONGEST_ITEM: usize = 256;
     const LONGEST_RESULT: usize = 1 << 20;
     let mut out = Scratch::take();
     for (index, item) in items.enumerate() {
-        let text = item.text()?;
-        if text.len() > LONGEST_ITEM || out.len() + separator.len() > LONGEST_RESULT {
+        let is_long = item.borrow().as_bytes().is_some_and(|text| text.len() > LONGEST_ITEM);
+        if is_long || out.len() + separator.len() > LONGEST_RESULT {
             return None;
         }
         if index > 0 {
             append(&mut out, separator);
         }
-        append(&mut out, &text);
+        item.borrow().append_text(&mut out).ok()?;
     }
     Some(out.into_string())
 }
 
-/// Spares the commonest separators, and single characters, a call of `memcpy`.
+/// Spares the commonest separators a call of `memcpy`.
 #[inline(always)]
 fn append(out: &mut Vec<u8>, text: &[u8]) {
     match *text {

@@ -3,37 +3,84 @@
 use bstr::ByteSlice;
 use memchr::{memchr, memchr_iter, memmem};
 
+use super::printf;
 use super::scratch::Scratch;
 use super::string_building::{character_count, join};
 use super::width::text_width;
-use super::{encoding, printf};
 use crate::code::Inline;
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::limits::{STRING_BYTES, check_size};
-use crate::value::Value;
+use crate::value::{ListBuilder, Value, encoding, scan};
 
-/// Applies a change to the parts of a text that are valid UTF-8, and keeps the other bytes.
-fn recased(text: &Value, recase_ascii: fn(&mut [u8]), recase: fn(&str) -> String) -> Result<Value> {
-    let text = text.expect_text()?;
-    let mut out = Scratch::take();
-    if text.is_ascii() {
-        out.extend_from_slice(&text);
-        recase_ascii(&mut out);
-    } else {
-        for chunk in text.utf8_chunks() {
-            out.extend_from_slice(recase(chunk.valid()).as_bytes());
-            out.extend_from_slice(chunk.invalid());
+/// Changes the case of each character, and keeps the bytes that are not UTF-8.
+#[inline(always)]
+fn recased<C: Iterator<Item = char>>(text: &[u8], recase_ascii: impl Fn(&u8) -> u8, recase: fn(char) -> C) -> Value {
+    let (mut out, mut at) = (Scratch::take(), 0);
+    while at < text.len() {
+        let end = scan::find(text, at, |chunk| chunk.within(0x80, 0xff));
+        out.extend(text[at..end].iter().map(&recase_ascii));
+        let (c, length) = bstr::decode_utf8(&text[end..]);
+        at = end + length;
+        match c {
+            Some(c) => recase(c).for_each(|c| out.extend(c.encode_utf8(&mut [0; 4]).bytes())),
+            None => out.extend_from_slice(&text[end..at]),
         }
     }
-    Ok(out.into_string())
+    out.into_string()
+}
+
+fn lower(text: &[u8]) -> Value {
+    const SIGMA: &str = "Σ";
+    if !text.contains(&SIGMA.as_bytes()[0]) {
+        return recased(text, u8::to_ascii_lowercase, char::to_lowercase);
+    }
+    // A sigma has another form at the end of a word, which only the conversion of a whole text knows.
+    let mut out = Scratch::take();
+    for chunk in text.utf8_chunks() {
+        out.extend_from_slice(chunk.valid().to_lowercase().as_bytes());
+        out.extend_from_slice(chunk.invalid());
+    }
+    out.into_string()
+}
+
+fn fields(text: &[u8]) -> Value {
+    let blanks = |chunk: scan::Chunk| chunk.equal(b' ') | (chunk.within(b'\t', b'\r') & !chunk.equal(b'\x0b'));
+    let (mut list, mut start) = (ListBuilder::default(), 0);
+    for blank in scan::positions(text, blanks) {
+        if blank > start {
+            list.push(Value::substring(text, start..blank));
+        }
+        start = blank + 1;
+    }
+    if start < text.len() {
+        list.push(Value::string(&text[start..]));
+    }
+    list.finish()
 }
 
 fn trimmed(args: &[Value], [at_start, at_end]: [bool; 2]) -> Result<Value> {
-    let (text, unwanted) = (args[0].expect_text()?, args.get(1).map(Value::expect_text).transpose()?);
-    let is_unwanted =
-        |c: char| unwanted.as_ref().map_or(c.is_whitespace(), |set| set.chars().any(|member| member == c));
-    let text = if at_start { text.trim_start_with(is_unwanted) } else { &text };
-    Ok(Value::string(if at_end { text.trim_end_with(is_unwanted) } else { text }))
+    let (whole, unwanted) = (args[0].expect_text()?, args.get(1).map(Value::expect_text).transpose()?);
+    let is_unwanted = |c: char| match unwanted.as_deref() {
+        None => c.is_whitespace(),
+        Some(set) if c.is_ascii() => set.iter().any(|&member| member == c as u8),
+        Some(set) => set.chars().any(|member| member == c),
+    };
+    // Only an end that is not ASCII needs decoding.
+    let is_unwanted_byte = |byte: &&u8| byte.is_ascii() && is_unwanted(char::from(**byte));
+    let mut text = &*whole;
+    if at_start {
+        text = &text[text.iter().take_while(is_unwanted_byte).count()..];
+        if text.first().is_some_and(|byte| !byte.is_ascii()) {
+            text = text.trim_start_with(is_unwanted);
+        }
+    }
+    if at_end {
+        text = &text[..text.len() - text.iter().rev().take_while(is_unwanted_byte).count()];
+        if text.last().is_some_and(|byte| !byte.is_ascii()) {
+            text = text.trim_end_with(is_unwanted);
+        }
+    }
+    Ok(Value::string(text))
 }
 
 /// Where `part` first is. Unlike `ByteSlice::find`, it builds no searcher for a byte or for a short text.
@@ -162,12 +209,13 @@ primitives!(
     /// TEXT in capitals.
     /// > (upper héllo) => "HÉLLO"
     #[primitive("upper", "TEXT", effects(Pure), inline(Inline::Succeeds))]
-    static UPPER: Primitive = |_, args| recased(&args[0], <[u8]>::make_ascii_uppercase, str::to_uppercase);
+    static UPPER: Primitive =
+        |_, args| Ok(recased(&args[0].expect_text()?, u8::to_ascii_uppercase, char::to_uppercase));
 
     /// TEXT in small letters.
     /// > (lower HÉLLO) => "héllo"
     #[primitive("lower", "TEXT", effects(Pure), inline(Inline::Succeeds))]
-    static LOWER: Primitive = |_, args| recased(&args[0], <[u8]>::make_ascii_lowercase, str::to_lowercase);
+    static LOWER: Primitive = |_, args| Ok(lower(&args[0].expect_text()?));
 
     /// The items of a list or vector as one string, with SEPARATOR between them.
     /// > (join-with ', ' (list a 1)) => "a, 1"
@@ -196,11 +244,7 @@ primitives!(
     /// The words of TEXT, between runs of blanks.
     /// > (fields " a  b\tc ") => ("a" "b" "c")
     #[primitive("fields", "TEXT", effects(Pure), inline(Inline::Succeeds))]
-    static FIELDS: Primitive = |_, args| {
-        Ok(Value::list(
-            args[0].expect_text()?.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty()).map(Value::string),
-        ))
-    };
+    static FIELDS: Primitive = |_, args| Ok(fields(&args[0].expect_text()?));
 
     /// The lines of TEXT, without their ends: LF or CRLF, or CR if it has no LF. A byte-order mark is dropped, and
     /// UTF-16 or UTF-32 with one is decoded.

@@ -8,8 +8,6 @@
 pub mod c_numbers;
 mod counters;
 #[forbid(unsafe_code)]
-mod encoding;
-#[forbid(unsafe_code)]
 mod environment;
 #[forbid(unsafe_code)]
 pub mod folder;
@@ -35,7 +33,6 @@ use shino_value::Value;
 use shino_value::error::{ErrorKind, Result, Unwind};
 
 pub use self::counters::SharedCounters;
-pub use self::encoding::WideEncoding;
 pub use self::environment::Environment;
 pub use self::glob::PathPattern;
 

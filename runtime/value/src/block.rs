@@ -1,7 +1,8 @@
-//! Small blocks of words, for the items of short vectors and the fields of records. Each size has a free list.
+//! Small blocks of words, for short vectors, the fields of records and the buffers of strings. Each size has a free list.
 
 use std::alloc::Layout;
 
+use super::arena::Arena;
 use super::free_list::FreeList;
 use super::layout::Word;
 use super::meter;
@@ -9,11 +10,12 @@ use super::pool::{IS_MALLOC_POOL, out_of_memory};
 
 /// Sizes are multiples of this many words.
 const GRAIN: usize = 4;
-const SIZES: usize = 8;
+const SIZES: usize = 16;
 /// The blocks that are made at once.
 const BATCH: usize = 32;
 
 thread_local! {
+    static ARENA: Arena = const { Arena::new() };
     static FREE: [FreeList; SIZES] = const { [const { FreeList::new() }; SIZES] };
 }
 
@@ -25,7 +27,8 @@ pub(super) fn set_free_blocks_aside() {
 pub struct BlockSize(usize);
 
 impl BlockSize {
-    pub const MOST_WORDS: usize = GRAIN * SIZES;
+    /// Vectors and records use only the smaller sizes.
+    pub const MOST_WORDS: usize = GRAIN * SIZES / 2;
 
     /// The least that holds this many words. There is none for no words, or for too many.
     #[inline(always)]
@@ -33,12 +36,19 @@ impl BlockSize {
         (1..=Self::MOST_WORDS).contains(&words).then(|| Self((words - 1) / GRAIN))
     }
 
+    /// As `for_words`, with all sizes.
+    #[inline(always)]
+    pub(crate) fn for_bytes(bytes: usize) -> Option<Self> {
+        Some(bytes.wrapping_sub(1) / Self(0).bytes()).filter(|&size| size < SIZES).map(Self)
+    }
+
     #[inline(always)]
     pub fn words(self) -> usize {
         (self.0 + 1) * GRAIN
     }
 
-    fn bytes(self) -> usize {
+    #[inline(always)]
+    pub(crate) fn bytes(self) -> usize {
         self.words() * size_of::<Word>()
     }
 
@@ -47,9 +57,9 @@ impl BlockSize {
         FREE.with(|free| free[self.0].address())
     }
 
-    fn layout(self, blocks: usize) -> Layout {
-        let alignment = if IS_MALLOC_POOL { size_of::<Word>() } else { GRAIN * size_of::<Word>() };
-        Layout::from_size_align(blocks * self.bytes(), alignment).unwrap_or_else(|_| out_of_memory())
+    /// For `IS_MALLOC_POOL`.
+    fn layout(self) -> Layout {
+        Layout::array::<Word>(self.words()).unwrap_or_else(|_| out_of_memory())
     }
 
     #[inline(always)]
@@ -73,7 +83,10 @@ impl BlockSize {
         meter::charge(count * self.bytes());
         // SAFETY: the layout is not empty, and each block lies inside the allocation.
         unsafe {
-            let first = std::alloc::alloc(self.layout(count)).cast::<Word>();
+            let first = match IS_MALLOC_POOL {
+                true => std::alloc::alloc(self.layout()).cast::<Word>(),
+                false => ARENA.with(|arena| arena.carve(count * self.bytes())) as *mut Word,
+            };
             if first.is_null() {
                 out_of_memory();
             }
@@ -99,7 +112,7 @@ impl BlockSize {
                 return self.push(block);
             }
             meter::refund(self.bytes());
-            std::alloc::dealloc(block.cast(), self.layout(1));
+            std::alloc::dealloc(block.cast(), self.layout());
         }
     }
 }

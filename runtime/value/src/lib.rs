@@ -4,11 +4,14 @@
 //!
 //! Containers hand out clones, never borrows, so safe code cannot hold on to what a later change frees.
 
+mod arena;
 pub mod big;
 mod block;
+mod buffer;
 mod cell;
 pub mod cycles;
 mod dict;
+pub mod encoding;
 pub mod error;
 mod foreign;
 mod free_list;
@@ -19,6 +22,7 @@ mod notation;
 mod number;
 pub mod pool;
 mod reach;
+pub mod scan;
 mod show;
 pub mod source;
 mod symbol;
@@ -31,6 +35,7 @@ use std::any::Any;
 use std::mem::ManuallyDrop;
 
 pub use block::BlockSize;
+pub use buffer::StringBuilder;
 pub use cell::{Items, ListBuilder, Pair};
 pub use dict::{Dict, RecordBuilder, Shape};
 pub use foreign::{Foreign, LinkHeader, LinkTarget, PrimitiveHeader, PrimitiveRecord};

@@ -21,7 +21,6 @@ struct Meter {
     limit: Cell<usize>,
     /// The most that has been in use since the limit was passed, or 0 if it has not been.
     peak: Cell<usize>,
-    has_postponed: Cell<bool>,
     request_safepoint: Cell<fn()>,
     schedule: Cell<Option<Schedule>>,
 }
@@ -32,7 +31,6 @@ thread_local! {
             in_use: Cell::new(0),
             limit: Cell::new(LEAST_LIMIT),
             peak: Cell::new(0),
-            has_postponed: Cell::new(false),
             request_safepoint: Cell::new(|| {}),
             schedule: Cell::new(None),
         }
@@ -82,11 +80,9 @@ pub(super) fn when_due(collect: impl FnOnce() -> (bool, usize)) {
             return;
         }
         // So much between two safepoints is one primitive's result, such as a parsed file, and hardly garbage.
-        let is_bulk = meter.schedule.get().is_none() && before / GROWTH > meter.limit.get();
-        if is_bulk && !meter.has_postponed.replace(true) {
+        if meter.schedule.get().is_none() && before / GROWTH > meter.limit.get() {
             return meter.limit.set(GROWTH * before);
         }
-        meter.has_postponed.set(false);
         let (has_freed, searched) = collect();
         let left = meter.in_use.get();
         let grown = left * if has_freed { GROWTH } else { GROWTH_WITHOUT_CYCLES };
@@ -154,10 +150,12 @@ mod tests {
     }
 
     #[test]
-    fn one_large_result_is_let_pass_but_not_two_in_a_row() {
-        let _first = Charge::new(10 * LEAST_LIMIT);
-        assert!(!collects());
-        let _second = Charge::new(100 * LEAST_LIMIT);
-        assert!(collects());
+    fn one_large_result_is_let_pass_but_not_a_loop_of_them() {
+        let mut kept = Vec::new();
+        let due = [(); 3].map(|()| {
+            kept.push(Charge::new(10 * LEAST_LIMIT));
+            collects()
+        });
+        assert_eq!(due, [false, false, true]);
     }
 }

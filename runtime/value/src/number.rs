@@ -31,9 +31,12 @@ impl Number {
             return Self::parse_rare(text);
         }
         let mut magnitude = 0;
-        for &digit in digits {
+        for (index, &digit) in digits.iter().enumerate() {
             if !digit.is_ascii_digit() {
-                return Self::parse_rare(text);
+                let Some(x) = short_decimal(magnitude, &digits[index..], digits.len()) else {
+                    return Self::parse_rare(text);
+                };
+                return Ok(Self::Float(if text[0] == b'-' { -x } else { x }));
             }
             magnitude = magnitude * 10 + i64::from(digit - b'0');
         }
@@ -76,6 +79,16 @@ impl Number {
     pub fn print_whole_floats_bare(bare: bool) {
         BARE_WHOLE_FLOATS.set(bare);
     }
+}
+
+/// The value of a decimal of `length` bytes, from its whole part and the rest. While the digits and the power of ten are
+/// both exact as floats, their quotient is correctly rounded.
+fn short_decimal(whole: i64, rest: &[u8], length: usize) -> Option<f64> {
+    let fraction = rest.strip_prefix(b".").filter(|it| !it.is_empty() && length <= f64::DIGITS as usize + 1)?;
+    let (digits, scale) = fraction.iter().try_fold((whole, 1i64), |(digits, scale), &digit| {
+        digit.is_ascii_digit().then(|| (digits * 10 + i64::from(digit - b'0'), scale * 10))
+    })?;
+    Some(digits as f64 / scale as f64)
 }
 
 pub(super) fn format_float(x: f64, buffer: &mut ryu::Buffer) -> &str {
@@ -122,6 +135,16 @@ mod tests {
         assert_eq!(Number::parse(b"1e3"), Ok(Number::Float(1000.0)));
         for word in ["", "-", "inf", "nan", "0x10", "1 2"] {
             assert_eq!(Number::parse(word.as_bytes()), Err(NotNumber::Malformed), "{word}");
+        }
+    }
+
+    #[test]
+    fn a_short_decimal_is_read_as_a_long_one_is() {
+        let odd = [".5", "-0.0", "+1.", "1.2.3", "1.5e3", "999999999999999.9", "9007199254740.993"].map(String::from);
+        for text in (0..20_000u64).map(|n| format!("{}.{}", n.pow(2) % 9973, n.pow(3))).chain(odd) {
+            let [quick, full] =
+                [Number::parse, Number::parse_rare].map(|parse| format!("{:?}", parse(text.as_bytes())));
+            assert_eq!(quick, full, "{text}");
         }
     }
 

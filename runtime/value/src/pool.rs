@@ -9,17 +9,12 @@ use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use memmap2::{Advice, MmapMut};
-
+use super::arena::Arena;
 use super::free_list::FreeList;
 use super::layout::*;
 use super::{Value, block, dict, foreign, meter, text, vector};
 
 const OBJECT_BYTES: usize = size_of::<Object>();
-const CHUNK_BYTES: usize = 1 << 20;
-/// A pool that has outgrown these goes on in larger chunks of huge pages, which spare it most page faults.
-const SMALL_CHUNKS: usize = 6;
-const LARGE_CHUNK_BYTES: usize = 8 << 20;
 /// Objects are threaded onto the free list a page at a time, so that a short script touches few pages.
 const BATCH: usize = 4096 / OBJECT_BYTES;
 
@@ -28,10 +23,9 @@ pub const IS_MALLOC_POOL: bool = cfg!(feature = "malloc-pool");
 
 struct Pool {
     free: FreeList,
-    /// The part of each chunk that has been made into objects.
+    arena: Arena,
+    /// The memory that has been made into objects.
     chunks: ManuallyDrop<RefCell<Vec<Range<Word>>>>,
-    /// Where the last chunk ends.
-    end: Cell<Word>,
     /// With `IS_MALLOC_POOL`, every object, in place of the chunks.
     allocations: ManuallyDrop<RefCell<BTreeSet<Word>>>,
     carved: Cell<usize>,
@@ -47,8 +41,8 @@ thread_local! {
     static POOL: Pool = const {
         Pool {
             free: FreeList::new(),
+            arena: Arena::new(),
             chunks: ManuallyDrop::new(RefCell::new(Vec::new())),
-            end: Cell::new(0),
             allocations: ManuallyDrop::new(RefCell::new(BTreeSet::new())),
             carved: Cell::new(0),
             kept: Cell::new(0),
@@ -118,25 +112,14 @@ impl Pool {
         object
     }
 
-    /// The address of a batch of unused objects. A chunk's size is a multiple of a batch's.
     fn carve_batch(&self) -> Word {
+        let start = self.arena.carve(BATCH * OBJECT_BYTES);
+        let end = start + (BATCH * OBJECT_BYTES) as Word;
         let mut chunks = self.chunks.borrow_mut();
-        let is_large = chunks.len() >= SMALL_CHUNKS;
-        let carved = match chunks.last_mut() {
-            Some(carved) if carved.end < self.end.get() => carved,
-            _ => {
-                let bytes = if is_large { LARGE_CHUNK_BYTES } else { CHUNK_BYTES };
-                let Ok(chunk) = MmapMut::map_anon(bytes) else { out_of_memory() };
-                if is_large {
-                    let _ = chunk.advise(Advice::HugePage);
-                }
-                let start = ManuallyDrop::new(chunk).as_mut_ptr() as Word;
-                self.end.set(start + bytes as Word);
-                chunks.push_mut(start..start)
-            }
-        };
-        let start = carved.end;
-        carved.end += (BATCH * OBJECT_BYTES) as Word;
+        match chunks.last_mut() {
+            Some(last) if last.end == start => last.end = end,
+            _ => chunks.push(start..end),
+        }
         start
     }
 }

@@ -2,12 +2,15 @@
 //!
 //! A position is an offset into all loaded sources laid end to end, so it fits in half of a cell's link.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::fmt;
 use std::num::NonZeroU32;
 use std::rc::Rc;
 
 use bstr::ByteSlice;
+
+use crate::encoding::{WideEncoding, decoded};
 
 pub type Position = NonZeroU32;
 
@@ -104,23 +107,15 @@ impl fmt::Display for Location {
     }
 }
 
-pub fn is_utf16(bytes: &[u8]) -> bool {
-    matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
-}
-
-/// Converts UTF-16 in the byte order that `mark` gives to UTF-8.
-pub fn from_utf16(mark: [u8; 2], bytes: &[u8]) -> Vec<u8> {
-    let unit = if mark[0] == 0xff { u16::from_le_bytes } else { u16::from_be_bytes };
-    let units: Vec<_> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
-    String::from_utf16_lossy(&units).into_bytes()
-}
-
-/// Undoes what editors add to a text file: a byte-order mark, UTF-16, and CRLF or CR line ends.
-pub fn decode(bytes: Vec<u8>) -> Vec<u8> {
-    let bytes = match bytes.as_slice() {
-        [0xef, 0xbb, 0xbf, rest @ ..] => rest.to_vec(),
-        [first, second, rest @ ..] if is_utf16(&bytes) => from_utf16([*first, *second], rest),
-        _ => bytes,
+/// Undoes what editors add to a text file: a byte-order mark, UTF-16 or UTF-32, and CRLF or CR line ends.
+pub fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
+    if let Some(encoding) = WideEncoding::of_mark(&bytes) {
+        // A tool that knows only bytes may have added a newline.
+        bytes.truncate(bytes.len() - bytes.len() % encoding.width());
+    }
+    let bytes = match decoded(&bytes) {
+        Cow::Borrowed(text) if text.len() == bytes.len() => bytes,
+        text => text.into_owned(),
     };
     let line_end = if bytes.ends_with(b"\r") && !bytes.contains(&b'\n') { "\r" } else { "\r\n" };
     if bytes.contains(&b'\r') { bytes.replace(line_end, "\n") } else { bytes }

@@ -4,40 +4,21 @@
 //! so two words compare or hash it. A longer one is a prefix of a shared buffer. Appending to the string that ends
 //! where its buffer's used part ends extends the buffer in place, which makes building a string piece by piece linear.
 
-use std::alloc::Layout;
-use std::cell::{Cell, LazyCell};
+use std::cell::LazyCell;
 use std::hash::BuildHasher;
-use std::mem::offset_of;
-use std::ops::Deref;
-use std::ptr::NonNull;
+use std::ops::{Deref, Range};
 
 use foldhash::fast::RandomState;
 
+use super::buffer::Buffer;
+use super::error::Result;
 use super::layout::*;
-use super::{Value, meter, number, pool};
+use super::{Value, number, pool};
 
 pub(super) const SHORT_LENGTH: usize = 15;
 const BUFFER: i32 = 24;
 
-#[repr(C)]
-struct Buffer {
-    strings: usize,
-    used: usize,
-    capacity: usize,
-    /// So many of the first bytes have been found to be ASCII.
-    ascii: usize,
-    bytes: [u8; 0],
-}
-
-const _: () = assert!(offset_of!(Buffer, ascii) == BUFFER_ASCII as usize);
-const _: () = assert!(offset_of!(Buffer, bytes) == BUFFER_BYTES as usize);
-
-/// Capacities are multiples of this, as the allocator's sizes are anyway.
-const GRAIN: usize = 16;
-
 thread_local! {
-    /// The last buffer freed of each small capacity. A loop over lines frees and makes such buffers in turn.
-    static SPARES: [Cell<Option<NonNull<Buffer>>>; 16] = const { [const { Cell::new(None) }; 16] };
     static HASHER: LazyCell<RandomState> = const { LazyCell::new(RandomState::default) };
     /// The string of each ASCII character.
     static CHARACTERS: LazyCell<[Word; 128]> = const {
@@ -54,66 +35,6 @@ pub fn characters_address() -> Word {
 pub(super) fn fingerprint(bytes: &[u8]) -> Word {
     let hash = HASHER.with(|hasher| hasher.hash_one(bytes)) >> (Word::BITS - LONG_LENGTH_SHIFT);
     (bytes.len() as Word) << LONG_LENGTH_SHIFT | hash & !TEXT_IS_SHORT | TEXT_IS_HASHED
-}
-
-impl Buffer {
-    fn layout(capacity: usize) -> Layout {
-        Layout::from_size_align(size_of::<Self>() + capacity, align_of::<Self>())
-            .unwrap_or_else(|_| pool::out_of_memory())
-    }
-
-    fn allocate(capacity: usize) -> *mut Self {
-        if capacity >> (Word::BITS - LONG_LENGTH_SHIFT) != 0 {
-            pool::out_of_memory();
-        }
-        let capacity = capacity.next_multiple_of(GRAIN);
-        meter::charge(size_of::<Self>() + capacity);
-        let spare = SPARES.with(|spares| spares.get(capacity / GRAIN)?.take());
-        // SAFETY: the layout is not empty, and the header is written before use.
-        unsafe {
-            let buffer = spare.map_or_else(|| std::alloc::alloc(Self::layout(capacity)).cast(), NonNull::as_ptr);
-            if buffer.is_null() {
-                pool::out_of_memory();
-            }
-            buffer.write(Self { strings: 0, used: 0, capacity, ascii: 0, bytes: [] });
-            buffer
-        }
-    }
-
-    /// # Safety
-    /// No string has the buffer any more.
-    #[inline]
-    unsafe fn free(buffer: *mut Self) {
-        // SAFETY: the buffer is ours, and so is a spare one, which has the same capacity.
-        unsafe {
-            let (capacity, buffer) = ((*buffer).capacity, NonNull::new(buffer));
-            meter::refund(size_of::<Self>() + capacity);
-            let unwanted = SPARES.with(|spares| match spares.get(capacity / GRAIN) {
-                Some(spare) if !pool::IS_MALLOC_POOL => spare.replace(buffer),
-                _ => buffer,
-            });
-            if let Some(unwanted) = unwanted {
-                std::alloc::dealloc(unwanted.as_ptr().cast(), Self::layout(capacity));
-            }
-        }
-    }
-
-    /// Appends `parts` and gives the string of all the buffer's bytes.
-    ///
-    /// # Safety
-    /// The buffer is alive and has room for the parts.
-    unsafe fn extend<'a>(buffer: *mut Self, parts: impl IntoIterator<Item = &'a [u8]>) -> Value {
-        // SAFETY: no string reads past `used`, so the bytes written are not borrowed.
-        unsafe {
-            for part in parts {
-                let end = (&raw mut (*buffer).bytes).cast::<u8>().add((*buffer).used);
-                end.copy_from_nonoverlapping(part.as_ptr(), part.len());
-                (*buffer).used += part.len();
-            }
-            (*buffer).strings += 1;
-            Value::from_text_words([((*buffer).used as Word) << LONG_LENGTH_SHIFT, buffer as Word])
-        }
-    }
 }
 
 /// # Safety
@@ -193,14 +114,19 @@ impl From<Packed> for Value {
 }
 
 impl Value {
+    /// The text of a short string or symbol, or of a small integer.
+    #[inline(always)]
+    fn packed(&self) -> Option<Packed> {
+        match self.as_int() {
+            Some(n) => (0..100_000_000).contains(&n).then(|| Packed::of_digits(n as u32)),
+            None => self.short_words().map(Packed::of),
+        }
+    }
+
     /// The string of these values' texts, if they are short texts and small integers, and it is short too.
     #[inline(always)]
     pub fn concatenated_short(values: &[Self]) -> Option<Self> {
-        let packed = |value: &Self| match value.as_int() {
-            Some(n) => (0..100_000_000).contains(&n).then(|| Packed::of_digits(n as u32)),
-            None => value.short_words().map(Packed::of),
-        };
-        values.iter().try_fold(Packed::EMPTY, |so_far, value| so_far.followed_by(packed(value)?)).map(Self::from)
+        values.iter().try_fold(Packed::EMPTY, |so_far, value| so_far.followed_by(value.packed()?)).map(Self::from)
     }
 
     #[inline(always)]
@@ -219,6 +145,23 @@ impl Value {
         Self::long_string(bytes)
     }
 
+    /// The string of a part of a text. Where the text goes on, a short part is one masked load, whatever its length.
+    #[inline(always)]
+    pub fn substring(text: &[u8], part: Range<usize>) -> Self {
+        static MASKS: [u128; SHORT_LENGTH + 1] = {
+            let (mut masks, mut length) = ([0; SHORT_LENGTH + 1], 0);
+            while length <= SHORT_LENGTH {
+                masks[length] = (1 << (8 * length)) - 1;
+                length += 1;
+            }
+            masks
+        };
+        match (text[part.start..].first_chunk(), MASKS.get(part.len())) {
+            (Some(&bytes), Some(mask)) => Packed(u128::from_le_bytes(bytes) & mask, part.len() as u32).into(),
+            _ => Self::string(&text[part]),
+        }
+    }
+
     /// The string of one character. Those of ASCII are made once, and shared.
     #[inline]
     pub fn character(bytes: &[u8]) -> Self {
@@ -229,6 +172,7 @@ impl Value {
         }
     }
 
+    #[inline]
     fn long_string(bytes: &[u8]) -> Self {
         // SAFETY: the buffer has the room needed.
         unsafe { Buffer::extend(Buffer::allocate(bytes.len()), [bytes]) }
@@ -339,6 +283,20 @@ impl Value {
             Some(bytes) => Some(Text::Borrowed(bytes)),
             None => self.formatted(),
         }
+    }
+
+    /// Appends the value's text, or fails as `expect_text` does. A short text is stored whole and then cut, which spares a `memcpy`.
+    #[inline(always)]
+    pub fn append_text(&self, out: &mut Vec<u8>) -> Result<()> {
+        match self.packed() {
+            Some(Packed(bytes, length)) => {
+                let end = out.len() + length as usize;
+                out.extend_from_slice(&bytes.to_le_bytes());
+                out.truncate(end);
+            }
+            None => out.extend_from_slice(&self.expect_text()?),
+        }
+        Ok(())
     }
 
     fn formatted(&self) -> Option<Text<'_>> {

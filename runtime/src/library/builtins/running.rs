@@ -31,7 +31,8 @@ pub(super) fn source(vm: &Vm, args: &[Value]) -> Result {
 fn run_script(vm: &Vm, script: &Value) -> Result {
     let path = path_of(script)?;
     if let Some(stream) = files::standard_stream(vm, script) {
-        let text = vm.sources.add(&path.to_string_lossy(), source::decode(files::remaining_text(vm, &stream)?), 1);
+        let text = source::decode(files::remaining_text(vm, &stream)?.expect_text()?.to_vec());
+        let text = vm.sources.add(&path.to_string_lossy(), text, 1);
         return vm.run_forms(vm.read(&text, None).map_err(|errors| errors[0].raised_in(&text))?);
     }
     let folders = Symbol::named("PATH").get();

@@ -3,7 +3,7 @@
 mod toml;
 mod yaml;
 
-use super::encoding::line_and_column;
+use super::encoding::Place;
 use super::formats::read_document;
 use crate::error::{ErrorKind, Result};
 use crate::value::{Symbol, Value};
@@ -12,7 +12,7 @@ use crate::value::{Symbol, Value};
 type Read<T = Value> = std::result::Result<T, String>;
 
 fn placed(text: &[u8], offset: usize, message: &str) -> String {
-    let (line, column) = line_and_column(text, offset.min(text.len()));
+    let Place { line, column, .. } = Place::START.after(&text[..offset.min(text.len())]);
     let is_invisible = text.get(offset..).is_some_and(|rest| rest.starts_with("\u{a0}".as_bytes()));
     format!(
         "{message} at line {line}, column {column}{}",

@@ -1,7 +1,10 @@
 //! Finding where a table starts and what separates its fields.
 
-use super::records::{Read, Record, Records};
+use std::borrow::Cow;
+
+use super::records::{Field, Read, Record, Records};
 use crate::library::encoding::line_starts;
+use crate::library::feed::Unparsed;
 use crate::value::{Number, Value};
 
 pub(super) const SEPARATORS: [u8; 3] = [b',', b';', b'\t'];
@@ -22,13 +25,16 @@ pub struct Options {
 /// The first records, as one separator cuts them.
 struct Sample<'a> {
     source: Records<'a>,
-    records: Vec<Record<'a>>,
+    records: Vec<Record>,
     /// A quote that is never closed has ended it.
     is_broken: bool,
+    needs_more: bool,
 }
 
-/// The table's records. It is an error if two separators fit, or if the first row looks like a title.
-pub(super) fn find_table(text: &[u8], options: Options) -> Read<Records<'_>> {
+/// The table's records, or `None` if it takes more text to tell. It is an error if two separators fit, or if the first
+/// row looks like a title.
+pub(super) fn find_table(input: Unparsed<'_>, options: Options) -> Read<Option<Records<'_>>> {
+    let text = input.text;
     // Excel's way of naming the separator.
     let named = match text {
         [b's', b'e', b'p', b'=', named, b'\n' | b'\r', ..] => Some(*named),
@@ -41,19 +47,26 @@ pub(super) fn find_table(text: &[u8], options: Options) -> Read<Records<'_>> {
     let given = options.separator.or(named);
     let candidates = if given.is_some() { given.as_slice() } else { &SEPARATORS };
     let samples_of = |size| -> Vec<_> {
-        let records = |&separator| Records { text, at, separator, skips_empty_rows: options.has_header };
+        let records = |&separator| Records::new(input, at, separator, options.has_header);
         candidates.iter().map(|separator| Sample::new(records(separator), size)).collect()
     };
-    let mut samples = samples_of(SAMPLE);
+    let is_settled = given.is_some() && options.skipped_lines.is_some();
+    let mut samples = samples_of(if is_settled { 1 } else { SAMPLE });
+    if samples.iter().any(|sample| sample.needs_more) {
+        return Ok(None);
+    }
     if choose(&samples, options).is_err() {
         // A later row may settle it.
+        if !input.is_last {
+            return Ok(None);
+        }
         samples = samples_of(usize::MAX);
     }
     let chosen = choose(&samples, options)?;
     if options.skipped_lines.is_none() {
         check_for_title(chosen, &samples, options)?;
     }
-    Ok(chosen.source)
+    Ok(Some(chosen.source))
 }
 
 fn choose<'s, 'a>(samples: &'s [Sample<'a>], options: Options) -> Read<&'s Sample<'a>> {
@@ -88,12 +101,14 @@ fn check_for_title(chosen: &Sample<'_>, samples: &[Sample<'_>], options: Options
     } else if options.is_ragged && !(options.has_header && chosen.width() == 1) {
         None
     } else {
-        samples.iter().filter_map(Sample::row_under_short_title).max_by_key(|row| row.fields.len())
+        // One row is little to go by, so it counts only where the text would pass for a single column.
+        let least_rows = if chosen.is_even() && chosen.records.len() == 2 { 1 } else { 2 };
+        samples.iter().filter_map(|sample| sample.row_under_short_title(least_rows)).max_by_key(|row| row.fields.len())
     };
     let Some(header) = header else { return Ok(()) };
     let Sample { source, records, .. } = chosen;
     let start = records.first().map_or(source.at, |title| title.start);
-    let title = source.text[start..].split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
+    let title = source.input.text[start..].split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
     let line = source.line_of(header.start);
     let otherwise = if chosen.is_even() || options.is_ragged { "skip 0" } else { "ragged" };
     let message = format!(
@@ -107,7 +122,7 @@ fn check_for_title(chosen: &Sample<'_>, samples: &[Sample<'_>], options: Options
 
 impl<'a> Sample<'a> {
     fn new(source: Records<'a>, size: usize) -> Self {
-        let mut sample = Self { source, records: Vec::new(), is_broken: false };
+        let mut sample = Self { source, records: Vec::new(), is_broken: false, needs_more: false };
         let mut rest = source;
         let mut record = Record::default();
         while sample.records.len() < size {
@@ -119,7 +134,7 @@ impl<'a> Sample<'a> {
                 }
             }
         }
-        sample
+        Self { needs_more: rest.needs_more(), ..sample }
     }
 
     fn width(&self) -> usize {
@@ -130,9 +145,14 @@ impl<'a> Sample<'a> {
         self.records.iter().all(|record| record.fields.len() == self.width())
     }
 
-    fn bare_texts(&self) -> impl Iterator<Item = &[u8]> {
+    fn text_of(&self, field: Field) -> Cow<'a, [u8]> {
+        field.trimmed(self.source.input.text)
+    }
+
+    /// They are without the blanks around them.
+    fn bare_texts(&self) -> impl Iterator<Item = Cow<'a, [u8]>> {
         let fields = self.records.iter().flat_map(|record| &record.fields);
-        fields.filter(|field| !field.is_quoted).map(|field| &*field.text)
+        fields.filter(|field| !field.is_quoted).map(|&field| self.text_of(field))
     }
 
     /// Whether quotes stand only around whole fields.
@@ -145,8 +165,8 @@ impl<'a> Sample<'a> {
         let mark = rival.source.separator;
         // A separator may have a blank after it too, so punctuation counts only for the likelier reading.
         let is_likelier = self.source.separator == b'\t' || self.width() > rival.width();
-        self.bare_texts().map(<[u8]>::trim_ascii).all(|text| {
-            memchr::memchr_iter(mark, text).all(|at| match (text[..at].last(), mark, text.get(at + 1)) {
+        self.bare_texts().all(|text| {
+            memchr::memchr_iter(mark, &text).all(|at| match (text[..at].last(), mark, text.get(at + 1)) {
                 (Some(b'0'..=b'9'), b',', Some(b'0'..=b'9')) => true,
                 (_, b',' | b';', Some(b' ')) => is_likelier,
                 _ => false,
@@ -155,21 +175,21 @@ impl<'a> Sample<'a> {
     }
 
     /// The first row of a table that stands under a few shorter rows.
-    fn row_under_short_title(&self) -> Option<&Record<'a>> {
+    fn row_under_short_title(&self, least_rows: usize) -> Option<&Record> {
         let width = self.records.iter().take(TITLE_ROWS + 1).map(|record| record.fields.len()).max()?;
         let start = self.records.iter().position(|record| record.fields.len() == width).filter(|&start| start > 0)?;
         let table = &self.records[start..];
         let full_rows = table.iter().take_while(|record| record.fields.len() == width).count();
-        (full_rows > 1 && 2 * full_rows > table.len()).then_some(&table[0])
+        (full_rows >= least_rows && 2 * full_rows > table.len()).then_some(&table[0])
     }
 
     /// The header under a title that a spreadsheet has filled up with empty cells.
-    fn row_under_padded_title(&self) -> Option<&Record<'a>> {
-        let is_title = |record: &&Record<'_>| record.fields[1..].iter().all(|field| field.text.is_empty());
+    fn row_under_padded_title(&self) -> Option<&Record> {
+        let is_title = |record: &&Record| record.fields[1..].iter().all(|field| field.is_empty());
         self.records.first().filter(is_title)?;
         let header = self.records.iter().take(TITLE_ROWS + 1).find(|record| !is_title(record))?;
         // One column without a name is common enough, so with only two the row below must look like names.
-        let has_number = header.fields.iter().any(|field| Number::parse(field.text.trim_ascii()).is_ok());
+        let has_number = header.fields.iter().any(|&field| Number::parse(&self.text_of(field)).is_ok());
         (self.width() > 2 || !has_number).then_some(header)
     }
 }
@@ -179,7 +199,8 @@ mod tests {
     use super::*;
 
     fn separator(text: &str) -> Read<char> {
-        find_table(text.as_bytes(), Options::default()).map(|records| records.separator.into())
+        find_table(Unparsed::whole(text.as_bytes()), Options::default())
+            .map(|records| records.unwrap().separator.into())
     }
 
     #[test]

@@ -8,5 +8,5 @@ mod records;
 mod write;
 
 pub(super) use layout::Options;
-pub(super) use read::read;
+pub(super) use read::Rows;
 pub(super) use write::write;

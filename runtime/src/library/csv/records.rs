@@ -5,67 +5,112 @@ use std::fmt::Display;
 
 use bstr::ByteSlice;
 
-use crate::library::encoding::line_and_column;
+use crate::library::feed::Unparsed;
+use crate::value::{Value, scan};
 
 /// An error is a message that names its line.
-pub(super) type Read<T> = Result<T, String>;
+pub(super) type Read<T> = Result<T, Box<str>>;
 
-#[derive(Clone)]
-pub(super) struct Field<'a> {
-    pub text: Cow<'a, [u8]>,
+/// A part of the text, without its quotes.
+#[derive(Clone, Copy)]
+pub(super) struct Field {
+    start: usize,
+    end: usize,
     pub is_quoted: bool,
-    /// How many bytes at the end of the text are blanks from after the closing quote.
+    has_doubled_quotes: bool,
+    /// The blanks after the closing quote, which belong to the field's text.
     trailing_blanks: usize,
 }
 
-impl<'a> Field<'a> {
-    fn bare(text: &'a [u8]) -> Self {
-        Self { text: text.into(), is_quoted: false, trailing_blanks: 0 }
+impl Field {
+    #[inline(always)]
+    fn bare(start: usize, end: usize) -> Self {
+        Self { start, end, is_quoted: false, has_doubled_quotes: false, trailing_blanks: 0 }
+    }
+
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.start == self.end && self.trailing_blanks == 0
+    }
+
+    pub fn text(self, source: &[u8]) -> Cow<'_, [u8]> {
+        let inside = &source[self.start..self.end];
+        let mut text = if self.has_doubled_quotes { inside.replace("\"\"", "\"").into() } else { Cow::from(inside) };
+        if self.trailing_blanks > 0 {
+            text.to_mut().extend(&source[self.end + 1..][..self.trailing_blanks]);
+        }
+        text
+    }
+
+    #[inline(always)]
+    pub fn string(self, source: &[u8]) -> Value {
+        if self.has_doubled_quotes || self.trailing_blanks > 0 {
+            return Value::string(&self.text(source));
+        }
+        Value::substring(source, self.start..self.end)
     }
 
     /// The text without the blanks around it. Those inside quotes belong to it.
-    pub fn trimmed(&self) -> &[u8] {
-        if self.is_quoted { &self.text[..self.text.len() - self.trailing_blanks] } else { self.text.trim_ascii() }
+    pub fn trimmed(self, source: &[u8]) -> Cow<'_, [u8]> {
+        if self.is_quoted {
+            Self { trailing_blanks: 0, ..self }.text(source)
+        } else {
+            source[self.start..self.end].trim_ascii().into()
+        }
     }
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Record<'a> {
+pub(super) struct Record {
     /// Its offset in the text.
     pub start: usize,
-    pub fields: Vec<Field<'a>>,
+    pub fields: Vec<Field>,
 }
 
 /// The records of a text, from an offset on.
 #[derive(Clone, Copy)]
 pub(super) struct Records<'a> {
-    pub text: &'a [u8],
+    pub input: Unparsed<'a>,
     pub at: usize,
     pub separator: u8,
     /// Whether a line of separators alone counts as blank. Spreadsheets write an empty row so.
-    pub skips_empty_rows: bool,
+    skips_empty_rows: bool,
+    has_met_end: bool,
 }
 
 impl<'a> Records<'a> {
+    pub fn new(input: Unparsed<'a>, at: usize, separator: u8, skips_empty_rows: bool) -> Self {
+        Self { input, at, separator, skips_empty_rows, has_met_end: false }
+    }
+
+    /// Whether text that is still to come could change what has been read.
+    pub fn needs_more(&self) -> bool {
+        self.has_met_end && !self.input.is_last
+    }
+
     pub fn line_of(&self, offset: usize) -> usize {
-        line_and_column(self.text, offset).0
+        self.input.place.after(&self.input.text[..offset]).line
     }
 
     #[cold]
-    pub fn error(&self, offset: usize, message: impl Display) -> String {
-        format!("line {}: {message}", self.line_of(offset))
+    pub fn error(&self, offset: usize, message: impl Display) -> Box<str> {
+        format!("line {}: {message}", self.line_of(offset)).into()
     }
 
     /// Fills `record` from the next line that is not blank, and says whether there was one.
-    pub fn read_into(&mut self, record: &mut Record<'a>) -> Read<bool> {
-        while self.at < self.text.len() {
+    #[inline]
+    pub fn read_into(&mut self, record: &mut Record) -> Read<bool> {
+        let text = self.input.text;
+        while self.at < text.len() {
             record.start = self.at;
             record.fields.clear();
             loop {
+                self.push_bare_fields(&mut record.fields);
                 record.fields.push(self.field()?);
-                let end = self.text.get(self.at).copied();
+                let end = text.get(self.at).copied();
                 self.at += usize::from(end.is_some());
                 if end != Some(self.separator) {
+                    self.at += usize::from(end == Some(b'\r') && text.get(self.at) == Some(&b'\n'));
                     break;
                 }
             }
@@ -73,80 +118,102 @@ impl<'a> Records<'a> {
                 return Ok(true);
             }
         }
+        self.has_met_end = true;
         Ok(false)
     }
 
-    /// The LF of a CRLF is a blank line too.
-    fn is_blank(&self, record: &Record<'_>) -> bool {
+    /// Takes the fields that end in a separator and have no quote, with one search for them all.
+    #[inline(always)]
+    fn push_bare_fields(&mut self, fields: &mut Vec<Field>) {
+        let (first, separator) = (self.at, self.separator);
+        let rest = &self.input.text[first..];
+        let stops = |chunk: scan::Chunk| chunk.equal(separator) | chunk.equal(b'"') | chunk.within(b'\n', b'\r');
+        for stop in scan::positions(rest, stops).take_while(|&stop| rest[stop] == separator) {
+            fields.push(Field::bare(self.at, first + stop));
+            self.at = first + stop + 1;
+        }
+    }
+
+    fn is_blank(&self, record: &Record) -> bool {
         match &record.fields[..] {
-            [only] => !only.is_quoted && only.text.trim_ascii().is_empty(),
-            fields => self.skips_empty_rows && fields.iter().all(|field| !field.is_quoted && field.text.is_empty()),
+            [only] => !only.is_quoted && only.trimmed(self.input.text).is_empty(),
+            fields => self.skips_empty_rows && fields.iter().all(|field| !field.is_quoted && field.is_empty()),
         }
     }
 
     /// Reads up to a separator or the end of the line.
-    #[inline]
+    #[inline(always)]
     fn bare_text(&mut self) -> &'a [u8] {
-        let rest = &self.text[self.at..];
-        let length = rest.iter().position(|&byte| byte == self.separator || byte == b'\n' || byte == b'\r');
-        let text = &rest[..length.unwrap_or(rest.len())];
-        self.at += text.len();
-        text
+        let (text, start, separator) = (self.input.text, self.at, self.separator);
+        self.at = scan::find(text, start, |chunk| chunk.equal(separator) | chunk.equal(b'\n') | chunk.equal(b'\r'));
+        self.has_met_end |= self.at == text.len();
+        &text[start..self.at]
     }
 
-    #[inline]
-    fn field(&mut self) -> Read<Field<'a>> {
-        match self.text.get(self.at) {
+    #[inline(always)]
+    fn bare_field(&mut self) -> Field {
+        let start = self.at;
+        Field::bare(start, start + self.bare_text().len())
+    }
+
+    #[inline(always)]
+    fn field(&mut self) -> Read<Field> {
+        match self.input.text.get(self.at) {
             Some(b'"') => self.quoted_field(),
             Some(b' ') if self.separator != b' ' => self.padded_field(),
-            _ => Ok(Field::bare(self.bare_text())),
+            _ => Ok(self.bare_field()),
         }
     }
 
     /// Blanks before an opening quote are dropped, if the quotes enclose all the rest of the field.
-    fn padded_field(&mut self) -> Read<Field<'a>> {
-        let mut ahead = *self;
-        ahead.at += self.text[self.at..].iter().take_while(|&&byte| byte == b' ').count();
+    fn padded_field(&mut self) -> Read<Field> {
+        let (text, mut ahead) = (self.input.text, *self);
+        ahead.at += text[self.at..].iter().take_while(|&&byte| byte == b' ').count();
         let opening = ahead.at;
-        if self.text.get(opening) == Some(&b'"') && ahead.pass_quotes() && ahead.bare_text().trim_ascii().is_empty() {
+        let is_quoted =
+            text.get(opening) == Some(&b'"') && ahead.pass_quotes() > 0 && ahead.bare_text().trim_ascii().is_empty();
+        self.has_met_end = ahead.has_met_end;
+        if is_quoted {
             self.at = opening;
             return self.quoted_field();
         }
-        Ok(Field::bare(self.bare_text()))
+        Ok(self.bare_field())
     }
 
-    /// Moves from an opening quote to just after its closing one, and says whether there is one.
+    /// Moves from an opening quote to just after its closing one. Gives the pairs of quotes, or 0 if it never closes.
     #[inline]
-    fn pass_quotes(&mut self) -> bool {
+    fn pass_quotes(&mut self) -> usize {
+        let (text, mut pairs) = (self.input.text, 0);
         // A doubled quote closes the text and opens it again.
-        while self.text.get(self.at) == Some(&b'"') {
-            let Some(length) = self.text[self.at + 1..].find_byte(b'"') else { return false };
-            self.at += length + 2;
+        while text.get(self.at) == Some(&b'"') {
+            let closing = scan::find(text, self.at + 1, |chunk| chunk.equal(b'"'));
+            if closing == text.len() {
+                self.has_met_end = true;
+                return 0;
+            }
+            (self.at, pairs) = (closing + 1, pairs + 1);
         }
-        true
+        pairs
     }
 
-    fn quoted_field(&mut self) -> Read<Field<'a>> {
-        let start = self.at;
-        if !self.pass_quotes() {
-            return Err(self.error(start, "a quote is never closed"));
+    fn quoted_field(&mut self) -> Read<Field> {
+        let opening = self.at;
+        let pairs = self.pass_quotes();
+        if pairs == 0 {
+            return Err(self.error(opening, "a quote is never closed"));
         }
-        let inside = &self.text[start + 1..self.at - 1];
+        let (start, end) = (opening + 1, self.at - 1);
         let after = self.bare_text();
         if after.trim_ascii().is_empty() {
-            let mut text = if inside.contains(&b'"') { inside.replace("\"\"", "\"").into() } else { Cow::from(inside) };
-            if !after.is_empty() {
-                text.to_mut().extend(after);
-            }
-            Ok(Field { text, is_quoted: true, trailing_blanks: after.len() })
-        } else if inside.find_byteset(b"\r\n").is_some() {
+            Ok(Field { start, end, is_quoted: true, has_doubled_quotes: pairs > 1, trailing_blanks: after.len() })
+        } else if self.input.text[start..end].find_byteset(b"\r\n").is_some() {
             // It has most likely swallowed the rows between two quotes that have nothing to do with each other.
             let message =
                 format!("a quote opens, and closes in the middle of a field on line {}", self.line_of(self.at));
-            Err(self.error(start, message))
+            Err(self.error(opening, message))
         } else {
             // The quotes belong to the text, as in `"Weird Al" Yankovic`.
-            Ok(Field::bare(&self.text[start..self.at]))
+            Ok(Field::bare(opening, self.at))
         }
     }
 }

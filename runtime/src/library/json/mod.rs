@@ -4,7 +4,9 @@
 
 mod number;
 mod read;
+mod sequence;
 mod write;
 
 pub(super) use read::read;
+pub(super) use sequence::Values;
 pub(super) use write::write;

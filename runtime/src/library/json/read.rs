@@ -1,13 +1,14 @@
 //! From JSON text to values.
 
+use std::borrow::Cow;
 use std::fmt::Display;
 
 use bstr::ByteSlice;
 
 use super::number::Numeral;
-use crate::library::encoding::line_and_column;
+use crate::library::encoding::Place;
 use crate::limits;
-use crate::value::{Dict, Symbol, Value, Vector};
+use crate::value::{Dict, RecordBuilder, Symbol, Value, Vector, scan};
 
 /// An error is a message that names its place.
 type Read<T = Value> = Result<T, Box<str>>;
@@ -18,8 +19,10 @@ pub struct Document {
     pub warning: Option<Box<str>>,
 }
 
-struct Reader<'a> {
+pub(super) struct Reader<'a> {
     text: &'a [u8],
+    /// Where the text starts in the whole.
+    origin: Place,
     at: usize,
     /// How many arrays and objects are open.
     depth: usize,
@@ -27,24 +30,37 @@ struct Reader<'a> {
 }
 
 pub fn read(text: &[u8]) -> Read<Document> {
-    let mut reader = Reader { text, at: 0, depth: 0, warning: None };
-    let value = reader.value()?;
+    let mut reader = Reader::new(text, Place::START);
+    let document = reader.document()?;
     match reader.next_token() {
-        None => Ok(Document { value, warning: reader.warning }),
-        Some(b'{' | b'[') => Err(reader.placed("a second value starts (read JSON Lines one line at a time)")),
+        None => Ok(document),
+        Some(b'{' | b'[') => Err(reader.placed("a second value starts (read JSON Lines with json-values)")),
         Some(_) => Err(reader.unexpected("the end")),
     }
 }
 
+thread_local! {
+    static CONSTANTS: [Symbol; 3] = ["true", "false", "null"].map(Symbol::named);
+}
+
 impl<'a> Reader<'a> {
+    pub fn new(text: &'a [u8], origin: Place) -> Self {
+        Self { text, origin, at: 0, depth: 0, warning: None }
+    }
+
+    /// Reads one value. After an error, `rest` starts at the fault.
+    pub fn document(&mut self) -> Read<Document> {
+        Ok(Document { value: self.value()?, warning: self.warning.take() })
+    }
+
     #[cold]
     fn placed(&self, message: impl Display) -> Box<str> {
-        let (line, column) = line_and_column(self.text, self.at);
+        let Place { line, column, .. } = self.origin.after(&self.text[..self.at]);
         format!("{message} at line {line} column {column}").into()
     }
 
     #[cold]
-    fn unexpected(&self, wanted: &str) -> Box<str> {
+    pub fn unexpected(&self, wanted: &str) -> Box<str> {
         match self.rest().chars().next() {
             Some(found) => self.placed(format_args!("expected {wanted}, found {found:?}")),
             None => self.placed(format_args!("expected {wanted}, but the text ends")),
@@ -52,13 +68,13 @@ impl<'a> Reader<'a> {
     }
 
     #[inline]
-    fn rest(&self) -> &'a [u8] {
+    pub fn rest(&self) -> &'a [u8] {
         &self.text[self.at..]
     }
 
     /// Passes over blanks, and gives the byte after them.
     #[inline]
-    fn next_token(&mut self) -> Option<u8> {
+    pub fn next_token(&mut self) -> Option<u8> {
         loop {
             match *self.text.get(self.at)? {
                 b' ' | b'\n' | b'\r' | b'\t' => self.at += 1,
@@ -85,10 +101,10 @@ impl<'a> Reader<'a> {
     }
 
     fn constant(&mut self) -> Read {
-        let name = ["true", "false", "null"].into_iter().find(|name| self.rest().starts_with(name.as_bytes()));
-        let name = name.ok_or_else(|| self.unexpected("a value"))?;
-        self.at += name.len();
-        Ok(Symbol::named(name).into())
+        let found = CONSTANTS.with(|all| all.iter().copied().find(|it| self.rest().starts_with(it.name())));
+        let constant = found.ok_or_else(|| self.unexpected("a value"))?;
+        self.at += constant.name().len();
+        Ok(constant.into())
     }
 
     fn number(&mut self) -> Read {
@@ -124,73 +140,90 @@ impl<'a> Reader<'a> {
         Ok(vector.into())
     }
 
+    /// Most objects have the keys of an earlier one, and so are records of a known shape. The first key that is new or
+    /// repeated makes it a dictionary that each key is looked up in.
     fn object(&mut self) -> Read {
-        let dict = Dict::default();
-        self.items(b'}', |reader| reader.member(&dict))?;
-        Ok(dict.into())
+        let (mut record, mut dict) = (RecordBuilder::default(), None);
+        self.items(b'}', |reader| {
+            if reader.next_token() != Some(b'"') {
+                return Err(reader.unexpected("a key in double quotes"));
+            }
+            let start = reader.at;
+            let key = reader.quoted()?;
+            if !reader.eat(b':') {
+                return Err(reader.unexpected("':'"));
+            }
+            let value = reader.value()?;
+            let pushed = if dict.is_none() { record.push(&key, value) } else { Err(value) };
+            if let Err(value) = pushed {
+                reader.insert(dict.get_or_insert_with(|| record.take()), start, &Value::string(&key), value);
+            }
+            Ok(())
+        })?;
+        Ok(dict.unwrap_or_else(|| record.take()).into())
     }
 
-    #[inline]
-    fn member(&mut self, dict: &Dict) -> Read<()> {
-        if self.next_token() != Some(b'"') {
-            return Err(self.unexpected("a key in double quotes"));
+    /// The key is at the offset `start`.
+    fn insert(&mut self, dict: &Dict, start: usize, key: &Value, value: Value) {
+        if let Some(old) = dict.get(key).flatten() {
+            self.note_repeated_key(start, key, &old, &value);
         }
-        let start = self.at;
-        let key = self.string()?;
-        if !self.eat(b':') {
-            return Err(self.unexpected("':'"));
-        }
-        let old = dict.get(&key).flatten();
-        dict.insert_field(&key, self.value()?);
-        if let Some(old) = old {
-            self.note_repeated_key(start, &key, &old, dict);
-        }
-        Ok(())
+        dict.insert_field(key, value);
     }
 
     /// JSON allows a key twice, and other readers take its last value too.
     #[cold]
-    fn note_repeated_key(&mut self, start: usize, key: &Value, old: &Value, dict: &Dict) {
-        let is_same = |new: &Value| new.types() == old.types() && new.same_text(old) == Some(true);
-        if self.warning.is_none() && !dict.get(key).flatten().as_ref().is_some_and(is_same) {
+    fn note_repeated_key(&mut self, start: usize, key: &Value, old: &Value, new: &Value) {
+        let is_same = new.types() == old.types() && new.same_text(old) == Some(true);
+        if self.warning.is_none() && !is_same {
             let message = format!("the value {} is dropped, as its key {key:?} comes again", old.brief());
             self.warning = Some(Self { at: start, warning: None, ..*self }.placed(message));
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn string(&mut self) -> Read {
-        self.at += 1;
-        let plain = self.unescaped_run()?;
-        if self.rest().starts_with(b"\"") {
-            self.at += 1;
-            return Ok(Value::string(plain));
-        }
-        self.string_with_escapes(plain.to_vec())
+        let start = self.at + 1;
+        Ok(match self.quoted()? {
+            Cow::Borrowed(plain) => Value::substring(self.text, start..start + plain.len()),
+            Cow::Owned(text) => Value::string(&text),
+        })
     }
 
-    fn string_with_escapes(&mut self, mut text: Vec<u8>) -> Read {
+    #[inline(always)]
+    fn quoted(&mut self) -> Read<Cow<'a, [u8]>> {
+        let start = self.at + 1;
+        let end = scan::find(self.text, start, |chunk| ends_run(chunk) | chunk.within(0x80, 0xff));
+        if self.text.get(end) == Some(&b'"') {
+            self.at = end + 1;
+            return Ok(self.text[start..end].into());
+        }
+        self.at = start;
+        self.quoted_with_care()
+    }
+
+    /// For a string that has escapes, or is not ASCII.
+    fn quoted_with_care(&mut self) -> Read<Cow<'a, [u8]>> {
+        let mut text = Cow::from(self.unescaped_run()?);
         loop {
             match self.rest() {
                 [b'"', ..] => {
                     self.at += 1;
-                    return Ok(Value::string(&text));
+                    return Ok(text);
                 }
-                [b'\\', ..] => self.escape(&mut text)?,
+                [b'\\', ..] => self.escape(text.to_mut())?,
                 [] => return Err(self.unexpected("a closing quote")),
                 _ => return Err(self.placed("a string has a control character that is not escaped")),
             }
-            text.extend(self.unescaped_run()?);
+            text.to_mut().extend(self.unescaped_run()?);
         }
     }
 
     /// Reads up to a quote, a backslash or a control character.
     #[inline]
     fn unescaped_run(&mut self) -> Read<&'a [u8]> {
-        let run = &self.rest()[..unescaped_length(self.rest())];
-        if !run.is_ascii()
-            && let Err(error) = str::from_utf8(run)
-        {
+        let run = &self.text[self.at..scan::find(self.text, self.at, ends_run)];
+        if let Err(error) = str::from_utf8(run) {
             self.at += error.valid_up_to();
             return Err(self.placed("a string is not UTF-8 (iconv converts other encodings)"));
         }
@@ -235,18 +268,8 @@ fn code_unit(text: &[u8]) -> Option<u16> {
     digits.iter().try_fold(0, |unit, &digit| Some(unit << 4 | char::from(digit).to_digit(16)? as u16))
 }
 
-/// How many bytes come before the first quote, backslash or control character. It looks at eight at a time.
-#[inline]
-fn unescaped_length(text: &[u8]) -> usize {
-    let each = |byte: u8| u64::from_ne_bytes([byte; 8]);
-    let below = |word: u64, limit: u8| word.wrapping_sub(each(limit)) & !word & each(0x80);
-    let (words, tail) = text.as_chunks::<8>();
-    for (index, &word) in words.iter().enumerate() {
-        let word = u64::from_le_bytes(word);
-        let stops = below(word, b' ') | below(word ^ each(b'"'), 1) | below(word ^ each(b'\\'), 1);
-        if stops != 0 {
-            return 8 * index + stops.trailing_zeros() as usize / 8;
-        }
-    }
-    8 * words.len() + tail.iter().take_while(|byte| !matches!(byte, ..b' ' | b'"' | b'\\')).count()
+/// Quotes, backslashes and control characters.
+#[inline(always)]
+pub(super) fn ends_run(chunk: scan::Chunk) -> u16 {
+    chunk.equal(b'"') | chunk.equal(b'\\') | chunk.within(0, b' ' - 1)
 }

@@ -1,8 +1,9 @@
 //! From values to JSON text.
 
 use super::number::Numeral;
+use super::read::ends_run;
 use crate::limits;
-use crate::value::Value;
+use crate::value::{Value, scan};
 
 /// An error is a message that names the value.
 type Written<T = ()> = Result<T, String>;
@@ -42,7 +43,9 @@ impl Writer {
         if self.out.len() > limits::SHOWN_BYTES {
             return Err(format!("the text would have more than {} bytes", limits::SHOWN_BYTES));
         }
-        if value.is_list() {
+        if let Some(text) = value.as_string() {
+            self.string(text).map_err(|why| refusal(value, why))
+        } else if value.is_list() {
             let items = value.proper_list().ok_or_else(|| refusal(value, "is not a list that ends in ()"))?;
             self.items(*b"[]", items, |writer, item| writer.value(&item))
         } else if let Some(vector) = value.as_vector() {
@@ -56,7 +59,8 @@ impl Writer {
 
     fn member(&mut self, (key, value): (Value, Value)) -> Written {
         self.value(&key)?;
-        self.out.extend(if self.indent.is_some() { ": " } else { ":" }.bytes());
+        self.out.push(b':');
+        self.out.extend(self.indent.map(|_| b' '));
         self.value(&value)
     }
 
@@ -94,7 +98,7 @@ impl Writer {
 
     fn atom(&mut self, value: &Value) -> Result<(), &'static str> {
         if let Some(n) = value.as_int() {
-            self.out.extend(itoa::Buffer::new().format(n).bytes());
+            self.out.extend_from_slice(itoa::Buffer::new().format(n).as_bytes());
         } else if let Some(integer) = value.as_big() {
             self.out.extend(integer.to_string().bytes());
         } else if let Some(x) = value.as_float() {
@@ -110,7 +114,19 @@ impl Writer {
         Ok(())
     }
 
-    fn string(&mut self, mut text: &[u8]) -> Result<(), &'static str> {
+    #[inline]
+    fn string(&mut self, text: &[u8]) -> Result<(), &'static str> {
+        if scan::find(text, 0, |chunk| ends_run(chunk) | chunk.within(0x80, 0xff)) < text.len() {
+            return self.string_with_care(text);
+        }
+        self.out.push(b'"');
+        self.out.extend_from_slice(text);
+        self.out.push(b'"');
+        Ok(())
+    }
+
+    /// For a string that needs escapes, or is not ASCII.
+    fn string_with_care(&mut self, mut text: &[u8]) -> Result<(), &'static str> {
         if let Ok(text) = str::from_utf8(text) {
             serde_json::to_writer(&mut self.out, text).expect("a vector takes any bytes");
             return Ok(());

@@ -9,20 +9,25 @@ use std::rc::{Rc, Weak};
 
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, SpliceFFlags, fcntl, tee};
-use nix::poll::PollFlags;
+use nix::poll::{PollFd, PollFlags, poll};
 use nix::unistd::{Whence, lseek, read};
+use shino_value::encoding::WideEncoding;
 use shino_value::error::{ErrorKind, Result};
 use shino_value::layout::Kind;
-use shino_value::{Value, limits};
+use shino_value::{StringBuilder, Value, limits};
 
 use super::capture::await_ready;
 use super::lines::{LineFormat, plain_line};
 use super::{Port, REGISTRY, Stream, flush_all};
-use crate::{Safepoint, WideEncoding, io_error, retrying};
+use crate::{Safepoint, io_error, retrying};
 
 /// The first read is small, since a loop that runs a program for each line must repeat it for each line.
 const FIRST_BLOCK: usize = 1 << 10;
 const LARGEST_BLOCK: usize = 1 << 16;
+/// A record that is larger than this is not parsed again for each block that arrives.
+pub const LARGE_RECORD: usize = 1 << 20;
+/// A writer that is silent for so long may have finished a large record.
+const PAUSE_MS: u16 = 50;
 
 #[derive(Clone, Copy, PartialEq, Default)]
 enum Method {
@@ -194,6 +199,19 @@ impl Stream {
         retrying(safepoint, || self.fill())
     }
 
+    /// Whether a read would not have to wait long.
+    fn has_more_soon(&self) -> bool {
+        let Ok(descriptor) = self.reader() else { return false };
+        self.input.borrow_mut().remove_copied(descriptor, 0).is_ok()
+            && poll(&mut [PollFd::new(descriptor, PollFlags::POLLIN)], PAUSE_MS) == Ok(1)
+    }
+
+    #[inline(always)]
+    fn unused_bytes(&self) -> usize {
+        let input = self.input.borrow();
+        input.end - input.start
+    }
+
     /// The encoding of the unused input, if reading a line has taken the mark that named it.
     pub fn encoding(&self) -> Option<WideEncoding> {
         match self.line_format.get() {
@@ -211,8 +229,10 @@ impl Stream {
                 Err(error) => return Ok(Err(error)),
             }
         }
-        let input = self.input.take();
-        Ok(Ok(input.buffer[input.start..input.end].to_vec()))
+        let Input { mut buffer, start, end, .. } = self.input.take();
+        buffer.truncate(end);
+        buffer.drain(..start);
+        Ok(Ok(buffer))
     }
 }
 
@@ -227,21 +247,69 @@ impl Port {
     ) -> Result<Option<T>> {
         let mut is_last = false;
         loop {
-            let mut input = self.stream.input.borrow_mut();
-            let unused = &input.buffer[input.start..input.end];
-            if let Some((used, result)) = take(unused, is_last) {
-                if self.kind() == Kind::Chars {
-                    self.line.set(self.line.get() + unused[..used].iter().filter(|&&byte| byte == b'\n').count());
-                }
-                input.start += used;
-                return Ok(Some(result));
+            let result = self.read_buffered(|unused| take(unused, is_last));
+            if result.is_some() || is_last {
+                return Ok(result);
             }
-            if is_last {
-                return Ok(None);
-            }
-            drop(input);
-            is_last = self.stream.read_more(safepoint)?.map_err(|error| io_error(&self.stream.name, &error))? == 0;
+            is_last = self.meets_end(safepoint)?;
         }
+    }
+
+    /// As `read`, for a `take` that starts afresh each time. To keep that linear, it is shown a large record again only
+    /// when that has doubled, or the writer has paused.
+    #[inline(always)]
+    pub fn read_record<T>(
+        &self,
+        safepoint: &dyn Safepoint,
+        mut take: impl FnMut(&[u8], bool) -> Option<(usize, T)>,
+    ) -> Result<Option<T>> {
+        let mut is_last = false;
+        loop {
+            let result = self.read_buffered(|unused| take(unused, is_last));
+            if result.is_some() || is_last {
+                return Ok(result);
+            }
+            let tried = self.stream.unused_bytes();
+            is_last = self.meets_end(safepoint)?;
+            while !is_last
+                && tried > LARGE_RECORD
+                && self.stream.unused_bytes() < 2 * tried
+                && self.stream.has_more_soon()
+            {
+                is_last = self.meets_end(safepoint)?;
+            }
+        }
+    }
+
+    /// Shows `take` the input that has been read and not used, once.
+    #[inline(always)]
+    pub fn read_buffered<T>(&self, take: impl FnOnce(&[u8]) -> Option<(usize, T)>) -> Option<T> {
+        let mut input = self.stream.input.borrow_mut();
+        let unused = &input.buffer[input.start..input.end];
+        let (used, result) = take(unused)?;
+        if self.kind() == Kind::Chars {
+            self.line.set(self.line.get() + unused[..used].iter().filter(|&&byte| byte == b'\n').count());
+        }
+        input.start += used;
+        Some(result)
+    }
+
+    /// Reads more, and says whether there was none.
+    fn meets_end(&self, safepoint: &dyn Safepoint) -> Result<bool> {
+        Ok(self.stream.read_more(safepoint)?.map_err(|error| io_error(&self.stream.name, &error))? == 0)
+    }
+
+    /// All that is left, as one string. It is gathered a block at a time, so it is in memory only once.
+    pub fn read_rest(&self, safepoint: &dyn Safepoint) -> Result<Value> {
+        let mut text = StringBuilder::with_capacity(self.stream.file_size().unwrap_or(0).min(limits::STRING_BYTES));
+        let take = |text: &mut StringBuilder, bytes: &[u8]| {
+            text.push(bytes);
+            (!bytes.is_empty()).then_some((bytes.len(), ()))
+        };
+        while self.read(safepoint, |bytes, _| take(&mut text, bytes))?.is_some() {
+            limits::check_size(text.bytes().len(), limits::STRING_BYTES, "bytes")?;
+        }
+        Ok(text.finish())
     }
 
     /// The next line, without its end.

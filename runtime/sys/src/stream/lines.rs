@@ -1,10 +1,7 @@
 //! Cutting a stream into lines, however its text was saved. The first line shows how.
 
 use memchr::memchr;
-
-use crate::WideEncoding;
-
-const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
+use shino_value::encoding::{UTF8_MARK, WideEncoding};
 
 #[derive(Clone, Copy, PartialEq, Default)]
 pub(super) enum LineFormat {

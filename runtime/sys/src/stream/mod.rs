@@ -37,6 +37,7 @@ use shino_value::{Value, cycles};
 
 pub use self::capture::{capture, is_capturing_processes, poll_draining_captures};
 use self::input::Input;
+pub use self::input::LARGE_RECORD;
 pub(crate) use self::input::give_back_all;
 use self::lines::LineFormat;
 pub use self::open::OpenOptions;
@@ -148,6 +149,17 @@ impl Stream {
     /// Which of the process's own streams it is, if any.
     fn standard_number(&self) -> Option<RawFd> {
         self.raw_descriptor().filter(|_| self.is_standard)
+    }
+
+    /// Its path, or what it is.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The size of the file, if it is an ordinary one.
+    pub fn file_size(&self) -> Option<usize> {
+        let status = fstat(self.reader().ok()?).ok().filter(|status| status.st_mode & libc::S_IFMT == libc::S_IFREG)?;
+        status.st_size.try_into().ok()
     }
 
     /// Whether it is open on a terminal.

@@ -40,6 +40,14 @@ impl Port {
         if self.is_alias { self.stream.flush(safepoint) } else { self.stream.close(safepoint) }
     }
 
+    /// Writes to the stream.
+    pub fn write(&self, safepoint: &dyn Safepoint, bytes: &[u8]) -> Result<()> {
+        self.stream.write(safepoint, |out| {
+            out.extend(bytes);
+            Ok(())
+        })
+    }
+
     /// Which of the three kinds it is.
     #[inline]
     pub fn kind(&self) -> Kind {

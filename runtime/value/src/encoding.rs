@@ -1,4 +1,16 @@
-//! UTF-16 and UTF-32, in which some programs save text.
+//! Byte-order marks, and UTF-16 and UTF-32, in which some programs save text.
+
+use std::borrow::Cow;
+
+pub const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
+
+/// A text without its byte-order mark, as UTF-8 if the mark says UTF-16 or UTF-32. Line ends stay as they are.
+pub fn decoded(bytes: &[u8]) -> Cow<'_, [u8]> {
+    match WideEncoding::of_mark(bytes) {
+        Some(encoding) => encoding.decode(&bytes[encoding.width()..]).into(),
+        None => bytes.strip_prefix(UTF8_MARK).unwrap_or(bytes).into(),
+    }
+}
 
 /// An encoding whose units are wider than a byte.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,8 +59,18 @@ impl WideEncoding {
         text.into_bytes()
     }
 
+    /// How many of the first bytes of a text that goes on can be decoded now.
+    pub fn whole_characters(self, bytes: &[u8]) -> usize {
+        let end = bytes.len() - bytes.len() % self.width();
+        match (self, &bytes[..end]) {
+            // The first half of a surrogate pair.
+            (Self::Utf16Le, [.., 0xd8..=0xdb]) | (Self::Utf16Be, [.., 0xd8..=0xdb, _]) => end - 2,
+            _ => end,
+        }
+    }
+
     /// Where an ASCII character first is, from the unit that has the byte `from`.
-    pub(crate) fn find(self, text: &[u8], from: usize, character: u8) -> Option<usize> {
+    pub fn find(self, text: &[u8], from: usize, character: u8) -> Option<usize> {
         let wanted: &[u8] = match self {
             Self::Utf16Le => &[character, 0],
             Self::Utf16Be => &[0, character],
@@ -69,4 +91,17 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
 fn from_utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
     let units = bytes.as_chunks().0.iter().copied().map(unit);
     units.map(|code| char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mark_names_the_encoding() {
+        for bytes in [&b"\xef\xbb\xbfa\r"[..], b"\xff\xfea\0\r\0", b"\xfe\xff\0a\0\r", b"\xff\xfe\0\0a\0\0\0\r\0\0\0"] {
+            assert_eq!(*decoded(bytes), *b"a\r");
+        }
+        assert_eq!(*decoded(b"\xff\xfea\0b"), *"a\u{fffd}".as_bytes());
+    }
 }
