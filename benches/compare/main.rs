@@ -6,6 +6,7 @@
 
 mod bench;
 mod chart;
+mod data;
 mod measure;
 mod suites;
 mod table;
@@ -46,7 +47,7 @@ const COMPUTE: [(&str, &str, &str); 21] = [
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 14] = [
+const SECTIONS: [Section; 16] = [
     ("ordinary", |bench| ORDINARY.beside_luajit(bench)),
     ("assorted", |bench| ASSORTED.beside_luajit(bench)),
     ("cliffs", |bench| CLIFFS.beside_luajit(bench)),
@@ -58,6 +59,8 @@ const SECTIONS: [Section; 14] = [
     ("growth", growth),
     ("short", short_scripts),
     ("shell", shell),
+    ("data", data::speed),
+    ("data-memory", data::memory),
     ("parallel", parallel),
     ("dialects", dialects),
     ("lunar", lunar),
@@ -137,7 +140,13 @@ fn interpreter(bench: &Bench) {
 
 fn memory(bench: &Bench) {
     heading("Peak memory when a loop that keeps nothing runs longer", &["Program", "MiB", "Ten times the rounds, MiB"]);
-    for (name, rounds) in [("closures", "8000"), ("word-count", "30"), ("catch", "20000000"), ("list-surgery", "500")] {
+    for (name, rounds) in [
+        ("closures", "8000"),
+        ("word-count", "30"),
+        ("catch", "20000000"),
+        ("list-surgery", "500"),
+        ("cycles", "1000000"),
+    ] {
         let runs =
             [rounds.to_owned(), format!("{rounds}0")].map(|size| bench.race(1, [script(&[SHINO], name, "sn", &size)]));
         row(name, &runs.map(|[run]| mebibytes(&run)));
@@ -285,6 +294,7 @@ fn lunar(bench: &Bench) {
 fn main() {
     let mut programs: Vec<String> = COMPUTE.iter().map(|&(name, ..)| name.into()).collect();
     programs.extend([ORDINARY, ASSORTED, CLIFFS].iter().flat_map(Suite::programs).map(|program| program.name));
+    programs.extend(data::jobs().into_iter().map(|job| job.name));
     let bench = Bench::from_arguments(&SECTIONS.map(|(name, _)| name), &programs).unwrap_or_else(|message| {
         eprintln!("error: {message}");
         std::process::exit(2)

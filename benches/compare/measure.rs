@@ -1,7 +1,8 @@
 //! Running commands side by side.
 
 use std::fs::File;
-use std::io::{Read, Seek};
+use std::hash::{DefaultHasher, Hasher};
+use std::io::{BufRead, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Instant;
@@ -38,6 +39,22 @@ fn read_back(mut file: File) -> String {
     let mut text = String::new();
     file.rewind().and_then(|()| file.read_to_string(&mut text)).expect("the output is text");
     text
+}
+
+/// The output, or a hash of it if it is long: a child's peak memory starts from the runner's.
+fn output_or_hash(mut file: File) -> String {
+    let size = file.stream_position().expect("the output is a file");
+    if size < 1 << 16 {
+        return read_back(file);
+    }
+    file.rewind().expect("the output is a file");
+    let (mut reader, mut hasher) = (BufReader::new(file), DefaultHasher::new());
+    while let block @ [_, ..] = reader.fill_buf().expect("the output can be read") {
+        hasher.write(block);
+        let length = block.len();
+        reader.consume(length);
+    }
+    format!("{size} bytes with the hash {:x}", hasher.finish())
 }
 
 impl Contender {
@@ -94,7 +111,7 @@ impl Contender {
             (status, usage)
         };
         let seconds = start.elapsed().as_secs_f64();
-        let (output, errors) = (read_back(output), read_back(errors));
+        let (output, errors) = (output_or_hash(output), read_back(errors));
         assert_eq!(status, 0, "{} failed: {errors}", self.words.join(" "));
         Measurement { seconds, mebibytes: usage.ru_maxrss as f64 / 1024.0, output, errors }
     }
