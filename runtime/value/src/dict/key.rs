@@ -41,25 +41,28 @@ impl<'a> Key<'a> {
         Self::of_text(text, &Value::NIL)
     }
 
-    /// Calls `action` with the key of a value, unless the value has no text.
+    /// Calls `action` with the key of a value, unless the value has no text. An action that is inlined gets a copy of
+    /// its own for the common keys, which are two words and nothing more.
     #[inline(always)]
     pub fn of<T>(value: &Value, action: impl FnOnce(Key<'_>) -> T) -> Option<T> {
-        let text;
-        Some(action(if value.as_int().is_some() {
-            Key::packed([INTEGER, value.word()])
-        } else if let Some(words) = value.short_words()
-            && !may_spell_integer(words[0])
-        {
-            Key::packed(words)
-        } else {
-            text = value.text()?;
-            Key::of_text(&text, value)
-        }))
+        let words = match value.as_int() {
+            Some(_) => Some([INTEGER, value.word()]),
+            None => value.short_words().filter(|words| !may_spell_integer(words[0])),
+        };
+        match words {
+            Some(words) => Some(action(Key::packed(words))),
+            None => Self::of_any(value, action),
+        }
+    }
+
+    #[inline(never)]
+    fn of_any<T>(value: &Value, action: impl FnOnce(Key<'_>) -> T) -> Option<T> {
+        Some(action(Key::of_text(&value.text()?, value)))
     }
 
     #[inline(always)]
     pub fn is_long(self) -> bool {
-        self.words[0] == LONG
+        !self.long.is_empty()
     }
 
     pub fn is_integer(self) -> bool {
@@ -87,11 +90,15 @@ pub(super) fn string_of(words: [Word; 2], long: &Value) -> Value {
     }
 }
 
-/// Whether the bytes in a short text's first word, or as many as it has, are all digits or minus signs.
+/// Whether the bytes in a short text's first word, or as many as it has, are all digits but for a leading minus sign.
 #[inline(always)]
 fn may_spell_integer(first: Word) -> bool {
-    let length = usize::from(first as u8 >> 1);
-    first.to_le_bytes()[1..].iter().take(length).all(|&byte| byte.is_ascii_digit() || byte == b'-')
+    const EACH_BYTE: Word = Word::MAX / 0xff;
+    let [tagged_length, b'-' | b'0'..=b'9', ..] = first.to_le_bytes() else { return false };
+    // The top bit of each later byte ends up set unless it is a digit. The zeros that are shifted in are no digits.
+    let distances = (first >> 16) ^ (EACH_BYTE * Word::from(b'0'));
+    let others = (distances | distances.wrapping_add(EACH_BYTE * (0x80 - 10))) & (EACH_BYTE * 0x80);
+    1 + others.trailing_zeros() / 8 >= u32::from(tagged_length >> 1).min(7)
 }
 
 fn canonical_integer(text: &[u8]) -> Option<i64> {
@@ -100,4 +107,16 @@ fn canonical_integer(text: &[u8]) -> Option<i64> {
         return None;
     }
     if let Ok(Number::Int(n)) = Number::parse(text) { Some(n) } else { None }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_signs_and_digits_may_spell_an_integer() {
+        let may_spell = |text: &str| may_spell_integer(pack(text.as_bytes())[0]);
+        assert!(["0", "-9", "1234567", "-12345678901234"].into_iter().all(may_spell));
+        assert!(!["", "a1", "1,2", "1/", "1:", "123456x", "1é", "1-1"].into_iter().any(may_spell));
+    }
 }

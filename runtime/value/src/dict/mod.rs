@@ -190,10 +190,17 @@ impl Dict {
     /// The value under `key`. Here and below, the outer `None` means that the key has no text.
     #[inline(always)]
     pub fn get(&self, key: &Value) -> Option<Option<Value>> {
-        Key::of(key, |key| match self.shape() {
-            Some(shape) => self.field(shape.find(key)?),
-            None => self.in_table(|table| table.get(key).cloned()),
-        })
+        Key::of(
+            key,
+            #[inline(always)]
+            |key| match self.shape() {
+                Some(shape) => self.field(shape.find(key)?),
+                None => self.in_table(
+                    #[inline(always)]
+                    |table| table.get(key).cloned(),
+                ),
+            },
+        )
     }
 
     /// Stores a value. A new key that is a symbol was written in the script, and so is taken for a field's name.
@@ -210,17 +217,25 @@ impl Dict {
 
     #[inline(always)]
     fn store(&self, spelled: &Value, value: Value, as_field: Option<Provenance>) -> Option<()> {
-        Key::of(spelled, |key| {
-            if let Some(shape) = self.shape() {
-                if let Some(index) = shape.find(key) {
-                    return self.set_field(index, value);
+        Key::of(
+            spelled,
+            #[inline(always)]
+            |key| {
+                if let Some(shape) = self.shape() {
+                    if let Some(index) = shape.find(key) {
+                        return self.set_field(index, value);
+                    }
+                    if let Some(longer) = as_field.and_then(|it| shape.with_field(key, value.as_float().is_some(), it))
+                    {
+                        return self.add_field(longer, value);
+                    }
                 }
-                if let Some(longer) = as_field.and_then(|it| shape.with_field(key, value.as_float().is_some(), it)) {
-                    return self.add_field(longer, value);
-                }
-            }
-            drop(self.change_table(|table| table.insert(key, spelled, value)));
-        })
+                drop(self.change_table(
+                    #[inline(always)]
+                    |table| table.insert(key, spelled, value),
+                ));
+            },
+        )
     }
 
     /// `longer` is the record's shape with one more field, which suits `value`.

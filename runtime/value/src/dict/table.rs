@@ -63,13 +63,13 @@ impl Table {
 
     #[inline(always)]
     fn find(&self, key: Key<'_>) -> Option<usize> {
-        let found = if self.is_indexed() {
-            let mut candidates = self.indices.iter_hash(hash(&self.hasher, key.words)).map(|&index| index as usize);
-            candidates.find(|&index| self.entries[index].has(key))
-        } else {
-            self.entries.iter().position(|entry| entry.has(key))
-        };
-        found.inspect(|&index| self.recent.set(index))
+        if !self.is_indexed() {
+            return self.entries.iter().position(|entry| entry.has(key));
+        }
+        let index =
+            *self.indices.find(hash(&self.hasher, key.words), |&index| self.entries[index as usize].has(key))?;
+        self.recent.set(index as usize);
+        Some(index as usize)
     }
 
     #[inline(always)]
@@ -93,6 +93,7 @@ impl Table {
         None
     }
 
+    #[inline(never)]
     fn append(&mut self, entry: Entry) {
         self.entries.push(entry);
         if !self.is_indexed() {
