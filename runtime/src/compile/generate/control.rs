@@ -1,14 +1,14 @@
 //! Sequences, conditionals, `let`, and the forms that deal in exceptions.
 
 use super::{Enclosure, Generator, Known, Label, Then};
-use crate::code::tree::{Arm, Expr, FormId, Node, Pattern};
-use crate::code::{CallRole, HandlerKind, Internal, Op, Operand, Register, ResumePoint};
+use crate::code::tree::{Arm, Callee, Expr, FormId, Node, Pattern};
+use crate::code::{CallRole, HandlerKind, Inline, Internal, Op, Operand, Register, ResumePoint};
 use crate::error::Status;
 use crate::value::Types;
 
 impl Generator<'_> {
     /// Generates a form that `clean_up` must follow before the continuation. A return cleans up by itself.
-    fn scoped(&mut self, expr: &Expr, dst: Operand, then: Then, clean_up: impl FnOnce(&mut Self)) {
+    pub(super) fn scoped(&mut self, expr: &Expr, dst: Operand, then: Then, clean_up: impl FnOnce(&mut Self)) {
         let is_branch = matches!(then, Then::Branch { .. });
         self.expr(expr, dst, if is_branch || then == Then::Tested { Then::Flag } else { then });
         if !matches!(then, Then::Return { .. }) {
@@ -123,6 +123,12 @@ impl Generator<'_> {
             self.test(test, false, target);
             return self.expr(&taken.expr, dst, then);
         }
+        if let (Operand::Temp(_), Node::Constant(_), Some(otherwise)) = (dst, &taken.expr.node, otherwise)
+            && matches!(otherwise.expr.node, Node::Previous(id) if id == test.id)
+            && let Some((subject, types)) = self.fixed_type_test(test)
+        {
+            return self.replace_if(subject, types, &taken.expr, dst, then);
+        }
         let (top, failed, end) = (self.top, self.label(), self.label());
         // What `or` gives: if its value is not wanted, neither is the test's.
         let gives_test = dst == Operand::None && matches!(taken.expr.node, Node::Previous(id) if id == test.id);
@@ -159,9 +165,32 @@ impl Generator<'_> {
         self.place(end);
     }
 
+    /// The operand and the types of a test that no script can redefine.
+    fn fixed_type_test<'e>(&mut self, test: &'e Expr) -> Option<(&'e Expr, Types)> {
+        let Node::Call { callee: callee @ Callee::Named(name), args } = &test.node else { return None };
+        let primitive = self.context.is_library_symbol(*name).then(|| self.pure_primitive(callee))??;
+        match (primitive.inline, &args[..]) {
+            (Inline::HasType(types), [only]) if !only.is_spliced => Some((&only.expr, types)),
+            _ => None,
+        }
+    }
+
+    /// `(if (is-TYPE subject) constant $?)`, which needs no register but its destination.
+    fn replace_if(&mut self, subject: &Expr, types: Types, constant: &Expr, dst: Operand, then: Then) {
+        let end = self.label();
+        self.expr(subject, dst, Then::Ignore);
+        self.branch(Op::HasType, dst.kept(), Operand::None, false, end).index = types.bits().into();
+        self.expr(constant, dst, Then::Ignore);
+        self.place(end);
+        self.finish(Known::SUCCESS, dst, then);
+    }
+
     pub(super) fn let_form(&mut self, bindings: &[(Pattern, Expr)], body: &Expr, dst: Operand, then: Then) {
         let (top, outer) = (self.top, self.bound.len());
         let values: Vec<_> = bindings.iter().map(|(_, value)| value).collect();
+        if let Some(names) = self.temporary_names(bindings, body) {
+            return self.let_temporaries(&names, &values, body, dst, then);
+        }
         let is_hidden_by = |earlier: &[(Pattern, Expr)], value: &Expr| match value.node {
             Node::Variable(name) => earlier.iter().any(|(pattern, _)| pattern.binds(name)),
             _ => false,

@@ -9,6 +9,7 @@ mod control;
 mod iteration;
 mod loops;
 mod places;
+mod temporaries;
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -76,6 +77,7 @@ struct Generator<'a> {
     top: Register,
     /// The variables that the body has bound at this point.
     bound: Vec<Symbol>,
+    temporaries: Vec<temporaries::Temporary>,
     enclosures: Vec<Enclosure>,
     /// Where the values that `$?` reads are.
     recalled: HashMap<FormId, Register>,
@@ -108,6 +110,7 @@ impl<'a> Generator<'a> {
             position: lambda.definition.position,
             top: 0,
             bound: Vec::new(),
+            temporaries: Vec::new(),
             enclosures: Vec::new(),
             recalled: HashMap::default(),
             restart: (0, None),
@@ -327,7 +330,7 @@ impl<'a> Generator<'a> {
     fn atom(&mut self, expr: &Expr) -> Option<Operand> {
         match &expr.node {
             Node::Constant(value) => Some(self.constant(value.clone())),
-            Node::Variable(name) => Some(Operand::Variable(*name)),
+            Node::Variable(name) => Some(self.variable(*name)),
             Node::Previous(id) => Some(Operand::Local(self.recalled[id])),
             _ => None,
         }
