@@ -43,3 +43,14 @@ fn floats_are_passed_and_returned_bare_unless_other_numbers_are_too() {
     ssa(halving, "(f 5 1.5)").mentions("f64 = argument 1").has("call f").has("return-float").lacks("box");
     ssa(halving, "(f 5 (if (== (% $warm 2) 0) 1 1.5))").mentions("value = argument 1").lacks("return-float");
 }
+
+#[test]
+fn arguments_that_are_passed_on_make_no_list() {
+    let passing = "(def add (a b) (+ $a $b)) (def pass (function) ($function @$@)) (def f (x) (pass add $x 1))";
+    ssa(passing, "(f 1)").has("add").lacks("new").lacks("call-splicing");
+}
+
+#[test]
+fn positional_arguments_are_loads() {
+    ssa("(def f () (+ $1 $#))", "(f 1 2)").has("load item").lacks("call");
+}

@@ -3,9 +3,13 @@
 use crate::dumps::{dump, listings, ssa};
 
 #[test]
-fn a_field_is_a_load_unless_its_key_is_computed() {
+fn a_field_is_a_load_unless_its_keys_are_many() {
     ssa("(def f (p) (+ ($p y) 1))", "(f (dict x 1 y 2))").has("guard-layout {x y}").has("load field.1").lacks("helper");
-    ssa("(def f (p key) ($p $key))", "(f (dict x 1 y 2) y)").has("helper dict_get").lacks("load field");
+    let reading = "(def f (p key) ($p $key))";
+    let with_two_keys = ssa(reading, "(f (dict x 1 y 2) (if (== (% $warm 2) 0) x y))");
+    with_two_keys.hot().has("load field.0").has("load field.1").lacks("helper");
+    let with_many = "(for key `(a b c d e) (f (dict a 1 b 2 c 3 d 4 e 5) $key))";
+    ssa(reading, with_many).hot().has("helper dict_get").lacks("load field");
 }
 
 /// A call in tail position might be of the function itself, which would make it a loop.
@@ -63,6 +67,19 @@ fn a_walk_of_a_dictionary_makes_no_pairs() {
     let call = "(f (dict a 1 b 2))";
     ssa(&walking("(key value)", "(inc sum $value)"), call).in_loop().has("entry-value").lacks("new").lacks("call");
     ssa(&walking("key", "(inc sum)"), call).in_loop().has("next-key").lacks("entry-value");
+}
+
+#[test]
+fn nth_is_a_load_from_a_vector_or_the_start_of_a_list() {
+    ssa("(def f (v i) (+ (nth $v $i) (nth $v -1)))", "(f (vector 1 2) 0)").has_exactly(2, "load item v").lacks("call");
+    ssa("(def f (items) (nth $items 2))", "(f (range 9))").has_exactly(2, "load rest").lacks("call");
+    ssa("(def f (items) (nth $items 8))", "(f (range 9))").has("call-primitive nth");
+}
+
+#[test]
+fn the_result_of_a_primitive_is_guarded_for_its_usual_type() {
+    ssa("(def f (text) (upper $text) 0)", "(f 'a')").lacks("guard string");
+    ssa("(def f (text) (list (upper $text)))", "(f 'a')").has("guard string");
 }
 
 #[test]

@@ -45,3 +45,11 @@ fn a_loop_has_a_safepoint() {
 fn a_brief_loop_has_no_safepoint() {
     ssa(&counting_down("10"), "(f 5)").lacks("safepoint");
 }
+
+#[test]
+fn a_scan_of_a_vector_has_no_safepoint() {
+    let scanning = |body| format!("(def f (v) (let (sum 0) (for item $v {body}) $sum))");
+    ssa(&scanning("(inc sum $item)"), "(f (vector 1 2))").lacks("safepoint");
+    ssa(&scanning("(upper $item)"), "(f (vector 1 2))").has("safepoint");
+    ssa(&scanning("(if (== $item 1) (push $v 2))"), "(f (vector 1 2))").has("safepoint");
+}

@@ -8,7 +8,7 @@ fn tag_tests_and_allocation_are_inline() {
     let ir = cranelift_ir("(def f (x) (cons (+ $x 1) ()))", "(f 1)");
     ir.mentions(";; 1:18  (+ $x 1)").mentions(";; refill");
     // The free list is popped, and the cell has four words.
-    ir.hot().lacks("call").has("band").has("sadd_overflow").has_exactly(5, "store");
+    ir.hot().lacks("call").has("band").has("icmp.i64 slt").has_exactly(5, "store");
 }
 
 #[test]

@@ -58,3 +58,9 @@ fn a_loop_with_far_to_go_is_compiled_before_the_script_is_old() {
                   (for i (range 1000000000000) (if (== $i 20000) (report)))";
     assert!(shino("--perf-map", script).out.contains(" shino:loop in top-level"));
 }
+
+#[test]
+fn a_short_loop_is_compiled_only_with_its_function() {
+    let report = statistics("(def f () (for i (range 5) (+ $i 1))) (for i (range 900) (f))");
+    assert!(report.contains(" f at") && !report.contains("loop in f"), "{report}");
+}

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use shino_runtime::Value as Datum;
 use shino_runtime::jit::{
-    AsCode, Callees, ExitReason, FLOAT_RESULT, Feedback, INVALIDATED, Instruction, Lambda, LambdaKind, Operand,
-    Primitive, PrimitiveRef, RAISED, SPILL_WORDS, Types,
+    AsCode, Callees, ExitReason, FLOAT_RESULT, Feedback, INVALIDATED, Instruction, Intrinsic, Lambda, LambdaKind,
+    Operand, Primitive, PrimitiveRef, RAISED, SPILL_WORDS, Types,
 };
 
 use super::indexing::CONTAINERS;
@@ -17,25 +17,27 @@ use crate::ir::{Callee, LambdaId, Memory, Object, Op, Place, Value};
 /// The types that a splice spreads.
 const SEQUENCES: Types = Types::LIST.with(Types::VECTOR);
 
+/// A call, with its operands read.
+#[derive(Clone, Copy)]
+struct CallSite<'c> {
+    call: &'c Instruction,
+    operator: Value,
+    args: &'c [Value],
+    seen: Option<Feedback>,
+}
+
 impl Builder<'_> {
     pub fn call(&mut self, call: &Instruction) -> Flow {
         let seen = self.feedback()?;
         let splices = call.args.iter().any(|arg| arg.is_spliced);
-        if splices && seen.is_none_or(Feedback::has_spread) {
-            return self.call_splicing(call, seen);
-        }
-        for arg in call.args.iter().filter(|arg| arg.is_spliced) {
-            // It is almost always the string that `expand` has made.
-            let value = self.read(arg.operand, Types::VALUE)?;
-            self.choose_by_type(
-                value,
-                Types::STRING,
-                |_, it| Ok(it),
-                |this, it| this.guard(it, Types::VALUE - SEQUENCES),
-            )?;
-        }
+        let spread = match seen {
+            _ if !splices => None,
+            Some(seen) if !seen.has_spread() => self.guard_against_spreading(call).map(|()| None)?,
+            Some(_) if let Some(args) = self.spread_arguments(call)? => Some(args),
+            _ => return self.call_splicing(call, seen),
+        };
         let operators = seen.map_or(Types::VALUE, Feedback::a);
-        if operators.within(CONTAINERS) && self.is_plain_path(call) {
+        if operators.within(CONTAINERS) && spread.is_none() && self.is_plain_path(call) {
             return self.path(call, &call.args.iter().map(|arg| arg.operand).collect::<Vec<_>>());
         }
         let operator = match call.a {
@@ -54,21 +56,60 @@ impl Builder<'_> {
             }
             None => operator,
         };
-        if let Some(primitive) =
-            self.function.as_constant(function).and_then(Datum::as_primitive).filter(|it| it.is_plain())
+        let primitive = self.function.as_constant(function).and_then(Datum::as_primitive).filter(|it| it.is_plain());
+        if primitive.is_some_and(Primitive::always_unwinds) {
+            return Err(self.exit(ExitReason::Raise));
+        }
+        // A primitive that was passed as a value has left no feedback of its own.
+        if let (Some(primitive), Some(seen), None) = (primitive, seen, &spread)
+            && matches!(call.a, Operand::Constant(_) | Operand::Function(_))
+            && self.intrinsic(call, primitive.intrinsic, seen)?.is_some()
         {
-            return self.call_primitive(call, primitive, seen);
+            return Ok(());
+        }
+        let args = spread.map_or_else(|| self.arguments(call), Ok)?;
+        let site = CallSite { call, operator, args: &args, seen };
+        if let Some(primitive) = primitive {
+            return self.call_primitive(site, primitive);
         }
         if let Some(id) = self.known_lambda(function) {
-            return self.call_lambda(call, [operator, function], id, seen);
+            return self.call_lambda(site, function, id);
         }
         match self.frame().code.callees(self.frame().pc) {
             Callees::Few(lambdas) if self.likely_types(function, operators) == Types::CELL && !lambdas.is_empty() => {
                 let cell = self.guard_for(function, Types::CELL, ExitReason::Callee)?;
-                self.call_one_of(call, [operator, cell], &lambdas, seen)
+                let was_frugal = self.inlines_frugally;
+                self.inlines_frugally |= lambdas.len() > 1;
+                let flow = self.call_one_of(site, cell, &lambdas);
+                self.inlines_frugally = was_frugal;
+                flow
             }
-            _ => self.call_unknown(call, [operator, function], seen),
+            _ => self.call_unknown(site, function),
         }
+    }
+
+    fn guard_against_spreading(&mut self, call: &Instruction) -> Flow {
+        for arg in call.args.iter().filter(|arg| arg.is_spliced) {
+            // It is almost always the string that `expand` has made.
+            let value = self.read(arg.operand, Types::VALUE)?;
+            let otherwise = |this: &mut Self, it| this.guard(it, Types::VALUE - SEQUENCES);
+            self.choose_by_type(value, Types::STRING, |_, it| Ok(it), otherwise)?;
+        }
+        Ok(())
+    }
+
+    /// The arguments, if the length of each splice is known. So it is where an inlined function passes `$@` on.
+    fn spread_arguments(&mut self, call: &Instruction) -> Flow<Option<Vec<Value>>> {
+        let mut args = Vec::new();
+        for arg in &call.args {
+            let value = self.read(arg.operand, Types::VALUE)?;
+            match arg.is_spliced {
+                false => args.push(value),
+                true if let Some(items) = self.items_of_new_list(value)? => args.extend(items),
+                true => return Ok(None),
+            }
+        }
+        Ok(Some(args))
     }
 
     fn is_plain_path(&self, call: &Instruction) -> bool {
@@ -109,51 +150,42 @@ impl Builder<'_> {
     }
 
     /// An inline cache: tests for each lambda that the call has met.
-    fn call_one_of(
-        &mut self,
-        call: &Instruction,
-        [operator, cell]: [Value; 2],
-        lambdas: &[Rc<Lambda>],
-        seen: Option<Feedback>,
-    ) -> Flow {
+    fn call_one_of(&mut self, site: CallSite<'_>, cell: Value, lambdas: &[Rc<Lambda>]) -> Flow {
         let (first, others) = lambdas.split_first().expect("the call has met a lambda");
         let id = self.function.lambda_id(first);
         if others.is_empty() {
             let closure = self.guarded(Op::GuardLambda(id), &[cell], ExitReason::Callee);
-            return self.call_lambda(call, [operator, closure], id, seen);
+            return self.call_lambda(site, closure, id);
         }
         let nil = self.function.nil();
         self.choose_by_lambda(
             cell,
             id,
-            |this, closure| this.call_lambda(call, [operator, closure], id, seen).map(|()| nil),
-            |this| this.call_one_of(call, [operator, cell], others, seen).map(|()| nil),
+            |this, closure| this.call_lambda(site, closure, id).map(|()| nil),
+            |this| this.call_one_of(site, cell, others).map(|()| nil),
         )
         .map(drop)
     }
 
-    pub fn arguments(&mut self, call: &Instruction) -> Flow<Vec<Value>> {
+    fn arguments(&mut self, call: &Instruction) -> Flow<Vec<Value>> {
         call.args.iter().map(|arg| self.read(arg.operand, Types::VALUE)).collect()
     }
 
-    fn call_lambda(&mut self, call: &Instruction, callee: [Value; 2], id: LambdaId, seen: Option<Feedback>) -> Flow {
-        let (lambda, closure) = (self.function.lambdas[id].clone(), callee[1]);
+    fn call_lambda(&mut self, site: CallSite<'_>, closure: Value, id: LambdaId) -> Flow {
+        let CallSite { call, seen, .. } = site;
+        let (lambda, mut args) = (self.function.lambdas[id].clone(), site.args.to_vec());
         let definition = &lambda.definition;
-        let is_refused = definition.kind == LambdaKind::Macro || !definition.arity.contains(&call.args.len());
-        if is_refused
-            || definition.params.len() >= SPILL_WORDS
-            || call.args.len() > definition.params.len() + SMALL_VECTOR
-        {
-            return self.call_unknown(call, callee, seen);
+        let is_refused = definition.kind == LambdaKind::Macro || !definition.arity.contains(&args.len());
+        if is_refused || definition.params.len() >= SPILL_WORDS || args.len() > definition.params.len() + SMALL_VECTOR {
+            return self.call_unknown(site, closure);
         }
-        let mut args = self.arguments(call)?;
         if self.is_worth_inlining(&lambda, &args) {
             return Err(self.inline(call, closure, &lambda, args));
         }
         let convention = self.vm.convention_of(&lambda);
         let drops_surplus = args.len() > definition.params.len() && !lambda.takes_surplus();
         if drops_surplus || (seen.is_none() && convention != Default::default()) {
-            return self.call_unknown(call, callee, seen);
+            return self.call_unknown(site, closure);
         }
         let surplus = self.split_surplus(&mut args, definition.params.len());
         if lambda.takes_surplus() {
@@ -176,8 +208,8 @@ impl Builder<'_> {
         if surplus.is_empty() { self.function.nil() } else { self.emit(Op::New(Object::Vector), &surplus) }
     }
 
-    fn call_unknown(&mut self, call: &Instruction, callee: [Value; 2], seen: Option<Feedback>) -> Flow {
-        let args = [&callee[..], &self.arguments(call)?].concat();
+    fn call_unknown(&mut self, CallSite { call, operator, args, seen }: CallSite<'_>, function: Value) -> Flow {
+        let args = [&[operator, function], args].concat();
         self.emit_call(call, Callee::Unknown, &args, Summary::anything(), seen)
     }
 
@@ -197,30 +229,14 @@ impl Builder<'_> {
         self.emit_call(call, Callee::Splicing, &args, summary, seen)
     }
 
-    fn call_primitive(&mut self, call: &Instruction, primitive: &'static Primitive, seen: Option<Feedback>) -> Flow {
-        if primitive.always_unwinds() {
-            return Err(self.exit(ExitReason::Raise));
-        }
-        // A primitive that was passed as a value has left no feedback of its own.
-        if let Some(seen) = seen.filter(|_| matches!(call.a, Operand::Constant(_) | Operand::Function(_)))
-            && self.intrinsic(call, primitive.intrinsic, seen)?.is_some()
-        {
-            return Ok(());
-        }
-        let args = self.arguments(call)?;
-        if let Some(result) = self.operator_as_function(primitive, &args)? {
+    fn call_primitive(
+        &mut self,
+        CallSite { call, args, seen, .. }: CallSite<'_>,
+        primitive: &'static Primitive,
+    ) -> Flow {
+        if let Some(result) = self.operator_as_function(primitive, args)? {
             return self.finish_with(call, result, shino_runtime::Status::Success);
         }
-        self.call_primitive_with(call, primitive, &args, seen)
-    }
-
-    pub fn call_primitive_with(
-        &mut self,
-        call: &Instruction,
-        primitive: &'static Primitive,
-        args: &[Value],
-        seen: Option<Feedback>,
-    ) -> Flow {
         let summary = Summary::of_primitive(self.vm, primitive.effects, self.handlers);
         self.emit_call(call, Callee::Primitive(PrimitiveRef(primitive)), args, summary, seen)
     }
@@ -249,15 +265,25 @@ impl Builder<'_> {
         self.conceal(exposed, &summary);
         match callee {
             Callee::Lambda(_, convention) if convention.returns_float() => self.take_float_result(call, result, status),
-            _ => self.take_result(call, result, status, seen.is_none_or(Feedback::has_failed)),
+            Callee::Primitive(primitive) if primitive.0.intrinsic == Intrinsic::None => {
+                self.take_result(call, result, status, seen, seen.map_or(Types::VALUE, Feedback::c))
+            }
+            _ => self.take_result(call, result, status, seen, Types::VALUE),
         }
     }
 
     /// One test covers an unwinding, broken assumptions and, if the call has never failed, failure.
-    fn take_result(&mut self, call: &Instruction, result: Value, status: Value, may_fail: bool) -> Flow {
+    fn take_result(
+        &mut self,
+        call: &Instruction,
+        result: Value,
+        status: Value,
+        seen: Option<Feedback>,
+        given: Types,
+    ) -> Flow {
         let tagged = self.emit(Op::Tag, &[status]);
         self.locals.checkpoint = Some(self.state_after_call(result, tagged));
-        if may_fail {
+        if seen.is_none_or(Feedback::has_failed) {
             let is_unusual = self.emit(Op::HasBits(RAISED | INVALIDATED), &[status]);
             self.check(is_unusual, false, ExitReason::AfterCall);
             self.locals.flag = tagged;
@@ -266,6 +292,13 @@ impl Builder<'_> {
             self.check(has_succeeded, true, ExitReason::AfterCall);
             self.locals.flag = self.function.int(0);
         }
+        // A known type makes the result's counts cheap, and spares an inlined callee its other cases.
+        let result = match given {
+            _ if call.dst == Operand::None => result,
+            Types::CELL | Types::LIST => self.guard(result, Types::LIST)?,
+            Types::NIL => result,
+            _ => self.guard_if_single(result, given)?,
+        };
         self.assign(call.dst, result)?;
         // The next guard gets a state of its own, in which a result that has been used up is no longer held.
         self.locals.checkpoint = None;

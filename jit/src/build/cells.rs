@@ -4,7 +4,10 @@ use shino_runtime::Status;
 use shino_runtime::jit::{ExitReason, Feedback, Helper, Instruction, Op as Bytecode, Types, layout};
 
 use super::{Builder, Flow};
-use crate::ir::{Object, Op, Place};
+use crate::ir::{Condition, Object, Op, Place, Value};
+
+/// The last index of a list that compiled code walks to by itself.
+const EARLY: i64 = 3;
 
 fn place_of(op: Bytecode) -> Place {
     if matches!(op, Bytecode::Head | Bytecode::SetHead) { Place::Head } else { Place::Rest }
@@ -32,6 +35,43 @@ impl Builder<'_> {
             |this, _| Err(this.finish_missing(instruction)),
         )?;
         self.finish_with(instruction, value, Status::Success)
+    }
+
+    /// `nth` of a list, if the index is a small constant.
+    pub fn early_item(&mut self, list: Value, index: Value) -> Flow<Option<Value>> {
+        let Some(index @ 0..=EARLY) = self.function.as_int(index) else { return Ok(None) };
+        let (mut cell, mut passed) = (self.guard(list, Types::CELL)?, Vec::new());
+        for _ in 0..index {
+            passed.push(cell);
+            let rest = self.emit(Op::Load(Place::Rest), &[cell]);
+            cell = self.guard(rest, Types::CELL)?;
+            // A circular list is for the primitive to refuse.
+            for &earlier in &passed {
+                let is_circular = self.emit(Op::Compare(Condition::Equal), &[cell, earlier]);
+                self.check(is_circular, false, ExitReason::Range);
+            }
+        }
+        let item = self.emit(Op::Load(Place::Head), &[cell]);
+        self.guard_if_single(item, self.access(0).found()).map(Some)
+    }
+
+    /// The items of a list whose cells were all made in this unit. It is guarded to be as long as it was then.
+    pub fn items_of_new_list(&mut self, mut list: Value) -> Flow<Option<Vec<Value>>> {
+        let made_rest = |&cell: &Value| {
+            let made = &self.function[self.function.original(cell)];
+            (made.op == Op::New(Object::Cell)).then(|| made.args[1])
+        };
+        let cells: Vec<_> = std::iter::successors(Some(list), made_rest).collect();
+        if cells.last().is_none_or(|&end| self.types(end) != Types::NIL) {
+            return Ok(None);
+        }
+        let mut items = Vec::new();
+        for _ in 1..cells.len() {
+            let cell = self.guard(list, Types::CELL)?;
+            items.push(self.emit(Op::Load(Place::Head), &[cell]));
+            list = self.emit(Op::Load(Place::Rest), &[cell]);
+        }
+        self.guard(list, Types::NIL).map(|_| Some(items))
     }
 
     pub fn set_cell_field(&mut self, instruction: &Instruction) -> Flow {

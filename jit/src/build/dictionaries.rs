@@ -1,10 +1,14 @@
-//! Dictionaries. Under a constant key, a record's field is a test of its shape and a load; the rest is the runtime's.
+//! Dictionaries. Under a constant key, or one of a few, a record's field is a test of its shape and a load; the rest is the runtime's.
 
+use shino_runtime::Value as Datum;
 use shino_runtime::jit::{Access, ExitReason, Helper, Shape, Types};
 
-use super::indexing::{IfMissing, KEYS};
+use super::indexing::IfMissing;
 use super::{Builder, Flow};
-use crate::ir::{Layout, Object, Op, Place, Value};
+use crate::ir::{Condition, Layout, Object, Op, Place, Value};
+
+/// The most pairs of a shape and a computed key that one place tells apart.
+const MOST_FIELDS: usize = 6;
 
 /// Where a record has a key.
 #[derive(Clone, Copy)]
@@ -24,9 +28,17 @@ impl<'a> Builder<'a> {
         in_record: &impl Fn(&mut Self, Option<Field>) -> Flow<Value>,
         generally: &impl Fn(&mut Self) -> Flow<Value>,
     ) -> Flow<Value> {
-        let shapes = access.shapes();
-        if shapes.is_empty() || self.function.as_constant(key).is_none() {
+        let (shapes, names) = (access.shapes(), access.names());
+        if shapes.is_empty() {
             return generally(self);
+        }
+        if self.function.as_constant(key).is_none() {
+            if access.has_met_other_dictionary() || !(1..=MOST_FIELDS).contains(&(names.len() * shapes.len())) {
+                return generally(self);
+            }
+            let with_name =
+                |this: &mut Self, name| this.switch_on_shape(dictionary, name, access, in_record, generally);
+            return self.test_names(key, &names, &with_name, generally);
         }
         let layout = self.emit(Op::Load(Place::DictLayout), &[dictionary]);
         let fields = self.emit(Op::Load(Place::Fields), &[dictionary]);
@@ -36,6 +48,23 @@ impl<'a> Builder<'a> {
         };
         let others = access.has_met_other_dictionary().then_some(generally);
         self.test_shapes([fields, layout], shapes, &case, others)
+    }
+
+    /// Builds `case` for each of the names that a computed key has been.
+    fn test_names(
+        &mut self,
+        key: Value,
+        names: &[&Datum],
+        case: &dyn Fn(&mut Self, Value) -> Flow<Value>,
+        others: &impl Fn(&mut Self) -> Flow<Value>,
+    ) -> Flow<Value> {
+        let Some((first, rest)) = names.split_first() else {
+            self.mark_cold();
+            return others(self);
+        };
+        let name = self.function.constant(first);
+        let is_it = self.emit(Op::Compare(Condition::Equal), &[key, name]);
+        self.choose(is_it, |this| case(this, name), |this| this.test_names(key, rest, case, others))
     }
 
     fn test_shapes(
@@ -65,7 +94,7 @@ impl<'a> Builder<'a> {
 
     fn key(&mut self, key: Value, access: &Access) -> Flow<Value> {
         let likely = self.likely_types(key, access.keys());
-        self.guard(key, if likely.is_single() && likely.within(KEYS) { likely } else { KEYS })
+        self.guard(key, if likely.is_single() && likely.within(Types::KEY) { likely } else { Types::KEY })
     }
 
     pub fn dictionary_value(

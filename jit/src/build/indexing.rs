@@ -7,8 +7,6 @@ use super::{Builder, Flow};
 use crate::ir::{Condition, Op, Place, Value};
 
 pub(super) const CONTAINERS: Types = Types::VECTOR.with(Types::DICT);
-/// The keys that need no conversion.
-pub(super) const KEYS: Types = Types::TEXT.with(Types::INT);
 
 /// What to do where a dictionary lacks the key.
 pub(super) type IfMissing<'f, 'a> = &'f dyn Fn(&mut Builder<'a>) -> Flow<Value>;
@@ -32,7 +30,7 @@ impl<'a> Builder<'a> {
 
     /// Whether only containers have been met, and with keys that suit them.
     pub fn is_plain_access(&self, access: &Access) -> bool {
-        let keys = if access.containers().meets(Types::VECTOR) { Types::INT } else { KEYS };
+        let keys = if access.containers().meets(Types::VECTOR) { Types::INT } else { Types::KEY };
         !access.containers().is_empty() && !access.has_met_other() && access.keys().within(keys)
     }
 
@@ -91,8 +89,8 @@ impl<'a> Builder<'a> {
         let value = self.read(instruction.a, seen)?;
         let likely = self.likely_types(value, seen);
         let generally = |this: &mut Self, value| {
-            let (length, _) = this.operate(Bytecode::Length, value, None);
-            this.guard(length, Types::INT)
+            let length = this.emit(Op::Helper(Helper::Length), &[value]);
+            this.guard_for(length, Types::INT, ExitReason::Raise)
         };
         let length = self.switch_on_type(
             value,

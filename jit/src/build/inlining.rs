@@ -69,11 +69,13 @@ impl Builder<'_> {
         // `map` inside `map` is no recursion: each has a function of its own to inline.
         let takes_function = args.iter().any(|&arg| self.known_lambda(arg).is_some());
         let open = self.frames.iter().filter(|frame| Rc::ptr_eq(&frame.lambda, lambda)).count();
+        let is_straight = !code.loops.iter().any(|site| self.is_live_loop(&code, site));
         let calls_itself = lambda.name().is_some_and(|name| code.calls(name));
         // Elsewhere than in its own unit, a recursive function soon has to be called anyway.
-        let is_recursive = (open > 0 && !takes_function) || (code.loops.is_empty() && calls_itself);
+        let is_recursive = (open > 0 && !takes_function) || (is_straight && calls_itself);
         let fits = if is_recursive { size <= TINY && (1..=RECURSION).contains(&open) } else { size <= INLINE_SIZE };
-        let room = match code.loops.is_empty() {
+        let room = match is_straight {
+            _ if self.inlines_frugally && !(is_straight && size <= TINY) => 0,
             _ if size <= TINY && !takes_function => room::FOR_TINY,
             true => room::WITHOUT_LOOPS,
             false if takes_function => room::HIGHER_ORDER,

@@ -40,10 +40,14 @@ impl Builder<'_> {
             (Intrinsic::Dict, entries) => self.new_record(&entries.iter().map(|it| it.0).collect::<Vec<_>>())?,
             (Intrinsic::Has | Intrinsic::Get, [(_, Types::DICT), _, ..]) => self.look_up(call, intrinsic, &args)?,
             (Intrinsic::Nth, &[(text, Types::STRING), (index, Types::INT)]) => Some(self.character_at(text, index)?),
+            (Intrinsic::Nth, &[(vector, Types::VECTOR), (index, Types::INT)]) => Some(self.nth_item(vector, index)?),
+            (Intrinsic::Nth, &[(list, Types::CELL), (index, _)]) => self.early_item(list, index)?,
             (Intrinsic::Sequence, &[(sequence, types)]) if types.within(Types::LIST | Types::VECTOR) => {
                 Some(self.guard(sequence, if types.meets(Types::LIST) { types | Types::LIST } else { types })?)
             }
-            (Intrinsic::Argument | Intrinsic::ArgumentCount, _) => self.positional_argument(call, intrinsic, &args)?,
+            (Intrinsic::Argument, [] | [_]) | (Intrinsic::ArgumentCount, []) => {
+                self.positional_argument(call, intrinsic, args.first().map(|it| it.0))?
+            }
             _ if args.iter().all(|&(_, types)| types.within(Types::NUMBER | Types::TEXT)) => {
                 self.numeric(intrinsic, &args)?
             }
@@ -286,36 +290,5 @@ impl Builder<'_> {
         let bytes = self.emit(Op::TextBytes, &[string]);
         let byte = self.emit(Op::Load(Place::Byte), &[string, bytes, index]);
         Ok(self.emit(Op::Character, &[byte]))
-    }
-
-    /// `$1` and `$#` in an inlined call that has no surplus arguments, or whose own vector of them is at hand.
-    fn positional_argument(
-        &mut self,
-        call: &Instruction,
-        intrinsic: Intrinsic,
-        args: &[Argument],
-    ) -> Flow<Option<Value>> {
-        let Some(all) = self.locals.find(self.vm.names.arguments).and_then(|place| self.locals.get(place)) else {
-            return Ok(None);
-        };
-        let count = match self.function[all].op {
-            Op::New(Object::Vector) => self.emit(Op::Load(Place::Length), &[all]),
-            _ if self.types(all) == Types::NIL => self.function.int(0),
-            _ => return Ok(None),
-        };
-        let number = match (intrinsic, args) {
-            (Intrinsic::ArgumentCount, []) => return Ok(Some(count)),
-            (Intrinsic::Argument, [(number, _)]) if let Some(number @ 1..) = self.function.as_int(*number) => number,
-            _ => return Ok(None),
-        };
-        // `shift` only shortens the vector, which has the last argument first.
-        let made = self.function[all].args.len() as i64;
-        if number > made {
-            return Err(self.finish_missing(call));
-        }
-        let (expected, index) = (self.function.int(made), self.function.int(made - number));
-        let is_whole = self.emit(Op::Compare(Condition::Equal), &[count, expected]);
-        self.check(is_whole, true, ExitReason::Range);
-        self.vector_item(all, index, &Default::default()).map(Some)
     }
 }

@@ -9,7 +9,9 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use shino_runtime::Symbol;
-use shino_runtime::jit::{Code, ExitReason, Instruction, LoopSite, Op as Bytecode, Operand, Pc, Register, Types};
+use shino_runtime::jit::{
+    Code, DeoptHint, ExitReason, Instruction, LoopSite, Op as Bytecode, Operand, Pc, Register, Speculation, Types,
+};
 
 use super::state::{Local, Locals};
 use super::summary::Summary;
@@ -91,6 +93,18 @@ impl Builder<'_> {
             };
             self.set_register(register, Some(value));
         }
+    }
+
+    /// Whether a function may call itself last, which is a loop. Any computed call at its end could, but most never do.
+    pub fn may_restart(&self, code: &Code) -> bool {
+        let has_been_self = |pc| code.feedback(pc).a().meets(Types::CELL) || code.has_hint(DeoptHint::Generic(pc));
+        let mut tests = (0..).zip(&code.instructions).filter(|(_, instruction)| instruction.op == Bytecode::IsSelf);
+        self.unit.speculation != Speculation::Full || tests.any(|(pc, _)| has_been_self(pc))
+    }
+
+    /// Whether a loop is to be built as one. Only that of a tail call runs to the end of its function.
+    pub fn is_live_loop(&self, code: &Code, site: &LoopSite) -> bool {
+        (site.span.end as usize) < code.instructions.len() || self.may_restart(code)
     }
 
     pub fn open_loop(&mut self, site: &LoopSite) {

@@ -14,6 +14,7 @@ mod intrinsics;
 mod iteration;
 mod loops;
 mod numbers;
+mod positionals;
 mod predicates;
 mod state;
 mod summary;
@@ -81,6 +82,8 @@ struct Builder<'a> {
     handlers: &'a Summary,
     /// The variables whose slots have been mentioned, in the order of their classes of memory.
     slots: Vec<Symbol>,
+    /// Whether this is one of several callees of a call, or within one. Each gets only a share of the calls.
+    inlines_frugally: bool,
     refusal: Option<Refusal>,
 }
 
@@ -118,6 +121,7 @@ impl<'a> Builder<'a> {
             plans,
             handlers,
             slots: Vec::new(),
+            inlines_frugally: false,
             refusal: None,
         }
     }
@@ -211,7 +215,9 @@ impl<'a> Builder<'a> {
                 flow = Err(Ended);
             }
             if flow.is_ok() {
-                if let Some(site) = code.loops.iter().find(|site| site.span.start == pc) {
+                if let Some(site) =
+                    code.loops.iter().find(|site| site.span.start == pc && self.is_live_loop(&code, site))
+                {
                     self.open_loop(site);
                 }
                 flow = self.instruction(&code.instructions[pc as usize]);

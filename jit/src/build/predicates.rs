@@ -125,22 +125,17 @@ impl Builder<'_> {
         let id = self.function.lambda_id(&lambda);
         let callee = self.read(test.a, Types::VALUE)?;
         let is_other = |this: &mut Self| this.decide(test, false).map(|()| this.function.nil());
-        // Any computed call at a function's end may be a tail call of itself. Most never are, and need no loop.
-        let has_been_self = seen.is_none_or(|seen| seen.a().meets(Types::CELL));
-        let with_closure = |this: &mut Self, closure| match has_been_self {
-            true => this.shares_captures(test, closure, 0).map(|()| this.function.nil()),
-            false => Err(this.exit(ExitReason::Unreached)),
-        };
+        let with_closure = |this: &mut Self, closure| this.restart_with(test, closure).map(|()| this.function.nil());
         if lambda.is_stale() {
             return self.decide(test, false);
         }
         if let Some(known) = self.known_lambda(callee) {
-            return if known == id { self.shares_captures(test, callee, 0) } else { self.decide(test, false) };
+            return if known == id { self.restart_with(test, callee) } else { self.decide(test, false) };
         }
         if seen.is_some_and(|seen| !seen.has_failed()) {
             let cell = self.guard_for(callee, Types::CELL, ExitReason::Callee)?;
             let closure = self.guarded(Op::GuardLambda(id), &[cell], ExitReason::Callee);
-            return self.shares_captures(test, closure, 0);
+            return self.restart_with(test, closure);
         }
         self.choose_by_type(
             callee,
@@ -149,6 +144,13 @@ impl Builder<'_> {
             |this, _| is_other(this),
         )
         .map(drop)
+    }
+
+    fn restart_with(&mut self, test: &Instruction, closure: Value) -> Flow {
+        if !self.may_restart(&self.frame().code) {
+            return Err(self.exit(ExitReason::Unreached));
+        }
+        self.shares_captures(test, closure, 0)
     }
 
     /// Decides by whether a closure of the running lambda has the references that are bound now, from this one on.

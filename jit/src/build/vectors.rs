@@ -44,6 +44,17 @@ impl Builder<'_> {
         self.item_in_range(vector, index, access)
     }
 
+    /// `nth` of a vector. A computed index from the end leads to a call next time.
+    pub fn nth_item(&mut self, vector: Value, index: Value) -> Flow<Value> {
+        let (vector, mut index) = (self.guard(vector, Types::VECTOR)?, self.guard(index, Types::INT)?);
+        let length = self.emit(Op::Load(Place::Length), &[vector]);
+        if self.function.as_int(index).is_some_and(i64::is_negative) {
+            index = self.emit(Op::Int(IntOp::WrappingAdd), &[length, index]);
+        }
+        let index = self.guarded(Op::GuardIndex, &[index, length], ExitReason::Range);
+        self.item_in_range(vector, index, &self.access(0))
+    }
+
     pub fn item_in_range(&mut self, vector: Value, index: Value, access: &Access) -> Flow<Value> {
         let (class, found) = (self.class_of(index), access.found());
         self.switch_on_vector_layout(vector, access, |this, items, layout| {

@@ -66,9 +66,11 @@ impl Lowerer<'_> {
         self.builder.ins().icmp(IntCC::UnsignedLessThan, self.arguments[0], limit)
     }
 
+    /// The depth was checked on entry, so only a limit of zero matters, and the loop needs no register for the depth.
     pub fn safepoint(&mut self, inst: Value) {
-        let may_go_on = self.is_below_depth_limit();
-        self.exit_unless(inst, may_go_on, true);
+        let address = self.constant(runtime::depth_limit_address());
+        let limit = self.builder.ins().atomic_load(I64, TRUSTED, address);
+        self.exit_unless(inst, limit, true);
     }
 
     pub fn argument(&mut self, index: u16) -> clif::Value {

@@ -23,7 +23,11 @@ impl Lowerer<'_> {
             Types::INDIRECT => (word, INDIRECT_COUNT),
             objects if objects.within(BOXED) => (word, BOXED_COUNT),
             objects if !objects.meets(Types::CELL) => (self.masked(word, !TAG_MASK), STRING_COUNT),
-            _ => (stubs::count_address(&mut self.builder, word), 0),
+            objects if !objects.meets(Types::INDIRECT) => (stubs::count_address(&mut self.builder, word), 0),
+            _ => {
+                let untagged = self.masked(word, !(INDIRECT_TAG - BOXED_TAG));
+                (stubs::count_address(&mut self.builder, untagged), 0)
+            }
         }
     }
 

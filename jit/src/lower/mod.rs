@@ -26,7 +26,7 @@ use shino_runtime::jit::{self as runtime, Activity, Refusal, Site, Unit, Word, l
 pub use self::calls::signature;
 use self::exits::Exits;
 use crate::backend::Backend;
-use crate::ir::{Block, Cfg, Function, Op, Origin, Repr, Value};
+use crate::ir::{Block, Cfg, Function, IntOp, Op, Origin, Repr, Value};
 
 #[derive(Clone, Copy, Default)]
 pub struct Settings {
@@ -55,6 +55,9 @@ struct Lowerer<'a> {
     blocks: SecondaryMap<Block, Option<clif::Block>>,
     /// How many loops each block is in. A branch falls into its deeper side.
     loop_depths: SecondaryMap<Block, u8>,
+    /// That of the current block, and the greatest at which each value is used.
+    loop_depth: u8,
+    deepest_uses: SecondaryMap<Value, u8>,
     values: SecondaryMap<Value, Option<clif::Value>>,
     /// The second result of each call.
     statuses: HashMap<Value, clif::Value>,
@@ -88,6 +91,8 @@ pub fn lower(
         builder: FunctionBuilder::new(&mut function, &mut context),
         blocks: SecondaryMap::new(),
         loop_depths: SecondaryMap::new(),
+        loop_depth: 0,
+        deepest_uses: SecondaryMap::new(),
         values: SecondaryMap::new(),
         statuses: HashMap::default(),
         arguments: Vec::new(),
@@ -120,7 +125,11 @@ impl Lowerer<'_> {
         let mut is_cold = SecondaryMap::<Block, bool>::new();
         for &block in &cfg.order {
             let data = &ir.blocks[block];
-            data.insts.iter().flat_map(|&inst| &ir[inst].args).for_each(|&arg| uses[arg] += 1);
+            for &arg in data.insts.iter().flat_map(|&inst| &ir[inst].args) {
+                uses[arg] += 1;
+                let deepest = &mut self.deepest_uses[ir.original(arg)];
+                *deepest = self.loop_depths[block].max(*deepest);
+            }
             // Cranelift does not spread coldness itself.
             is_cold[block] = data.is_cold
                 || (block != Function::ENTRY && ir[ir.terminator(block)].op == Op::Exit)
@@ -139,6 +148,7 @@ impl Lowerer<'_> {
         for &block in &cfg.order {
             self.is_cold = is_cold[block];
             self.builder.switch_to_block(self.target(block));
+            self.loop_depth = self.loop_depths[block];
             match ir.blocks[block].insts.as_slice() {
                 [others @ .., test, branch]
                     if ir[*branch].args.first() == Some(test) && uses[*test] == 1 && self.is_compound(*test) =>
@@ -237,6 +247,19 @@ impl Lowerer<'_> {
             }
             Repr::Tagged | Repr::Raw | Repr::Float => Some(self.expression(value)),
         };
+        self.keep_before_loop(value);
+    }
+
+    /// Cranelift moves arithmetic to its first use, and does not always take it out of a loop again. A store is a use.
+    fn keep_before_loop(&mut self, value: Value) {
+        let is_costly = match self.ir[value].op {
+            Op::Int(op) => !matches!(op, IntOp::Add | IntOp::WrappingAdd | IntOp::Subtract),
+            op => matches!(op, Op::Float(_) | Op::ToFloat),
+        };
+        if is_costly && self.deepest_uses[value] > self.loop_depth {
+            let computed = self.get(value);
+            self.lay_out(&[computed]);
+        }
     }
 
     fn guard(&mut self, value: Value) {

@@ -54,6 +54,16 @@ impl Lowerer<'_> {
             result
         };
         match op {
+            // Cranelift branches on a comparison in one instruction, and on the overflow flag in three.
+            IntOp::Add | IntOp::Subtract
+                if is_checked && let Some(n) = self.ir.as_int(right).filter(|n| n.abs() < INT_MAX) =>
+            {
+                let step = if op == IntOp::Add { 2 * n } else { -2 * n };
+                let result = self.offset(a, step);
+                let wraps = if step < 0 { IntCC::SignedGreaterThan } else { IntCC::SignedLessThan };
+                let overflows = self.builder.ins().icmp(wraps, result, a);
+                checked(self, (result, overflows))
+            }
             IntOp::Add | IntOp::WrappingAdd | IntOp::Subtract => {
                 let doubled = self.offset(b, -1);
                 let ins = self.builder.ins();

@@ -60,29 +60,36 @@ impl Lowerer<'_> {
 
     fn branch_on_any_texts(&mut self, a: Value, b: Value, same: clif::Block, different: clif::Block) {
         let [start_alike, start_apart] = [self.block(), self.block()];
-        let unsure = self.cold_block();
+        let [one_is_long, unsure] = [self.cold_block(), self.cold_block()];
         let [a_words, b_words] = [a, b].map(|text| self.words_of(text));
         let [a_first, b_first] = [a_words, b_words].map(|words| self.load(words, 0));
         let is_alike = self.builder.ins().icmp(IntCC::Equal, a_first, b_first);
         self.branch(is_alike, start_alike, start_apart);
 
-        // That settles it if either is short, or if both have their hashes.
+        // That settles it if both are short, or both have their hashes. So it does if only one is short, or if their
+        // lengths differ.
         self.builder.switch_to_block(start_apart);
-        let (either, both) = (self.builder.ins().bor(a_first, b_first), self.builder.ins().band(a_first, b_first));
-        let (has_short, are_hashed) = (self.masked(either, TEXT_IS_SHORT), self.masked(both, TEXT_IS_HASHED));
-        let is_settled = self.builder.ins().bor(has_short, are_hashed);
+        let both = self.builder.ins().band(a_first, b_first);
+        let is_settled = self.masked(both, TEXT_IS_SHORT | TEXT_IS_HASHED);
+        self.branch(is_settled, different, one_is_long);
+
+        self.builder.switch_to_block(one_is_long);
+        let differences = self.builder.ins().bxor(a_first, b_first);
+        let is_settled = self.masked(differences, TEXT_IS_SHORT | Word::MAX << LONG_LENGTH_SHIFT);
         self.branch(is_settled, different, unsure);
 
         self.builder.switch_to_block(start_alike);
-        let is_short = self.masked(a_first, TEXT_IS_SHORT);
-        self.continue_if(is_short, true, unsure);
         let [a_second, b_second] = [a_words, b_words].map(|words| self.load(words, WORD_BYTES));
+        // For long texts, that is the address of the buffer.
         let is_same = self.builder.ins().icmp(IntCC::Equal, a_second, b_second);
-        self.branch(is_same, same, different);
+        self.continue_if(is_same, false, same);
+        let is_short = self.masked(a_first, TEXT_IS_SHORT);
+        self.branch(is_short, different, unsure);
 
         self.builder.switch_to_block(unsure);
-        let args = [self.get(a), self.get(b)];
-        let [is_same] = self.helper(Helper::SameText, &args);
+        let args = [self.get(a), self.get(b), self.lay_out(&[])];
+        self.rare_helper(Helper::SameText, &args);
+        let is_same = self.load(args[2], 0);
         self.branch(is_same, same, different);
     }
 

@@ -4,7 +4,7 @@ use shino_runtime::Value as Datum;
 use shino_runtime::jit::{Helper, Types, Word, layout};
 
 use crate::Fault;
-use crate::ir::{Condition, FloatOp, Function, IntOp, Object, Op, Value};
+use crate::ir::{Condition, Function, IntOp, Object, Op, Value};
 
 pub enum Folded {
     Same,
@@ -24,17 +24,6 @@ pub fn fold(function: &mut Function, inst: Value) -> Folded {
     folder.fold().unwrap_or(Folded::Same)
 }
 
-/// What a float is, unless it is NaN.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Sign {
-    Unknown,
-    NotNegative,
-    Positive,
-}
-
-/// How many additions deep a sign is looked for.
-const SIGN_DEPTH: usize = 4;
-
 struct Folder<'a> {
     function: &'a mut Function,
     inst: Value,
@@ -53,20 +42,6 @@ impl Folder<'_> {
 
     fn int(&self, index: usize) -> Option<i64> {
         self.function.as_int(self.arg(index))
-    }
-
-    fn sign(&self, float: Value, depth: usize) -> Sign {
-        let inst = &self.function[float];
-        match inst.op {
-            Op::FloatConstant(bits) if f64::from_bits(bits) > 0.0 => Sign::Positive,
-            Op::Float(FloatOp::Multiply) if inst.args[0] == inst.args[1] => Sign::NotNegative,
-            Op::Float(FloatOp::Abs) => Sign::NotNegative,
-            Op::Float(FloatOp::Add) if depth > 0 => {
-                let [a, b] = [0, 1].map(|index| self.sign(inst.args[index], depth - 1));
-                if a.min(b) == Sign::Unknown { Sign::Unknown } else { a.max(b) }
-            }
-            _ => Sign::Unknown,
-        }
     }
 
     fn truth(&mut self, holds: bool) -> Option<Folded> {
@@ -104,7 +79,6 @@ impl Folder<'_> {
             Op::Compare(condition) => self.compare(condition),
             Op::FloatCompare(Condition::Equal) => match (self.maker(0).0, self.maker(1).0) {
                 (Op::FloatConstant(a), Op::FloatConstant(b)) => self.truth(f64::from_bits(a) == f64::from_bits(b)),
-                (_, Op::FloatConstant(0)) if self.sign(self.arg(0), SIGN_DEPTH) == Sign::Positive => self.truth(false),
                 _ => None,
             },
             Op::SameText => self.same_text(),

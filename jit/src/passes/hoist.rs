@@ -9,8 +9,10 @@ use shino_runtime::jit::{DeoptHint, ExitReason, Types};
 use crate::Fault;
 use crate::ir::{Cfg, Exit, Function, IntOp, Loop, Motion, Op, Value};
 
-/// Sizes and indices are guessed to be at most this, so that the product of two, plus a third, cannot overflow.
-const SMALL: i64 = (1 << 31) - 1;
+/// Factors are guessed to be at most this, so that the product of two, plus a third, cannot overflow.
+const FACTOR: i64 = (1 << 31) - 1;
+/// Sizes and indices are guessed to be at most this, so that the sum of two is still such a factor.
+const INDEX: i64 = FACTOR / 2;
 
 pub fn run(function: &mut Function) {
     let cfg = Cfg::of(function);
@@ -68,25 +70,27 @@ fn guess_small(function: &mut Function, each: &Loop, inside: &HashSet<Value>) {
     let params = &function.blocks[each.header].params;
     let first_value =
         |value| params.iter().position(|&param| param == function.original(value)).map(|index| entry[index]);
-    let mut guessed = Vec::new();
+    let (mut guessed, mut indices) = (Vec::new(), Vec::new());
     for inst in insts() {
         match (inst.op, inst.args.as_slice()) {
             (Op::Int(IntOp::Multiply), args) => guessed.extend(args.iter().map(|&arg| first_value(arg).unwrap_or(arg))),
-            (Op::GuardIndex, &[index, _]) => guessed.extend(first_value(index)),
+            (Op::GuardIndex, &[index, _]) => indices.extend(first_value(index)),
             (Op::Int(IntOp::Add), &[counter, step]) if function.as_int(step) == Some(1) => {
-                guessed.extend(first_value(counter))
+                indices.extend(first_value(counter))
             }
-            (Op::Compare(_), &[counter, limit]) if first_value(counter).is_some() => guessed.push(limit),
+            (Op::Compare(_), &[counter, limit]) if first_value(counter).is_some() => indices.push(limit),
             _ => {}
         }
     }
+    guessed.extend(&indices);
     guessed.retain(|value| {
         !inside.contains(value) && function[*value].types == Types::INT && function.as_int(*value).is_none()
     });
     guessed.sort();
     guessed.dedup();
     for value in guessed {
-        let guard = function.make(Op::GuardRange(0, SMALL), &[value], origin);
+        let most = if indices.contains(&value) { INDEX } else { FACTOR };
+        let guard = function.make(Op::GuardRange(0, most), &[value], origin);
         function[guard].exit = Some(Exit::new(state, ExitReason::Hoisted, Some(hint)));
         function.insert_at_end(each.preheader, guard);
     }

@@ -10,7 +10,7 @@ use shino_runtime::limits;
 
 use super::interval::Interval;
 use crate::Fault;
-use crate::ir::{Block, Cfg, Condition, Function, IntOp, Loop, Op, Place, Value};
+use crate::ir::{Block, Cfg, Condition, FloatOp, Function, IntOp, Loop, Memory, Op, Place, Value};
 
 /// A signal can wait for a loop that counts no further than this.
 const BRIEF: i64 = 1000;
@@ -23,6 +23,17 @@ enum Fact {
     Above(Value, i128),
     Within(Interval),
 }
+
+/// What a float is, unless it is NaN.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Sign {
+    Unknown,
+    NotNegative,
+    Positive,
+}
+
+/// How many operations deep a sign is looked for.
+const SIGN_DEPTH: usize = 5;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Round {
@@ -87,10 +98,28 @@ impl Analysis<'_> {
                     && function.original(next.args[0]) == param
                     && function.as_int(next.args[1]).is_some_and(|step| step > 0)
             };
-            self.intervals[param].is_within(Interval::new(-BRIEF, BRIEF)) && self.cfg.latches(each.header).all(steps)
+            let ends_soon = self.intervals[param].is_within(Interval::new(-BRIEF, BRIEF)) || self.scans(each, param);
+            ends_soon && self.cfg.latches(each.header).all(steps)
         };
         each.blocks.iter().all(|&block| block == each.header || !self.cfg.is_loop_header(block))
             && function.blocks[each.header].params.iter().enumerate().any(is_counter)
+    }
+
+    /// Whether the loop counts through a vector and calls nothing. It is then as brief as a primitive would be.
+    fn scans(&self, each: &Loop, counter: Value) -> bool {
+        let function = &*self.function;
+        let branch = &function[function.terminator(each.header)];
+        let (Op::Branch(_, done), &[test]) = (branch.op, &branch.args[..]) else { return false };
+        let (Op::Compare(Condition::Less), &[index, limit]) = (function[test].op, &function[test].args[..]) else {
+            return false;
+        };
+        let mut ops = each.blocks.iter().flat_map(|&block| &function.blocks[block].insts).map(|&it| function[it].op);
+        function.original(index) == counter
+            && self.intervals[counter].is_within(Interval::NATURAL)
+            && function[function.original(limit)].op == Op::Load(Place::Length)
+            && !each.blocks.contains(&done)
+            && !each.writes.meets(Memory::VECTOR)
+            && !ops.any(|op| op.is_call() || matches!(op, Op::New(_)))
     }
 
     fn incoming(&self, block: Block, index: usize) -> Interval {
@@ -217,6 +246,7 @@ impl Analysis<'_> {
         let is_settled = match self.function[inst].op {
             Op::GuardRange(low, high) => self.arg(inst, 0).is_within(Interval::new(low, high)),
             Op::GuardIndex => self.is_in_bounds(self.function[inst].args[0], self.function[inst].args[1]),
+            Op::Check(false) => return !self.is_never_zero(self.function[inst].args[0]),
             Op::Int(op) => {
                 let (a, b) = (self.arg(inst, 0), self.arg(inst, 1));
                 let is_natural = a.is_within(Interval::NATURAL) || self.function.plants(Fault::Ranges);
@@ -234,6 +264,36 @@ impl Analysis<'_> {
             self.function.replace(inst, self.function[inst].args[0]);
         }
         !is_settled
+    }
+
+    /// Whether this compares a positive float with zero.
+    fn is_never_zero(&self, test: Value) -> bool {
+        let test = &self.function[test];
+        test.op == Op::FloatCompare(Condition::Equal)
+            && self.function[test.args[1]].op == Op::FloatConstant(0)
+            && self.sign(test.args[0], SIGN_DEPTH) == Sign::Positive
+    }
+
+    fn sign(&self, float: Value, depth: usize) -> Sign {
+        let inst = &self.function[float];
+        let of_operands = || [0, 1].map(|index| self.sign(inst.args[index], depth - 1));
+        match inst.op {
+            Op::FloatConstant(bits) if f64::from_bits(bits) > 0.0 => Sign::Positive,
+            Op::ToFloat if self.function[inst.args[0]].types == Types::INT => match self.arg(float, 0) {
+                interval if interval.is_within(Interval::NATURAL.above(1)) => Sign::Positive,
+                interval if interval.is_within(Interval::NATURAL) => Sign::NotNegative,
+                _ => Sign::Unknown,
+            },
+            Op::Float(FloatOp::Multiply) if inst.args[0] == inst.args[1] => Sign::NotNegative,
+            Op::Float(FloatOp::Abs) => Sign::NotNegative,
+            // A product of positive floats may round to zero.
+            Op::Float(FloatOp::Multiply) if depth > 0 => of_operands().into_iter().fold(Sign::NotNegative, Sign::min),
+            Op::Float(FloatOp::Add) if depth > 0 => {
+                let [a, b] = of_operands();
+                if a.min(b) == Sign::Unknown { Sign::Unknown } else { a.max(b) }
+            }
+            _ => Sign::Unknown,
+        }
     }
 
     fn is_in_bounds(&self, index: Value, length: Value) -> bool {

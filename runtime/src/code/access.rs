@@ -1,9 +1,13 @@
 //! What an instruction has met when it looked into a container.
 
+use std::hash::{Hash, Hasher};
+
 use crate::value::{Shape, Types, Value};
 
 /// The most shapes that are told apart.
 const SHAPES: usize = 4;
+/// The most keys of records that are told apart.
+const NAMES: usize = 4;
 
 /// The feedback of one step of a path such as `($grid i j)`.
 #[derive(Clone, Default, Hash)]
@@ -13,11 +17,23 @@ pub struct Access {
     found: Types,
     stored: Types,
     shapes: Vec<Shape>,
+    /// Up to one more than `NAMES`.
+    names: Vec<Name>,
     has_met_other: bool,
     has_met_other_dictionary: bool,
     has_met_plain_vector: bool,
     has_met_float_vector: bool,
     has_missed: bool,
+}
+
+/// A text that has been the key of a record. It is known by its address, as a symbol or a literal can be.
+#[derive(Clone)]
+struct Name(Value);
+
+impl Hash for Name {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.word().hash(state);
+    }
 }
 
 impl Access {
@@ -40,6 +56,11 @@ impl Access {
 
     pub fn shapes(&self) -> &[Shape] {
         &self.shapes
+    }
+
+    /// The texts that it has looked up in records, or none if they are many.
+    pub fn names(&self) -> Vec<&Value> {
+        self.names.iter().filter(|_| self.names.len() <= NAMES).map(|name| &name.0).collect()
     }
 
     /// Whether it has met what is no container.
@@ -70,9 +91,19 @@ impl Access {
         Self { found: Types::VALUE, ..self }
     }
 
-    #[inline]
-    pub(crate) fn meet(&mut self, container: &Value, key: Types) {
-        self.keys = self.keys | key;
+    #[inline(always)]
+    pub(crate) fn meet(&mut self, container: &Value, key: &Value) {
+        let types = key.types();
+        self.keys = self.keys | types;
+        self.meet_container(container);
+        let wants_names = !self.shapes.is_empty() && !self.has_met_other_dictionary && self.names.len() <= NAMES;
+        if wants_names && types.within(Types::TEXT) && !self.names.iter().any(|name| name.0.word() == key.word()) {
+            self.names.push(Name(key.clone()));
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn meet_container(&mut self, container: &Value) {
         if let Some(dict) = container.as_dict() {
             self.containers = self.containers | Types::DICT;
             match dict.shape() {
@@ -127,8 +158,8 @@ mod tests {
         for (count, key) in (1..).zip(["a", "b", "c", "d", "e"]) {
             let record = Dict::default();
             record.insert_field(&key.into(), Value::NIL);
-            access.meet(&record, Types::SYMBOL);
-            access.meet(&record, Types::SYMBOL);
+            access.meet_container(&record);
+            access.meet_container(&record);
             assert_eq!((access.shapes().len(), access.has_met_other_dictionary()), (count.min(SHAPES), count > SHAPES));
         }
     }

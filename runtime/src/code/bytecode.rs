@@ -222,7 +222,7 @@ impl Code {
     /// What the instruction at `pc` has met in the `step`th container that it looks into.
     pub fn access(&self, pc: Pc, step: usize) -> Access {
         let (instruction, seen) = (&self.instructions[pc as usize], self.feedback(pc));
-        let mut access = self.steps.site(self.steps.get(pc)).access(step);
+        let mut access = self.steps.get(pc).site().access(step);
         // The interpreter's fast paths write only to the step. There `b` is `INT` for a plain vector, and `FLOAT` for
         // one of floats, which only ever ends a path.
         let is_last = step + 1 >= instruction.args.len();
@@ -238,13 +238,13 @@ impl Code {
     /// A number that changes when the instruction at `pc` meets something new.
     pub(crate) fn feedback_digest(&self, pc: Pc) -> u64 {
         let (instruction, step) = (&self.instructions[pc as usize], self.steps.get(pc));
-        let accesses = has_site(instruction.op).then(|| self.steps.site(step).accesses.borrow());
+        let accesses = has_site(instruction.op).then(|| step.site().accesses.borrow());
         foldhash::fast::FixedState::default().hash_one((step.feedback(), accesses.as_deref()))
     }
 
     /// The callees of the `Call` at `pc`.
     pub fn callees(&self, pc: Pc) -> Callees {
-        self.steps.site(self.steps.get(pc)).callees()
+        self.steps.get(pc).site().callees()
     }
 
     pub fn is_retired(&self) -> bool {

@@ -36,7 +36,8 @@ impl Feedback {
         Types::from_bits((self.0 >> 16) as u16)
     }
 
-    /// What was fetched from a container or stored in it, what numeric texts spelled, or an intrinsic's later arguments.
+    /// What was fetched from a container or stored in it, what numeric texts spelled, an intrinsic's later arguments, or
+    /// the result of any other primitive.
     pub fn c(self) -> Types {
         Types::from_bits((self.0 >> 32) as u16)
     }

@@ -1,6 +1,7 @@
 //! Bytecode as the interpreter runs it: operands resolved to addresses, with room for type feedback.
 
 use std::cell::{Cell, RefCell, RefMut};
+use std::ptr::NonNull;
 use std::rc::{Rc, Weak};
 
 use super::{Access, Bytecode, Callees, Feedback, Instruction, Lambda, Op, Operand, Pc};
@@ -82,10 +83,9 @@ actions! {
 /// | `Drop`, `Unbind`  |                     |                 | the count            |
 /// | `SetItem`         | the value           |                 |                      |
 /// | `Closure`         |                     |                 | the lambda's `Rc`    |
-/// | `Call`            |                     |                 | the call site        |
 /// | `CallOrIndex`     |                     |                 | the only argument    |
 /// | `Return`          | the status, if set  |                 |                      |
-#[repr(C, align(32))]
+#[repr(C)]
 pub(crate) struct Step {
     pub action: Cell<Action>,
     /// Its own flags, and those of its feedback.
@@ -97,11 +97,20 @@ pub(crate) struct Step {
     pub dst: Address,
     pub a: Address,
     pub b: Address,
+    site: Option<NonNull<Site>>,
 }
 
-const _: () = assert!(size_of::<Step>() == 32);
+const _: () = assert!(size_of::<Step>() == 40);
 
 impl Step {
+    /// # Panics
+    /// Unless its instruction calls, or looks into a container.
+    #[inline(always)]
+    pub fn site(&self) -> &Site {
+        // SAFETY: a step is only ever borrowed from its `Steps`, which own the site.
+        unsafe { self.site.expect("the step has a site").as_ref() }
+    }
+
     #[inline(always)]
     pub fn has(&self, flag: u8) -> bool {
         self.flags.get() & flag != 0
@@ -138,7 +147,7 @@ pub(crate) const FLAG_STATUS: isize = -1;
 /// The most arguments that a call's fast path takes.
 pub(crate) const FAST_ARGUMENTS: usize = 8;
 
-/// The field that a symbol has last named in a record.
+/// The field that a symbol has named in a record.
 #[derive(Clone, Copy)]
 pub(crate) struct FieldCache {
     pub shape: Shape,
@@ -151,15 +160,29 @@ pub(crate) struct FieldCache {
 pub(crate) struct Site {
     /// Each argument, and whether the call uses it up.
     pub args: Box<[(Address, bool)]>,
+    /// The arguments that are marked to splice.
+    pub spliced: Box<[Address]>,
     /// The last callee. It is only compared, so it may dangle.
     last: Cell<*const Lambda>,
     callees: RefCell<Vec<Weak<Lambda>>>,
     pub(super) accesses: RefCell<Vec<Access>>,
-    pub field: Cell<Option<FieldCache>>,
+    /// The newest is first.
+    fields: [Cell<Option<FieldCache>>; 2],
 }
 
 impl Site {
     const FEW: usize = 4;
+
+    /// `shape` is the address of one.
+    #[inline(always)]
+    pub fn cached_field(&self, shape: Word, key: Word) -> Option<FieldCache> {
+        self.fields.iter().find_map(|it| it.get().filter(|it| it.shape.address() == shape && it.key == key))
+    }
+
+    #[inline]
+    pub fn cache_field(&self, field: FieldCache) {
+        self.fields[1].set(self.fields[0].replace(Some(field)));
+    }
 
     #[inline(always)]
     pub fn has_just_met(&self, lambda: *const Lambda) -> bool {
@@ -205,38 +228,29 @@ impl Site {
 
 pub(crate) struct Steps {
     steps: Box<[Step]>,
-    sites: Box<[Site]>,
-    /// For each step, how many sites come before it.
-    site_indices: Box<[u32]>,
+    _sites: Box<[Site]>,
 }
 
 impl Steps {
     /// # Safety
     /// The result points into `code`'s constants, lambdas and loops, which must outlive it and never move.
     pub(super) unsafe fn link(code: &Bytecode) -> Self {
-        let mut sites = Vec::new();
-        let mut site_indices = Vec::with_capacity(code.instructions.len());
-        for instruction in &code.instructions {
-            site_indices.push(sites.len() as u32);
-            if has_site(instruction.op) {
-                let args = instruction.args.iter().map(|arg| (address(code, arg.operand), is_temp(arg.operand)));
-                sites.push(Site { args: args.collect(), ..Site::default() });
-            }
-        }
-        let sites = sites.into_boxed_slice();
+        let with_sites = code.instructions.iter().filter(|instruction| has_site(instruction.op));
+        let sites: Box<[Site]> = with_sites.map(|instruction| site(code, instruction)).collect();
+        let mut unused_sites = sites.iter();
         let mut steps: Box<[Step]> = code.instructions.iter().map(|instruction| step(code, instruction)).collect();
         let first = steps.as_ptr();
         for (pc, (step, instruction)) in steps.iter_mut().zip(&code.instructions).enumerate() {
+            step.site = has_site(instruction.op).then(|| unused_sites.next()).flatten().map(NonNull::from);
             let target = Address(first.wrapping_add(instruction.target as usize) as isize);
             match step.action.get() {
                 Action::Next | Action::NextEntry => step.b = target,
                 Action::Add if ends_counting_loop(&code.instructions, pc) => step.action.set(Action::Count),
-                Action::Call => step.b = Address::of(&sites[site_indices[pc] as usize]),
                 _ if instruction.jumps() => step.dst = target,
                 _ => {}
             }
         }
-        Self { steps, sites, site_indices: site_indices.into() }
+        Self { steps, _sites: sites }
     }
 
     pub fn get(&self, pc: Pc) -> &Step {
@@ -251,12 +265,6 @@ impl Steps {
     #[inline(always)]
     pub(crate) fn pc(&self, step: *const Step) -> Pc {
         ((step as usize - self.steps.as_ptr() as usize) / size_of::<Step>()) as Pc
-    }
-
-    /// The site of a step that was made from an instruction that has one.
-    #[inline(always)]
-    pub(crate) fn site(&self, step: &Step) -> &Site {
-        &self.sites[self.site_indices[self.pc(step) as usize] as usize]
     }
 
     pub(crate) fn redirect(&self) {
@@ -284,6 +292,15 @@ fn is_temp(operand: Operand) -> bool {
     matches!(operand, Operand::Temp(_))
 }
 
+fn site(code: &Bytecode, instruction: &Instruction) -> Site {
+    let args = instruction.args.iter();
+    Site {
+        spliced: args.clone().filter(|arg| arg.is_spliced).map(|arg| address(code, arg.operand)).collect(),
+        args: args.map(|arg| (address(code, arg.operand), is_temp(arg.operand))).collect(),
+        ..Site::default()
+    }
+}
+
 /// The step of an instruction, but for its target and its call site.
 fn step(code: &Bytecode, instruction: &Instruction) -> Step {
     let &Instruction { op, dst, a, b, c, index, when, ref args, .. } = instruction;
@@ -292,7 +309,7 @@ fn step(code: &Bytecode, instruction: &Instruction) -> Step {
     let (action, b) = match (op, &**args) {
         (Op::Succeeded, _) if a != Operand::None => (Action::SavedSucceeded, b),
         (Op::Call, [only]) if may_index => (Action::CallOrIndex, only.operand),
-        (Op::Call, _) if splices || args.len() > FAST_ARGUMENTS => (Action::General, b),
+        (Op::Call, _) if args.len() > FAST_ARGUMENTS => (Action::General, b),
         _ => (Action::of(op), b),
     };
     let flags = [
@@ -311,6 +328,7 @@ fn step(code: &Bytecode, instruction: &Instruction) -> Step {
         dst: address(code, dst),
         a: address(code, a),
         b: address(code, b),
+        site: None,
     };
     match (op, a) {
         (Op::SetItem, _) => step.dst = address(code, c),

@@ -11,7 +11,7 @@ pub struct Tier {
     pub(crate) countdown: Cell<i64>,
     /// How often it has been compiled.
     pub(crate) attempts: Cell<u8>,
-    /// Whether a loop has once let the loop around it go first.
+    /// Whether a loop has once let the loop or the function around it go first.
     pub(crate) has_deferred: Cell<bool>,
     /// Its native code, whose type only the `Vm` knows.
     pub(crate) unit: RefCell<Option<Weak<dyn Any>>>,

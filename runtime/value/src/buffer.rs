@@ -20,6 +20,7 @@ pub(super) struct Buffer {
     pub bytes: [u8; 0],
 }
 
+const _: () = assert!(offset_of!(Buffer, strings) == BUFFER_STRINGS as usize);
 const _: () = assert!(offset_of!(Buffer, ascii) == BUFFER_ASCII as usize);
 const _: () = assert!(offset_of!(Buffer, bytes) == BUFFER_BYTES as usize);
 

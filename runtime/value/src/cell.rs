@@ -39,9 +39,21 @@ impl Value {
     /// The number of cells along a list, or `None` if it is circular.
     #[inline]
     pub fn list_length(&self) -> Option<usize> {
-        let mut items = self.items();
-        items.pass_over(usize::MAX);
-        items.rest.as_pair().is_none().then_some(items.steps)
+        let (mut cell, mut length) = (self.word(), 0);
+        // Brent's cycle test: the stretches double, until one comes back to its start.
+        loop {
+            let (landmark, end) = (cell, 2 * length + 16);
+            while length < end {
+                if cell & TAG_MASK != CELL_TAG {
+                    return Some(length);
+                }
+                // SAFETY: `self` keeps every cell after it alive.
+                (cell, length) = (unsafe { *field(cell, CELL_REST) }, length + 1);
+                if cell == landmark {
+                    return None;
+                }
+            }
+        }
     }
 
     /// The items of a list that ends in `()`.

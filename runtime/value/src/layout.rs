@@ -42,6 +42,7 @@ pub const CELL_REST: i32 = 8;
 pub const CELL_COUNT: i32 = 16;
 pub const STRING_COUNT: i32 = 8;
 pub const STRING_SHORT: i32 = 16;
+pub const SYMBOL_COUNT: i32 = -8;
 pub const BOXED_KIND: i32 = -24;
 pub const BOXED_COUNT: i32 = -16;
 pub const BOXED_PAYLOAD: i32 = -8;
@@ -67,12 +68,17 @@ pub const TEXT_IS_SHORT: Word = 0b01;
 pub const TEXT_IS_HASHED: Word = 0b10;
 pub const LONG_LENGTH_SHIFT: u32 = 31;
 
-// From a long string's buffer: how many of its first bytes are known to be ASCII, and the bytes.
+// From a long string's buffer: how many strings share it, how many of its first bytes are known to be ASCII, and the bytes.
+pub const BUFFER_STRINGS: i32 = 0;
 pub const BUFFER_ASCII: i32 = 24;
 pub const BUFFER_BYTES: i32 = 32;
 
 /// The offset of the count within an object, one byte for each tag, to be shifted by the tag's two top bits.
 pub const COUNT_OFFSETS: Word = 0x08_08_18_08;
+
+/// From a tagged value to its count: a signed byte for each tag, to be shifted by the tag. It omits `INDIRECT_TAG`.
+pub const COUNT_DISTANCES: u32 =
+    u32::from_le_bytes([STRING_COUNT as u8, CELL_COUNT as u8, SYMBOL_COUNT as u8, BOXED_COUNT as u8]);
 
 /// In a cell's link: the other bits are the address of the lambda that this list is called as.
 pub const LINK_LAMBDA: Word = 0b001;
@@ -130,6 +136,12 @@ pub const fn tag_int(n: i64) -> Word {
 
 pub const fn untag_int(word: Word) -> i64 {
     word as i64 >> 1
+}
+
+/// The reference that the slot of a captured variable stands for, as plain data.
+#[inline(always)]
+pub const fn reference_of(indirect: Word) -> Word {
+    indirect & !TAG_MASK | BOXED_TAG
 }
 
 /// The address of the word at `offset` bytes from a tagged word.

@@ -19,7 +19,7 @@ pub struct Symbol(NonZeroU64, std::marker::PhantomData<*const ()>);
 
 #[repr(C)]
 struct Info {
-    /// The name as a short string's words, or zeros if it is long.
+    /// The name as a short string's words, or if it is long, its length as a long string has it, and its address.
     short_name: [Word; 2],
     name: Box<[u8]>,
     flags: Cell<u8>,
@@ -89,9 +89,12 @@ impl Symbol {
     }
 
     fn new(name: &[u8]) -> Self {
-        let short_name = if name.len() <= text::SHORT_LENGTH { text::pack(name) } else { [0; 2] };
-        let info =
-            Box::leak(Box::new(Info { short_name, name: name.into(), flags: Cell::new(0), previous: NEWEST.get() }));
+        let name: Box<[u8]> = name.into();
+        let short_name = match name.len() {
+            ..=text::SHORT_LENGTH => text::pack(&name),
+            length => [(length as Word) << LONG_LENGTH_SHIFT, name.as_ptr() as Word],
+        };
+        let info = Box::leak(Box::new(Info { short_name, name, flags: Cell::new(0), previous: NEWEST.get() }));
         let symbol = Self::at(pool::allocate([NIL, 0, NIL, std::ptr::from_ref(info) as Word]));
         NEWEST.set(Some(symbol));
         symbol
@@ -188,7 +191,7 @@ impl Symbol {
         if !self.raw().is_indirect() {
             self.replace_raw(Value::reference(self.replace_raw(Value::NIL)).into_indirect());
         }
-        Value::wrap(self.raw().into_word() & !TAG_MASK | BOXED_TAG)
+        Value::wrap(reference_of(self.raw().into_word()))
     }
 
     #[inline]

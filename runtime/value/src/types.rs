@@ -30,6 +30,8 @@ impl Types {
     pub const NUMBER: Self = Self::INT.with(Self::FLOAT);
     pub const TEXT: Self = Self::STRING.with(Self::SYMBOL);
     pub const LIST: Self = Self::NIL.with(Self::CELL);
+    /// The keys of a dictionary that need no conversion.
+    pub const KEY: Self = Self::TEXT.with(Self::INT);
     /// The types that have no count to keep.
     pub const UNCOUNTED: Self = Self::INT.with(Self::NIL).with(Self::SYMBOL);
 

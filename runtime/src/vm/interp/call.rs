@@ -19,16 +19,23 @@ const ALIAS_LIMIT: usize = 100;
 
 /// Adds what `@value` stands for.
 pub(crate) fn splice(value: &Value, args: &mut impl Extend<Value>) -> Result<()> {
+    for_each_spliced(value, |item| args.extend([item]))
+}
+
+#[inline(always)]
+fn for_each_spliced(value: &Value, mut add: impl FnMut(Value)) -> Result<()> {
     if let Some(vector) = value.as_vector() {
-        args.extend(vector.iter());
+        vector.iter().for_each(add);
     } else if value.is_list() {
         let mut items = value.items();
-        args.extend(items.by_ref());
+        for item in &mut items {
+            add(item);
+        }
         if items.is_circular() {
             return Err(ErrorKind::Type.error("a circular list cannot be spliced"));
         }
     } else {
-        args.extend([value.clone()]);
+        add(value.clone());
     }
     Ok(())
 }
@@ -39,7 +46,7 @@ impl Vm {
         if self.options().compat && value.as_pair().is_some() && value.proper_list().is_none() {
             return Err(expected("a list that ends in () after @", value));
         }
-        splice(value, args)
+        for_each_spliced(value, |item| args.push(item))
     }
 
     /// The special form that calling `callee` comes to, through any names for it.

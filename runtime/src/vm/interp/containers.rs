@@ -4,15 +4,13 @@ use bstr::ByteSlice;
 
 use crate::code::steps::{FieldCache, Site};
 use crate::code::{Intrinsic, Op};
+use crate::error::Outcome;
 use crate::value::{Dict, Types, Value};
-
-/// The keys that need no conversion.
-const KEYS: Types = Types::TEXT.with(Types::INT);
 
 /// The index of a record's field, if the site has already met this shape and this key.
 #[inline(always)]
 fn cached_field(site: &Site, dict: &Dict, key: &Value) -> Option<usize> {
-    site.field.get().filter(|cache| Some(cache.shape) == dict.shape() && cache.key == key.word()).map(|it| it.index)
+    site.cached_field(dict.shape()?.address(), key.word()).map(|it| it.index)
 }
 
 /// Finds a record's field and remembers it, if the key is a symbol: no other key's word is sure to keep its meaning.
@@ -20,7 +18,7 @@ fn cached_field(site: &Site, dict: &Dict, key: &Value) -> Option<usize> {
 fn cache_field(site: &Site, dict: &Dict, key: &Value) -> Option<usize> {
     let shape = dict.shape().filter(|_| key.as_symbol().is_some())?;
     let index = shape.index_of(key)?;
-    site.field.set(Some(FieldCache { shape, key: key.word(), index }));
+    site.cache_field(FieldCache { shape, key: key.word(), index });
     Some(index)
 }
 
@@ -36,14 +34,14 @@ pub(super) fn look_up(site: &Site, step: usize, container: &Value, key: &Value) 
             dict.field(index)
         }
         Some(dict) => {
-            access.meet(container, key.types());
+            access.meet(container, key);
             match (step == 0).then(|| cache_field(site, dict, key)).flatten() {
                 Some(index) => dict.field(index),
-                None => key.types().within(KEYS).then(|| dict.get(key))??,
+                None => key.types().within(Types::KEY).then(|| dict.get(key))??,
             }
         }
         None => {
-            access.meet(container, key.types());
+            access.meet(container, key);
             Some(container.as_vector()?.get(key.as_int()? as usize)?)
         }
     };
@@ -69,31 +67,32 @@ pub(super) fn follow_path(site: &Site, container: &Value, keys: impl Iterator<It
 pub(super) fn store(site: &Site, container: &Value, key: &Value, value: Value) -> Option<()> {
     let mut access = site.access_mut(0);
     access.store(value.types());
-    access.meet(container, key.types());
+    access.meet(container, key);
     match container.as_dict() {
         Some(dict) if let Some(index) = cache_field(site, dict, key) => {
             dict.set_field(index, value);
             Some(())
         }
-        Some(dict) if key.types().within(KEYS) => dict.insert(key, value),
+        Some(dict) if key.types().within(Types::KEY) => dict.insert(key, value),
         Some(_) => None,
         None => container.as_vector()?.set(key.as_int()? as usize, value),
     }
 }
 
-/// Notes the dictionary that `has` or `get` is about to look into.
+/// Notes the container that an intrinsic has looked into or made.
 #[inline]
-pub(super) fn note_arguments(site: &Site, intrinsic: Intrinsic, args: &[Value]) {
-    if let (Intrinsic::Has | Intrinsic::Get, [dict, key, ..]) = (intrinsic, args) {
-        look_up(site, 0, dict, key);
-    }
-}
-
-/// Notes the shape of the record that `dict` has made.
-#[inline]
-pub(super) fn note_result(site: &Site, intrinsic: Intrinsic, result: &Value) {
-    if intrinsic == Intrinsic::Dict {
-        site.access_mut(0).meet(result, Types::NONE);
+pub(super) fn note_intrinsic(site: &Site, intrinsic: Intrinsic, args: &[Value], outcome: &Outcome) {
+    match (intrinsic, args) {
+        (Intrinsic::Has | Intrinsic::Get | Intrinsic::Nth, [container, key, default @ ..]) => {
+            let mut access = site.access_mut(0);
+            access.meet(container, key);
+            access.find(outcome.succeeded().then_some(&outcome.value));
+            if default.first().is_some_and(|default| default.is(&outcome.value)) {
+                access.find(None);
+            }
+        }
+        (Intrinsic::Dict, _) => site.access_mut(0).meet_container(&outcome.value),
+        _ => {}
     }
 }
 
@@ -116,7 +115,7 @@ pub(super) fn item_from(site: &Site, op: Op, sequence: &Value, place: usize) -> 
         None => {
             let item = sequence.as_vector()?.get(place)?;
             let mut access = site.access_mut(0);
-            access.meet(sequence, Types::INT);
+            access.meet(sequence, &Value::int(0));
             access.find(Some(&item));
             (item, place + 1)
         }

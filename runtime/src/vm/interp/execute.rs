@@ -7,8 +7,10 @@ use std::rc::Rc;
 use super::indexing::{
     field_slot, float_item_slot, follow_path, item_slot, look_up, nested_float, nested_item, store_item, take_item,
 };
-use super::slots::{finish_with, float_in, has_kind, peek, share, store, store_float, store_raw, take};
-use super::{Next, containers};
+use super::slots::{
+    empty_register, finish_with, float_in, has_kind, peek, share, store, store_float, store_raw, store_result, take,
+};
+use super::{Next, containers, operations};
 use crate::code::steps::*;
 use crate::code::{AsCode, Feedback, Intrinsic, Lambda, Primitive, Tier};
 use crate::error::{Outcome, Status};
@@ -114,11 +116,6 @@ impl Vm {
                         registers.resolve(step.$field)
                     };
                 }
-                macro_rules! site {
-                    () => {
-                        stack.top_unchecked().code().steps.site(step)
-                    };
-                }
                 macro_rules! advance {
                     () => {{
                         ip = ip.add(1);
@@ -161,7 +158,7 @@ impl Vm {
                             }
                             Operands::Floats($a, $b) => {
                                 if let Some(result) = $float {
-                                    store_float(slot!(dst), result);
+                                    store_result(slot!(dst), result, slot!(a), step.has(USES_A));
                                     advance!()
                                 }
                             }
@@ -212,14 +209,14 @@ impl Vm {
                             fetch_float!(Feedback::FLOAT_VECTOR, *item)
                         }
                         if has_kind(container, Kind::Dict) {
-                            match field_slot(site!(), container, key) {
+                            match field_slot(step.site(), container, key) {
                                 Some((field, true)) => fetch_float!(FLOAT_FIELD, *field.cast()),
                                 Some((field, false)) => fetch!(Types::DICT, NONE, *field),
                                 None => {}
                             }
                         }
                         if container & TAG_MASK == BOXED_TAG
-                            && let Some(found) = look_up(step, site!(), container, key)
+                            && let Some(found) = look_up(step, step.site(), container, key)
                         {
                             status = found.status;
                             use_up_both!();
@@ -248,10 +245,12 @@ impl Vm {
                     }};
                 }
                 macro_rules! call {
-                    ($site:expr) => {{
-                        let (callee, site): (Word, &Site) = (peek(slot!(a)), $site);
+                    () => {{
+                        let (callee, site) = (peek(slot!(a)), step.site());
                         stack.top_unchecked().step.set(ip);
-                        if callee & TAG_MASK == CELL_TAG {
+                        if step.has(SPLICES) && spreads(site, registers) {
+                            cold_path();
+                        } else if callee & TAG_MASK == CELL_TAG {
                             if let Some(first) = self.enter_quickly(step, site, callee, registers) {
                                 (ip, registers) = first;
                                 continue;
@@ -287,7 +286,7 @@ impl Vm {
                         advance!()
                     }
                     Action::Drop => {
-                        (0..step.b.0).for_each(|index| finish_with(slot!(a).offset(index), true));
+                        (0..step.b.0).for_each(|index| empty_register(slot!(a).offset(index)));
                         advance!()
                     }
                     Action::Add => arithmetic!(|a, b| a.checked_add(b - 1), Some(a + b)),
@@ -325,6 +324,10 @@ impl Vm {
                             finish_with(slot!(a), step.has(USES_A));
                             branch!(list == NIL)
                         }
+                        let is_empty = operations::is_empty(&Value::borrowed(list));
+                        step.note(Feedback::of(Value::borrowed(list).types(), NONE, NONE));
+                        finish_with(slot!(a), step.has(USES_A));
+                        branch!(is_empty)
                     }
                     Action::IsSelf => {
                         let is_self = is_running(&*stack.top_unchecked().lambda, &Value::borrowed(peek(slot!(a))));
@@ -364,7 +367,7 @@ impl Vm {
                             advance!()
                         }
                         if has_kind(container, Kind::Dict)
-                            && let Some((field, is_float)) = field_slot(site!(), container, key)
+                            && let Some((field, is_float)) = field_slot(step.site(), container, key)
                             && (!is_float || float.is_some())
                         {
                             step.note(Feedback::of(Types::DICT, NONE, Value::borrowed(peek(slot!(dst))).types()));
@@ -375,7 +378,7 @@ impl Vm {
                             finish_with(slot!(a), step.has(USES_A));
                             advance!()
                         }
-                        if store_item(step, site!(), container, key, peek(slot!(dst))).is_some() {
+                        if store_item(step, step.site(), container, key, peek(slot!(dst))).is_some() {
                             use_up_both!();
                             finish_with(slot!(dst), step.has(USES_C));
                             advance!()
@@ -388,6 +391,12 @@ impl Vm {
                             step.note(Feedback::of(Types::VECTOR, NONE, NONE));
                             finish_with(slot!(a), step.has(USES_A));
                             store(slot!(dst), length);
+                            advance!()
+                        }
+                        if let Ok(length) = operations::length(&Value::borrowed(vector)) {
+                            step.note(Feedback::of(Value::borrowed(vector).types(), NONE, NONE));
+                            finish_with(slot!(a), step.has(USES_A));
+                            store(slot!(dst), tag_int(length as i64));
                             advance!()
                         }
                     }
@@ -434,7 +443,7 @@ impl Vm {
                         }
                         step.note(Feedback::of(Value::borrowed(*sequence).types(), NONE, NONE));
                         if *sequence != NIL
-                            && let Some(item) = take_item(step, site!(), *sequence, place)
+                            && let Some(item) = take_item(step, step.site(), *sequence, place)
                         {
                             store_raw(step.dst.0 as *mut Word, item.into_word());
                             advance!()
@@ -472,11 +481,9 @@ impl Vm {
                     }
                     Action::CallOrIndex => {
                         index!();
-                        if !step.has(SPLICES) {
-                            call!(site!())
-                        }
+                        call!()
                     }
-                    Action::Call => call!(&*(step.b.0 as *const Site)),
+                    Action::Call => call!(),
                     Action::Return => {
                         if step.dst.0 != FLAG_STATUS {
                             status = Status::from_code(step.dst.0 as u64);
@@ -600,10 +607,7 @@ impl Vm {
             if PROFILES {
                 Activity::Primitive(primitive).enter();
             }
-            let outcome = match primitive.intrinsic {
-                Intrinsic::None => self.run_primitive(primitive, args),
-                _ => self.run_intrinsic(site, primitive, args),
-            };
+            let outcome = self.run_noting_result(step, primitive, args);
             std::ptr::drop_in_place(args);
             outcome
         }
@@ -611,12 +615,27 @@ impl Vm {
 }
 
 impl Vm {
-    /// As `run_primitive`, and notes the dictionaries that it meets.
-    #[inline]
-    pub(super) fn run_intrinsic(&self, site: &Site, primitive: &Primitive, args: &[Value]) -> Option<Outcome> {
-        containers::note_arguments(site, primitive.intrinsic, args);
-        self.run_primitive(primitive, args).inspect(|it| containers::note_result(site, primitive.intrinsic, &it.value))
+    /// As `run_primitive`. It notes the type of the result, or for an intrinsic the container that it has met.
+    #[inline(always)]
+    pub(super) fn run_noting_result(&self, step: &Step, primitive: &Primitive, args: &[Value]) -> Option<Outcome> {
+        let outcome = self.run_primitive(primitive, args)?;
+        match primitive.intrinsic {
+            Intrinsic::None => step.note(Feedback::of(NONE, NONE, outcome.value.types())),
+            intrinsic => containers::note_intrinsic(step.site(), intrinsic, args, &outcome),
+        }
+        Some(outcome)
     }
+}
+
+/// Whether an argument stands for some other number of values than one.
+///
+/// # Safety
+/// `site` is that of a call in the frame that has these registers.
+#[inline(never)]
+unsafe fn spreads(site: &Site, registers: Registers) -> bool {
+    // SAFETY: as the caller promises.
+    let types = |&address| unsafe { Value::borrowed(peek(registers.resolve(address))) }.types();
+    site.spliced.iter().any(|address| types(address).meets(Types::LIST | Types::VECTOR))
 }
 
 /// Hands a call's result to the step that made the call.

@@ -142,11 +142,14 @@ impl Vm {
             Some(primitive) => Feedback::of_primitive_call(primitive, &args),
             None => Feedback::of(function.types(), Types::NONE, Types::NONE),
         });
-        let site = frame.code().steps.site(step);
-        if is_container {
-            containers::follow_path(site, &function, args.iter().cloned());
-        } else if let Some(primitive) = function.as_primitive().filter(|it| it.intrinsic != Intrinsic::None) {
-            let outcome = self.run_intrinsic(site, primitive, &args).ok_or_else(|| self.take_unwinding())?;
+        let site = step.site();
+        if is_container
+            && !args.is_empty()
+            && let Some(found) = containers::follow_path(site, &function, args.iter().cloned())
+        {
+            return Ok(self.complete_call(found.into()));
+        } else if let Some(primitive) = function.as_primitive().filter(|it| it.is_plain()) {
+            let outcome = self.run_noting_result(step, primitive, &args).ok_or_else(|| self.take_unwinding())?;
             return Ok(self.complete_call(outcome));
         }
         if let Some(lambda) = function.linked_lambda() {

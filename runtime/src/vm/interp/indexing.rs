@@ -36,17 +36,16 @@ pub(super) unsafe fn float_item_slot(vector: Word, index: Word) -> Option<*mut f
     }
 }
 
-/// The address of a record's field and whether that is a float, if the site has last met this shape and this key.
+/// The address of a record's field and whether that is a float, if the site has lately met this shape and this key.
 ///
 /// # Safety
 /// `dict` is a live dictionary.
 #[inline(always)]
 pub(super) unsafe fn field_slot(site: &Site, dict: Word, key: Word) -> Option<(*mut Word, bool)> {
-    let FieldCache { shape, key: known, index } = site.field.get()?;
     // SAFETY: a record has each field of its shape.
     unsafe {
-        (key == known && *field(dict, DICT_SHAPE) == shape.address())
-            .then(|| ((*field(dict, BOXED_PAYLOAD) as *mut Word).add(index), shape.is_float(index)))
+        let FieldCache { shape, index, .. } = site.cached_field(*field(dict, DICT_SHAPE), key)?;
+        Some(((*field(dict, BOXED_PAYLOAD) as *mut Word).add(index), shape.is_float(index)))
     }
 }
 

@@ -97,3 +97,22 @@ pub(super) unsafe fn store_float(slot: *mut Word, x: f64) {
         }
     }
 }
+
+/// As `store_float`, for a result. An operand that it has used up may be all that shares the slot's float.
+#[inline(always)]
+pub(super) unsafe fn store_result(slot: *mut Word, x: f64, operand: *mut Word, is_used_up: bool) {
+    // SAFETY: see the module.
+    unsafe {
+        if is_used_up && *operand == *slot && operand != slot {
+            finish_with(operand, true);
+        }
+        store_float(slot, x);
+    }
+}
+
+/// Releases what a register holds, but for a float that it can reuse.
+#[inline(always)]
+pub(super) unsafe fn empty_register(register: *mut Word) {
+    // SAFETY: see the module.
+    unsafe { finish_with(register, !has_kind(*register, Kind::Float) || *field(*register, BOXED_COUNT) > 1) }
+}

@@ -9,7 +9,7 @@ use shino_sys::signals::DEPTH_LIMIT;
 use crate::code::{Convention, Lambda, Returned};
 use crate::error::Result;
 use crate::value::Value;
-use crate::value::layout::Word;
+use crate::value::layout::{NIL, Word};
 use crate::vm::Vm;
 use crate::vm::interp::{self, Arguments};
 
@@ -41,6 +41,25 @@ pub fn depth_limit_address() -> Word {
 impl Vm {
     pub fn spill_address(&self) -> Word {
         self.tiering.spill.as_ptr() as Word
+    }
+
+    /// Calls native code for a native frame at `depth`, if the function has some that takes just these arguments.
+    #[inline(always)]
+    pub(super) fn call_directly(&self, depth: usize, function: &Value, args: &mut Arguments) -> Option<Returned> {
+        let lambda = function.as_pair()?.linked::<Lambda>()?;
+        if lambda.direct_arguments.get() != args.len() || args.len() > REGISTER_ARGUMENTS || self.check_stack().is_err()
+        {
+            return None;
+        }
+        let mut words = [NIL; REGISTER_ARGUMENTS];
+        while let Some(arg) = args.pop() {
+            words[args.len()] = arg.into_word();
+        }
+        // SAFETY: any caller may go to the entry with this many boxed arguments, which it takes over.
+        Some(unsafe {
+            let entry = std::mem::transmute::<usize, FunctionEntry>(lambda.entry.get());
+            entry(depth + 1, function.word(), words[0], words[1], words[2], words[3])
+        })
     }
 
     /// Runs script code for a native frame at `depth`, and tells it whether it may carry on afterwards.

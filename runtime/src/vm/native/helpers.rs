@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::Unit;
 use crate::code::{AsCode, Lambda, Op, Primitive, RealFunction, Returned};
 use crate::error::Outcome;
-use crate::value::layout::{BOXED_TAG, TAG_MASK, Word, untag_int};
+use crate::value::layout::{Word, reference_of, untag_int};
 use crate::value::{BlockSize, Dict, Symbol, Types, Value, pool};
 use crate::vm::interp::{Arguments, character_from, operations};
 use crate::vm::{ItemStream, Vm};
@@ -86,6 +86,7 @@ trait Passed {
 impl Passed for usize {}
 impl<T> Passed for &T {}
 impl<T> Passed for *const T {}
+impl<T> Passed for *mut T {}
 impl Passed for Borrowed {
     const AS: Option<Passing> = Some(Passing::Borrowed);
 }
@@ -216,6 +217,12 @@ helpers!(
         value.get().to_number().map_or(Value::NIL, Value::from).into()
     }
 
+    /// The number of items or characters, or else `()`.
+    #[helper(Length, Reads, gives(Types::INT | Types::NIL))]
+    fn length(value: Borrowed) -> Owned {
+        operations::length(value.get()).map_or(Value::NIL, Value::from).into()
+    }
+
     /// The remainder of two floats.
     #[helper(FloatRemainder, None)]
     fn float_remainder(a: f64, b: f64) -> f64 {
@@ -275,7 +282,7 @@ helpers!(
     #[helper(MakeClosure, Allocates, gives(Types::CELL))]
     fn make_closure(vm: &Vm, lambda: *const Lambda, contents: *const Word) -> Owned {
         Rc::increment_strong_count(lambda);
-        let reference = |index, _| Value::from_word(*contents.add(index) & !TAG_MASK | BOXED_TAG);
+        let reference = |index, _| Value::from_word(reference_of(*contents.add(index)));
         Rc::from_raw(lambda).close_over(vm, reference).into()
     }
 
@@ -285,17 +292,17 @@ helpers!(
         vector.get().as_vector().unwrap_unchecked().push(item.take())
     }
 
-    /// Whether two strings or symbols have the same text. Long strings that differ get their hashes, so that compiled
-    /// code can tell them apart by itself next time.
+    /// Stores whether two strings or symbols have the same text. Long strings that differ get their hashes, so that
+    /// compiled code can tell them apart by itself next time.
     #[helper(SameText, None)]
-    fn same_text(a: Borrowed, b: Borrowed) -> usize {
+    fn same_text(a: Borrowed, b: Borrowed, result: *mut usize) -> () {
         let (a, b) = (a.get(), b.get());
         let is_same = a.as_bytes() == b.as_bytes();
         if !is_same {
             a.hash_if_cheap();
             b.hash_if_cheap();
         }
-        is_same.into()
+        *result = is_same.into();
     }
 
     /// Has a long string's buffer note how much of it is ASCII.
@@ -318,19 +325,30 @@ helpers!(
     #[helper(Call, Anything)]
     fn call(vm: &Vm, depth: usize, callee: Borrowed, splices: Borrowed, args: *const Word, count: usize) -> Returned {
         let function = callee.get().as_symbol().map_or_else(|| callee.get().clone(), Symbol::function);
-        if let Some(primitive) = function.as_primitive().filter(|it| it.is_plain() && splices.get().is_nil()) {
+        let primitive = function.as_primitive().filter(|it| it.is_plain());
+        if let Some(primitive) = primitive.filter(|_| splices.get().is_nil()) {
             let returned = call_primitive(vm, depth, primitive, args.cast(), count);
             (0..count).for_each(|index| pool::release(*args.add(index)));
             return returned;
         }
-        drop(function);
-        let mut values: Arguments = (0..count).map(|index| Value::from_word(*args.add(index))).collect();
-        vm.reenter(depth, || {
-            if let Some(splices) = splices.get().as_string() {
-                for (value, &is_spliced) in std::mem::take(&mut values).into_iter().zip(splices) {
-                    if is_spliced != 0 { vm.splice_argument(&value, &mut values)? } else { values.push(value) }
-                }
+        let (mut values, splices) = (Arguments::new(), splices.get().as_string().unwrap_or_default());
+        for index in 0..count {
+            let value = Value::from_word(*args.add(index));
+            if splices.get(index) != Some(&1) {
+                values.push(value);
+            } else if let Err(error) = vm.splice_argument(&value, &mut values) {
+                (index + 1..count).for_each(|index| pool::release(*args.add(index)));
+                return vm.returned(Err(error));
             }
+        }
+        if let Some(primitive) = primitive {
+            return call_primitive(vm, depth, primitive, values.as_ptr(), values.len());
+        }
+        if let Some(returned) = vm.call_directly(depth, &function, &mut values) {
+            return returned;
+        }
+        drop(function);
+        vm.reenter(depth, || {
             vm.check_stack()?;
             vm.await_result(vm.begin_call(callee.get().clone(), values, true)?)
         })

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use crate::code::{Code, FLOAT_RESULT, Lambda, Pc, Register};
-use crate::value::layout::{BOXED_TAG, INT_TAG, TAG_MASK, Word};
+use crate::value::layout::{INT_TAG, Word, reference_of};
 use crate::value::{Dict, Shape, Symbol, Value};
 use crate::vm::Vm;
 
@@ -145,7 +145,7 @@ impl ObjectKind {
             Self::Record(shape) => Dict::with_shape(*shape, fields).expect("the fields suit the shape").into(),
             // SAFETY: each field is a shared variable's content, which is a reference under another tag.
             Self::Closure(lambda) => unsafe {
-                let reference = |index: usize, _| Value::cloned_from(fields[index].word() & !TAG_MASK | BOXED_TAG);
+                let reference = |index: usize, _| Value::cloned_from(reference_of(fields[index].word()));
                 lambda.clone().close_over(vm, reference)
             },
         }

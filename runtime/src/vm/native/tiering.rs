@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::abi::{self, FunctionEntry, LoopEntry, REGISTER_ARGUMENTS, SPILL_WORDS};
 use super::{Compiled, Compiler, Refusal, Speculation, Statistics, Unit};
-use crate::code::{Convention, Lambda, LambdaKind, Tier};
+use crate::code::{Convention, Lambda, LambdaKind, LoopSite, Tier};
 use crate::error::{Result, Status};
 use crate::value::layout::{NIL, Word};
 use crate::value::{Flag, Pair, Value};
@@ -184,21 +184,23 @@ impl Vm {
         }))
     }
 
-    /// If the loop around this one is warm too, lets it be compiled first: that takes in both.
-    fn defer_to_outer_loop(&self, unit: &Unit, threshold: i64) -> bool {
+    /// If the loop or the function around a loop is warm too, lets that be compiled first: it takes in both.
+    fn defer_to_enclosing_unit(&self, unit: &Unit, threshold: i64) -> bool {
         let Some(site) = unit.site().filter(|site| threshold > 0 && !site.tier.has_deferred.get()) else {
             return false;
         };
-        let mut around = unit
-            .code
-            .loops
-            .iter()
-            .filter(|other| other.span.start < site.span.start && site.span.end <= other.span.end);
-        let is_warm = |tier: &Tier| tier.attempts.get() == 0 && tier.countdown.get() <= threshold - threshold / 100;
-        let Some(outer) = around.next().filter(|outer| is_warm(&outer.tier)) else { return false };
+        let is_around = |other: &&LoopSite| other.span.start < site.span.start && site.span.end <= other.span.end;
+        let (enclosing, least_runs) = match unit.code.loops.iter().find(is_around) {
+            Some(outer) => (&outer.tier, threshold / 100),
+            None if unit.lambda.definition.kind == LambdaKind::Function => (&unit.lambda.tier, (threshold / 50).max(2)),
+            None => return false,
+        };
+        if enclosing.attempts.get() > 0 || enclosing.countdown.get() > threshold - least_runs {
+            return false;
+        }
         site.tier.has_deferred.set(true);
         site.tier.countdown.set(20 * threshold);
-        outer.tier.countdown.set(0);
+        enclosing.countdown.set(0);
         true
     }
 
@@ -223,7 +225,7 @@ impl Vm {
             unit.tier().countdown.set(NEVER);
             return None;
         };
-        if self.defer_to_outer_loop(&unit, threshold) {
+        if self.defer_to_enclosing_unit(&unit, threshold) {
             return None;
         }
         let start = Instant::now();
