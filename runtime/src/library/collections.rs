@@ -7,7 +7,7 @@ use foldhash::HashSet;
 
 use super::elements::{Elements, drained, like};
 use super::equality::equal;
-use super::members::Member;
+use super::members::Members;
 use super::ordering::Order;
 use super::sequences::items_of;
 use crate::code::Inline;
@@ -131,8 +131,8 @@ primitives!(
     /// > (unique (list b a b 1 '1' (list 2) (list 2))) => (b a 1 (2))
     #[primitive("unique", "SEQUENCE", effects(Streams), inline(Inline::Succeeds))]
     static UNIQUE: Primitive = |vm, args| {
-        let (sequence, mut seen) = (walked(vm, &args[0])?, HashSet::default());
-        Ok(like(&sequence, Elements::of(&sequence)?.filter(|item| seen.insert(Member::of(item)))))
+        let (sequence, mut seen) = (walked(vm, &args[0])?, Members::default());
+        Ok(like(&sequence, Elements::of(&sequence)?.filter(|item| seen.insert(item))))
     };
 
     /// The items, with each list or vector among them replaced by its own items: at any depth, or to DEPTH levels.

@@ -36,8 +36,12 @@ impl<'a> Heap<'a> {
     fn push(&self, priority: &Value, item: &Value) -> Result<()> {
         // What has no order is refused before it can spoil the heap.
         Order::Value.compare(priority, priority)?;
-        let mut index = check_size(self.0.len() + 1, limits::ITEMS, "items")? - 1;
+        let length = check_size(self.0.len() + 1, limits::ITEMS, "items")?;
         self.0.push(Value::list([priority.clone(), item.clone(), PUSHES.replace(PUSHES.get() + 1).into()]));
+        self.sift_up(length - 1)
+    }
+
+    fn sift_up(&self, mut index: usize) -> Result<()> {
         while index > 0 && self.precedes(index, (index - 1) / 2)? {
             self.0.swap(index, (index - 1) / 2);
             index = (index - 1) / 2;
@@ -50,17 +54,15 @@ impl<'a> Heap<'a> {
         let item = self.entry(0)?.1.items().next().ok_or_else(|| expected("a heap", self.0))?;
         self.0.swap(0, length);
         self.0.pop();
+        // The last entry most likely belongs near the bottom, so it sinks all the way before it is compared.
         let mut index = 0;
         while 2 * index + 1 < length {
             let (left, right) = (2 * index + 1, 2 * index + 2);
             let child = if right < length && self.precedes(right, left)? { right } else { left };
-            if !self.precedes(child, index)? {
-                break;
-            }
             self.0.swap(child, index);
             index = child;
         }
-        Ok(Some(item))
+        self.sift_up(index).map(|()| Some(item))
     }
 }
 

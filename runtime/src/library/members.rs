@@ -1,23 +1,36 @@
-//! Hashing values by their structure, for `unique`.
+//! Sets of values by their structure, for `unique`.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
+use foldhash::HashSet;
 use foldhash::fast::FixedState;
 
 use super::elements::Elements;
 use super::equality::spelled_alike;
-use crate::value::{Types, Value};
+use crate::value::{Dict, Types, Value};
 
-/// A value as the member of a set.
-pub(super) struct Member {
-    value: Value,
-    hash: u64,
+/// A set of values. Texts and numbers are the keys of a dictionary, which is much the faster.
+#[derive(Default)]
+pub(super) struct Members {
+    atoms: Dict,
+    others: HashSet<Member>,
 }
 
-impl Member {
-    pub fn of(value: &Value) -> Self {
-        Self { value: value.clone(), hash: structural_hash(value, 0) }
+impl Members {
+    /// Gives whether the value is new.
+    pub fn insert(&mut self, value: &Value) -> bool {
+        if !value.types().meets(Types::TEXT | Types::NUMBER | Types::BIG) {
+            return self.others.insert(Member { value: value.clone(), hash: structural_hash(value, 0) });
+        }
+        let before = self.atoms.len();
+        self.atoms.insert(value, Value::NIL);
+        self.atoms.len() > before
     }
+}
+
+struct Member {
+    value: Value,
+    hash: u64,
 }
 
 impl PartialEq for Member {
