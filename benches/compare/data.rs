@@ -39,24 +39,26 @@ pub fn jobs() -> Vec<Job> {
     source_of("inputs").lines().map(job).collect()
 }
 
-/// The folder of the inputs, which are made once. That takes Python.
-fn inputs(bench: &Bench) -> Option<PathBuf> {
-    let folder = bench.scratch.path().join("data");
-    if !folder.exists() && is_installed("python3") {
-        let status = Command::new("python3").arg(programs().join(FOLDER).join("make.py")).arg(&folder).status();
-        assert!(status.is_ok_and(|status| status.success()), "make.py failed");
+/// The folder of the inputs, which are kept until `make.py` changes. Making them takes Python.
+fn inputs() -> Option<PathBuf> {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("data-inputs");
+    let (maker, made_by) = (source_of("make.py"), folder.join("make.py"));
+    if !std::fs::read_to_string(&made_by).is_ok_and(|source| source == maker) {
+        let status = Command::new("python3").arg(programs().join(FOLDER).join("make.py")).arg(&folder).status().ok()?;
+        assert!(status.success(), "make.py failed");
+        std::fs::write(made_by, maker).expect("the folder is writable");
     }
-    folder.exists().then_some(folder)
+    Some(folder)
 }
 
 fn contender(program: &str, script: &str, files: &[PathBuf]) -> Option<Contender> {
     let script = format!("{FOLDER}/{script}");
-    let arguments = files[1..].iter().map(|file| file.to_str().expect("the scratch folder's path is text"));
+    let arguments = files[1..].iter().map(|file| file.to_str().expect("the target folder's path is text"));
     Some(Contender::new(&[program, &script].into_iter().chain(arguments).collect::<Vec<_>>())?.reading(&files[0]))
 }
 
 pub fn speed(bench: &Bench) {
-    let Some(folder) = inputs(bench) else { return };
+    let Some(folder) = inputs() else { return };
     let columns = ["Job", "shino, ms", "Python, ms", "Tool", "Its ms", "/ the faster", "shino, MiB", "Python, MiB"];
     heading("Data jobs", &columns);
     let mut ratios = Vec::new();
@@ -89,10 +91,10 @@ fn tenfold(input: &Path, output: &Path) -> std::io::Result<()> {
 }
 
 pub fn memory(bench: &Bench) {
-    let Some(folder) = inputs(bench) else { return };
+    let Some(folder) = inputs() else { return };
     heading("Peak memory of data jobs", &["Script", "Input, MiB", "MiB", "Ten times the input, MiB"]);
     for (name, input) in STREAMING.into_iter().chain([("memory/read-file", "access.log")]) {
-        let (usual, large) = (folder.join(input), folder.join("tenfold"));
+        let (usual, large) = (folder.join(input), bench.scratch.path().join("tenfold"));
         tenfold(&usual, &large).expect("the scratch folder is writable");
         let size = usual.metadata().ok().map(|file| file.len() as f64 / f64::from(1 << 20));
         let peaks = [usual, large].map(|input| bench.race(1, [contender(SHINO, &format!("{name}.sn"), &[input])]));

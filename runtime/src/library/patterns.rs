@@ -43,7 +43,7 @@ pub(super) fn character_code(c: Option<char>) -> Result<Value> {
 
 /// The regex crate would take the `$1x` of a replacement for a group named `1x`.
 fn with_numbers_braced(mut rest: &[u8]) -> Vec<u8> {
-    let mut braced = Vec::new();
+    let mut braced = Vec::with_capacity(2 * rest.len());
     while let [first, after @ ..] = rest {
         let digits = after.iter().take_while(|byte| byte.is_ascii_digit()).count();
         let taken = if *first == b'$' && digits > 0 {

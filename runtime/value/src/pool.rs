@@ -252,10 +252,16 @@ pub unsafe extern "C" fn destroy(mut word: Word) {
                 if link & LINK_LAMBDA != 0 {
                     foreign::release_link(link);
                 }
-                if drops_last_reference(*field(word, CELL_HEAD)) {
-                    *field(word, CELL_REST) = std::mem::replace(&mut waiting, word);
-                } else {
+                let head = *field(word, CELL_HEAD);
+                if !drops_last_reference(head) {
                     recycle(word);
+                } else if head & TAG_MASK == STRING_TAG {
+                    // A list of fields or lines is freed in one pass.
+                    text::drop_buffer(head);
+                    recycle(head);
+                    recycle(word);
+                } else {
+                    *field(word, CELL_REST) = std::mem::replace(&mut waiting, word);
                 }
                 if drops_last_reference(rest) {
                     word = rest;

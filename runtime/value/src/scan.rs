@@ -58,13 +58,13 @@ impl ByteRange {
     }
 }
 
-/// The mask of the bytes from `at`, which is inside the text. It has no bit past the text's end.
+/// The mask of the bytes from `at`. It has no bit past the text's end.
 #[inline(always)]
 fn mask_at(text: &[u8], at: usize, test: impl Fn(Chunk) -> u16) -> u16 {
     let rest = &text[at..];
     match (rest.first_chunk(), text.last_chunk()) {
         (Some(&first), _) => test(Chunk(first)),
-        (_, Some(&last)) => test(Chunk(last)) >> (WIDTH - rest.len()),
+        (_, Some(&last)) => test(Chunk(last)).unbounded_shr((WIDTH - rest.len()) as u32),
         _ => {
             let [low, high] = pack(rest).map(u128::from);
             test(Chunk(((high << 64 | low) >> 8).to_le_bytes())) & ((1 << rest.len()) - 1)
@@ -84,12 +84,18 @@ pub fn find(text: &[u8], mut at: usize, test: impl Fn(Chunk) -> u16) -> usize {
     text.len()
 }
 
-/// The last byte before `end` that passes the test.
+/// The last byte before `end` that passes the test, and that is followed by one that passes `test_next`, if it is given.
 #[inline(always)]
-pub fn find_last(text: &[u8], mut end: usize, test: impl Fn(Chunk) -> u16) -> Option<usize> {
+pub fn find_last(
+    text: &[u8],
+    mut end: usize,
+    test: impl Fn(Chunk) -> u16,
+    test_next: Option<impl Fn(Chunk) -> u16>,
+) -> Option<usize> {
     while end > 0 {
         let start = end.saturating_sub(WIDTH);
-        match mask_at(text, start, &test) << (WIDTH - (end - start)) {
+        let followed = test_next.as_ref().map_or(u16::MAX, |test| mask_at(text, start + 1, test));
+        match (mask_at(text, start, &test) & followed) << (WIDTH - (end - start)) {
             0 => end = start,
             mask => return Some(end - 1 - mask.leading_zeros() as usize),
         }
@@ -134,7 +140,10 @@ mod tests {
                     let first = expected.iter().copied().find(|&at| at >= from).unwrap_or(length);
                     assert_eq!(find(text, from, |chunk| chunk.within(low, high)), first);
                     let last = expected.iter().copied().rfind(|&at| at < from);
-                    assert_eq!(find_last(text, from, |chunk| chunk.within(low, high)), last);
+                    let test = |chunk: Chunk| chunk.within(low, high);
+                    assert_eq!(find_last(text, from, test, Some(test).filter(|_| false)), last);
+                    let last_pair = expected.iter().copied().rfind(|&at| at < from && expected.contains(&(at + 1)));
+                    assert_eq!(find_last(text, from, test, Some(test)), last_pair);
                 }
             }
         }

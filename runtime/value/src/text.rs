@@ -145,21 +145,22 @@ impl Value {
         Self::long_string(bytes)
     }
 
-    /// The string of a part of a text. Where the text goes on, a short part is one masked load, whatever its length.
+    /// The string of a part of a text. Away from the text's ends, a short part is one masked load, whatever its length.
     #[inline(always)]
     pub fn substring(text: &[u8], part: Range<usize>) -> Self {
+        /// The bytes that the text has in the two words, after the length's.
         static MASKS: [u128; SHORT_LENGTH + 1] = {
             let (mut masks, mut length) = ([0; SHORT_LENGTH + 1], 0);
             while length <= SHORT_LENGTH {
-                masks[length] = (1 << (8 * length)) - 1;
+                masks[length] = ((1 << (8 * length)) - 1) << 8;
                 length += 1;
             }
             masks
         };
-        match (text[part.start..].first_chunk(), MASKS.get(part.len())) {
-            (Some(&bytes), Some(mask)) => Packed(u128::from_le_bytes(bytes) & mask, part.len() as u32).into(),
-            _ => Self::string(&text[part]),
-        }
+        let around = text.get(part.start.wrapping_sub(1)..).and_then(<[u8]>::first_chunk);
+        let (Some(&bytes), Some(mask)) = (around, MASKS.get(part.len())) else { return Self::string(&text[part]) };
+        let words = u128::from_le_bytes(bytes) & mask;
+        Self::from_text_words([words as Word | tag_int(part.len() as i64), (words >> 64) as Word])
     }
 
     /// The string of one character. Those of ASCII are made once, and shared.
@@ -372,6 +373,15 @@ mod tests {
                 let joined = join(&Value::string(&letters[..cut]), &Value::string(&letters[cut..length]));
                 assert_eq!(joined.same_text(&whole), Some(true), "{length} cut at {cut}");
             }
+        }
+    }
+
+    #[test]
+    fn a_substring_is_the_string_of_its_bytes() {
+        let text = b"abcdefghijklmnopqrstuvwxyz0123456789";
+        for (start, end) in (0..=text.len()).flat_map(|end| (0..=end).map(move |start| (start, end))) {
+            let (part, string) = (Value::substring(text, start..end), Value::string(&text[start..end]));
+            assert_eq!((part.short_words(), part.as_string()), (string.short_words(), string.as_string()));
         }
     }
 

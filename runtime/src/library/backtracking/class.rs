@@ -71,6 +71,9 @@ impl Class {
         loop {
             if let Some(members) = &self.ascii_ranges {
                 at = scan::find(text, at, |chunk| !members.test(chunk));
+                if text.get(at).is_none_or(u8::is_ascii) {
+                    return at;
+                }
             }
             let Some(after) = self.after_member(text, at) else { return at };
             at = after;

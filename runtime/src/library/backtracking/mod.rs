@@ -51,6 +51,7 @@ enum Choice {
 
 struct Matcher<'a> {
     steps: &'a [Step],
+    has_optional_groups: bool,
     text: &'a [u8],
     slots: &'a mut [usize],
     choices: SmallVec<[Choice; 16]>,
@@ -58,9 +59,17 @@ struct Matcher<'a> {
 }
 
 impl Program {
-    /// Looks for the first match from an offset on, and fills in `slots` if there is one.
+    /// Looks for the first match from an offset on, and fills in `slots` if there is one. Those of a group that
+    /// can never take part are left alone.
     pub fn search(&self, text: &[u8], mut from: usize, slots: &mut [usize]) -> Verdict {
-        let mut matcher = Matcher { steps: &self.steps, text, slots, choices: SmallVec::new(), wasted: 0 };
+        let mut matcher = Matcher {
+            steps: &self.steps,
+            has_optional_groups: self.has_optional_groups,
+            text,
+            slots,
+            choices: SmallVec::new(),
+            wasted: 0,
+        };
         while from <= text.len() && (from == 0 || !self.is_anchored) {
             let start =
                 self.first_bytes.as_ref().map_or(from, |first| scan::find(text, from, |chunk| first.test(chunk)));
@@ -68,7 +77,9 @@ impl Program {
                 from = start + 1;
                 continue;
             }
-            matcher.slots.fill(UNSET);
+            if self.has_optional_groups {
+                matcher.slots.fill(UNSET);
+            }
             if let Some(end) = matcher.attempt(start) {
                 (matcher.slots[0], matcher.slots[1]) = (start, end);
                 return Verdict::Match;
@@ -117,7 +128,7 @@ impl Matcher<'_> {
                 &Step::Look(look) => holds(look, text, at).then_some(at),
                 &Step::Save(slot) => {
                     let old = std::mem::replace(&mut self.slots[slot], at);
-                    if !self.choices.is_empty() {
+                    if self.has_optional_groups && !self.choices.is_empty() {
                         self.choices.push(Choice::Restore { slot, old });
                     }
                     Some(at)
@@ -182,7 +193,8 @@ impl Matcher<'_> {
                     let (text, given) = (&self.text[*floor..], *end - *floor);
                     let kept = match &self.steps[*step] {
                         Step::Run(run) if let Some(byte) = run.next_byte => {
-                            scan::find_last(text, given, |chunk| chunk.equal(byte))
+                            let second = run.second_bytes.as_ref().map(|bytes| |chunk| bytes.test(chunk));
+                            scan::find_last(text, given, |chunk| chunk.equal(byte), second)
                         }
                         _ => text[..given].iter().rposition(|&byte| !is_continuation(byte)),
                     };

@@ -32,6 +32,8 @@ pub(super) struct Run {
     pub more: Option<u32>,
     /// The byte that must follow, if that is known.
     pub next_byte: Option<u8>,
+    /// What must follow that byte.
+    pub second_bytes: Option<ByteRanges>,
     /// Whether a shorter run could ever match where the longest does not.
     pub may_give_back: bool,
 }
@@ -39,6 +41,8 @@ pub(super) struct Run {
 pub struct Program {
     pub(super) steps: Vec<Step>,
     pub(super) is_anchored: bool,
+    /// Otherwise every match sets every slot, so none needs clearing or restoring.
+    pub(super) has_optional_groups: bool,
     /// What a match must start with, if that is known and simple.
     pub(super) first_bytes: Option<ByteRanges>,
 }
@@ -48,29 +52,51 @@ impl Program {
     pub fn compile(pattern: &str) -> Option<Self> {
         let hir = regex_syntax::parse(pattern).ok()?;
         let is_anchored = hir.properties().look_set_prefix().contains(Look::Start);
-        let mut program = Self { steps: Vec::new(), is_anchored, first_bytes: None };
+        let mut program = Self { steps: Vec::new(), is_anchored, has_optional_groups: false, first_bytes: None };
         program.add(&hir)?;
         program.steps.push(Step::Accept);
+        program.has_optional_groups = (0..program.steps.len()).any(|index| program.may_skip_save(index));
         for index in 0..program.steps.len() {
-            let next_byte = program.step_from(index + 1).and_then(Step::first_byte);
+            let next_byte = program.steps_from(index + 1).next().and_then(Step::first_byte);
+            let second_bytes = program.second_bytes(index + 1);
             if let Step::Run(run) = &mut program.steps[index] {
-                run.next_byte = next_byte;
+                (run.next_byte, run.second_bytes) = (next_byte, second_bytes);
                 run.may_give_back = next_byte.is_none_or(|byte| run.class.may_start_with(byte));
             }
         }
-        program.first_bytes = program.step_from(0).filter(|_| !is_anchored).and_then(Step::first_bytes);
-        Some(program)
+        let first_bytes = program.steps_from(0).next().filter(|_| !is_anchored).and_then(Step::first_bytes);
+        Some(Self { first_bytes, ..program })
     }
 
-    /// The first step from this one on that does more than save.
-    fn step_from(&self, index: usize) -> Option<&Step> {
-        self.steps[index..].iter().find(|step| !matches!(step, Step::Save(_)))
+    /// The steps from this one on that do more than save.
+    fn steps_from(&self, index: usize) -> impl Iterator<Item = &Step> {
+        self.steps[index..].iter().filter(|step| !matches!(step, Step::Save(_)))
+    }
+
+    /// Whether this is a fork or a jump that can lead past a step that saves.
+    fn may_skip_save(&self, index: usize) -> bool {
+        let target = match self.steps[index] {
+            Step::Fork { first, second } => first.max(second),
+            Step::Jump(target) => target.max(index),
+            _ => return false,
+        };
+        self.steps[index..target].iter().any(|step| matches!(step, Step::Save(_)))
+    }
+
+    /// What must come second from a step on, where a known byte comes first.
+    fn second_bytes(&self, index: usize) -> Option<ByteRanges> {
+        let mut steps = self.steps_from(index);
+        match steps.next()? {
+            Step::Literal(bytes) => Step::Byte(*bytes.get(1)?).first_bytes(),
+            Step::Byte(_) => steps.next()?.first_bytes(),
+            _ => None,
+        }
     }
 
     /// The run without a limit that every match starts with.
     #[inline]
     pub(super) fn leading_run(&self) -> Option<&Run> {
-        match self.step_from(0)? {
+        match self.steps_from(0).next()? {
             Step::Run(run) if run.more.is_none() => Some(run),
             _ => None,
         }
@@ -154,7 +180,14 @@ impl Step {
     fn run(class: &hir::Class, least: u32, most: Option<u32>) -> Option<Self> {
         let hir::Class::Unicode(class) = class else { return None };
         let more = most.map(|most| most - least);
-        Some(Self::Run(Box::new(Run { class: Class::new(class), least, more, next_byte: None, may_give_back: true })))
+        Some(Self::Run(Box::new(Run {
+            class: Class::new(class),
+            least,
+            more,
+            next_byte: None,
+            second_bytes: None,
+            may_give_back: true,
+        })))
     }
 
     fn first_byte(&self) -> Option<u8> {
