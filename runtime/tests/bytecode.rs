@@ -8,7 +8,7 @@ use shino_runtime::source::Source;
 use shino_runtime::{Exception, Host, Options, Symbol, Vm};
 
 /// The body of a function of `a` and `b`, by the name of its snapshot.
-const BODIES: [(&str, &str); 12] = [
+const BODIES: [(&str, &str); 13] = [
     ("arithmetic", "(+ (* $a $a) (- $b) 1)"),
     ("conditional", "(if (< $a $b) less (is-empty $b) empty other)"),
     ("failed_test", "(if (g $a) yes)"),
@@ -19,6 +19,7 @@ const BODIES: [(&str, &str); 12] = [
     ("while_loop", "(while (< $a $b) (if (g $a) (break) (set $a (+ $a 1)))) $a"),
     ("places", "(set (head $a) 1) (set ($b key) 2) ()"),
     ("tail_call", "(let (c 1) (if (< $a 1) $b (f (- $a $c) (* $a $b))))"),
+    ("temporaries", "(inc a) (dec ($b key) (g)) (case $a (1 one) (else (inc a)))"),
     ("closure", "(fn (x) (+ $x $a))"),
     ("exceptions", "(finally (catch (g $a) $b) (g done))"),
 ];

@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use shino_runtime::jit::{INLINE_DEPTH, INLINE_SIZE, Instruction, Lambda, Pc, Types};
+use shino_runtime::jit::{
+    Code, INLINE_DEPTH, INLINE_SIZE, Instruction, Lambda, Op as Bytecode, Pc, Speculation, Types,
+};
 
 use super::{Builder, Ended, Flow};
 use crate::ir::{Object, Op, Place, Value};
@@ -63,9 +65,28 @@ impl Builder<'_> {
         self.frame_mut().parameters = self.locals.bindings.len() - self.frame().first_binding;
     }
 
+    /// The instructions of a function that would be built. What has never run is left out, and so are tests of a type,
+    /// which only become guards.
+    fn size_of(&self, code: &Code) -> usize {
+        if self.unit.speculation != Speculation::Full {
+            return code.instructions.len();
+        }
+        let (mut is_reached, mut size) = (vec![false; code.instructions.len() + 1], 0);
+        is_reached[0] = true;
+        for (pc, instruction) in code.instructions.iter().enumerate() {
+            let is_left_out = instruction.op == Bytecode::Call && !code.feedback(pc as Pc).has_run();
+            if is_reached[pc] && !is_left_out {
+                is_reached[pc + 1] |= instruction.op.falls_through();
+                is_reached[instruction.target as usize] |= instruction.jumps();
+                size += usize::from(instruction.op != Bytecode::HasType);
+            }
+        }
+        size
+    }
+
     pub fn is_worth_inlining(&mut self, lambda: &Rc<Lambda>, args: &[Value]) -> bool {
         let code = lambda.code(self.vm);
-        let size = code.instructions.len();
+        let size = self.size_of(&code);
         // `map` inside `map` is no recursion: each has a function of its own to inline.
         let takes_function = args.iter().any(|&arg| self.known_lambda(arg).is_some());
         let open = self.frames.iter().filter(|frame| Rc::ptr_eq(&frame.lambda, lambda)).count();

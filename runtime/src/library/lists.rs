@@ -16,6 +16,15 @@ fn has_parts(value: &Value) -> bool {
     value.types().meets(Types::CELL | Types::VECTOR | Types::DICT)
 }
 
+/// The copy of a vector or a dictionary that holds no container, and so needs no record of what has been copied.
+fn copy_if_flat(original: &Value) -> Option<Value> {
+    if let Some(vector) = original.as_vector() {
+        return (vector.has_floats() || !vector.iter().any(|item| has_parts(&item))).then(|| vector.duplicate().into());
+    }
+    let dict = original.as_dict()?;
+    (!dict.iter().any(|(_, value)| has_parts(&value))).then(|| dict.duplicate().into())
+}
+
 /// Copies without recursion, keeping the shape of whatever is shared or circular.
 #[derive(Default)]
 struct Copier {
@@ -107,5 +116,5 @@ primitives!(
     /// A copy of VALUE and of every list, vector and dictionary in it.
     /// > (let (a (list (list 1))) (set (head (head (copy $a))) 2) $a) => ((1))
     #[primitive("copy", "VALUE", effects(Pure), inline(Inline::Succeeds))]
-    static COPY: Primitive = |_, args| Ok(Copier::default().copy(&args[0]));
+    static COPY: Primitive = |_, args| Ok(copy_if_flat(&args[0]).unwrap_or_else(|| Copier::default().copy(&args[0])));
 );

@@ -322,6 +322,9 @@ impl Value {
         if let (Some(left), Some(right)) = (self.short_words(), other.short_words()) {
             return Some(same_words(left, right));
         }
+        if let (Some(left), Some(right)) = (self.as_int(), other.as_int()) {
+            return Some(left == right);
+        }
         Some(*self.text()? == *other.text()?)
     }
 }

@@ -129,17 +129,16 @@ impl Vector {
 
     /// A new vector of the same items.
     pub fn duplicate(&self) -> Self {
-        if !self.has_floats() {
-            let copy = Self::with_capacity(self.len());
-            self.iter().for_each(|item| copy.push(item));
-            return copy;
-        }
         let copy = Self::with_capacity(self.len());
-        // SAFETY: the copy has room for the floats, which have no counts.
+        // SAFETY: the copy has room for the items, and takes a count of each unless they are unboxed.
         unsafe {
-            copy.set_kind(Kind::FloatVector);
             copy.base().copy_from_nonoverlapping(self.base(), self.len());
             copy.set_len(self.len());
+            if self.has_floats() {
+                copy.set_kind(Kind::FloatVector);
+            } else {
+                (0..self.len()).for_each(|index| pool::retain(*self.base().add(index)));
+            }
         }
         copy
     }
