@@ -93,6 +93,7 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
             Arg::Short('l') | Arg::Long("login") => invocation.is_login = true,
             Arg::Short('i') => invocation.is_interactive = true,
             Arg::Short('n') | Arg::Long("check") => invocation.only_checks = true,
+            Arg::Long("no-warnings") => invocation.options.hides_warnings = true,
             Arg::Long("no-init") => invocation.skips_init = true,
             Arg::Long("syntax") => {
                 invocation.language = Some(match parser.value()?.string()?.as_str() {

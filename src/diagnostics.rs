@@ -68,12 +68,14 @@ pub fn syntax_error(source: &Source, error: &SyntaxError) {
 }
 
 pub fn warning(vm: &Vm, warning: &Warning) {
-    render(
-        Level::WARNING,
-        &warning.message,
-        warning.position.and_then(|position| vm.sources.locate(position)).as_ref(),
-        &[],
-    );
+    let place = warning.position.and_then(|position| vm.sources.locate(position));
+    match &warning.slip {
+        Some((slip, advice)) => {
+            let help = format!("{advice} [{}]", slip.name);
+            render(Level::WARNING, &warning.message, place.as_ref(), &[(Level::HELP, &help)]);
+        }
+        None => render(Level::WARNING, &warning.message, place.as_ref(), &[]),
+    }
 }
 
 /// A text as it is, and anything else as `show` prints it.

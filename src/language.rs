@@ -6,7 +6,7 @@ use shino_lunar::{self as lunar, Lunar};
 use shino_runtime::reader::{Form, Syntax};
 use shino_runtime::source::Source;
 use shino_runtime::value::Style;
-use shino_runtime::{Forms, Outcome, Result, Value, Vm, limits};
+use shino_runtime::{Forms, Origin, Outcome, Result, Value, Vm, limits};
 
 use crate::dialects::{self, Dialect};
 
@@ -41,6 +41,11 @@ impl Language {
             Self::Lisp(dialect) => dialect.read(source),
             Self::Lunar => lunar::read(source),
         }
+    }
+
+    /// Reports the slips in forms that are about to run.
+    pub fn review(self, vm: &Vm, source: &Source, forms: &mut Vec<Form>, origin: Origin) -> Result<()> {
+        if let Self::Shino(syntax) = self { vm.review(source, forms, syntax, origin) } else { Ok(()) }
     }
 
     /// A form as `--dump-ast` shows it.

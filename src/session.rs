@@ -12,7 +12,7 @@ use shino_runtime::jit::{Code, Lambda};
 use shino_runtime::profile::Profiler;
 use shino_runtime::reader::{self, Form, Syntax, SyntaxError};
 use shino_runtime::source::{self, Source};
-use shino_runtime::{Exception, Forms, Host, Outcome, Result, Unwind, Value, Vm};
+use shino_runtime::{Exception, Forms, Host, Origin, Outcome, Result, Unwind, Value, Vm, Warning};
 use shino_sys::{cause, signals};
 
 use crate::cli::{Invocation, Script};
@@ -28,6 +28,10 @@ struct Terminal {
 impl Host for Terminal {
     fn report(&self, vm: &Vm, exception: &Exception) {
         diagnostics::exception(vm, exception);
+    }
+
+    fn warn(&self, vm: &Vm, warning: &Warning) {
+        diagnostics::warning(vm, warning);
     }
 
     fn load(&self, vm: &Vm, source: &Source) -> Option<Result> {
@@ -183,7 +187,8 @@ impl Session<'_> {
         if self.invocation.only_checks {
             return Ok(self.check(&source, forms, language));
         }
-        let forms = self.accept(&source, forms, language)?;
+        let origin = if matches!(self.invocation.script, Script::Text(_)) { Origin::Argument } else { Origin::Script };
+        let forms = self.accept(&source, forms, language, origin)?;
         match language {
             Language::Lunar => {
                 self.inspection.has_met_lunar.set(true);
@@ -191,7 +196,8 @@ impl Session<'_> {
             }
             _ => forms
                 .into_iter()
-                .try_fold(Outcome::NOTHING, |previous, form| language.run_form(vm, &form, previous.value)),
+                .try_fold(Outcome::NOTHING, |previous, form| language.run_form(vm, &form, previous.value))
+                .and_then(|outcome| vm.end_script(outcome)),
         }
     }
 
@@ -207,15 +213,18 @@ impl Session<'_> {
         };
         let mut script = vm.script_on_standard_input(&mut read);
         while let Some(piece) = script.next_piece()? {
-            for form in self.accept(&piece.source, piece.forms, language.get())? {
+            for form in self.accept(&piece.source, piece.forms, language.get(), Origin::Piece)? {
                 outcome = language.get().run_form(vm, &form, outcome.value)?;
             }
         }
-        Ok(outcome)
+        vm.end_script(outcome)
     }
 
-    fn accept(&self, source: &Source, forms: Forms, language: Language) -> Result<Vec<Form>> {
-        forms.inspect(|forms| self.dump(forms, language)).or_else(|errors| self.refuse(source, &errors[0]))
+    fn accept(&self, source: &Source, forms: Forms, language: Language, origin: Origin) -> Result<Vec<Form>> {
+        let mut forms = forms.or_else(|errors| self.refuse(source, &errors[0]))?;
+        self.dump(&forms, language);
+        language.review(self.vm, source, &mut forms, origin)?;
+        Ok(forms)
     }
 
     fn refuse<T>(&self, source: &Source, error: &SyntaxError) -> Result<T> {
@@ -234,8 +243,8 @@ impl Session<'_> {
         };
         self.dump(&forms, language);
         match language {
-            Language::Shino(_) => {
-                self.vm.lint(&forms).iter().for_each(|warning| diagnostics::warning(self.vm, warning))
+            Language::Shino(syntax) => {
+                self.vm.lint(source, &forms, syntax).iter().for_each(|warning| diagnostics::warning(self.vm, warning))
             }
             Language::Lisp(_) => {}
             Language::Lunar => {

@@ -27,20 +27,6 @@ fn the_reference_page_is_current() {
     assert!(std::fs::read_to_string(path).unwrap() == current, "run this test with SHINO_UPDATE_DOCS=1");
 }
 
-/// The shell reader cannot ask the library, so it has its own list of the names that take their operands unevaluated.
-#[test]
-fn a_redirection_evaluates_no_operand_of_a_macro_early() {
-    let names = entries().into_iter().flat_map(|entry| entry.names);
-    let names: Vec<_> = names.filter(|name| name.starts_with(char::is_alphabetic)).collect();
-    let kinds = shino("", &format!("type '{}'", names.join("' '"))).out;
-    let forms: Vec<_> =
-        kinds.lines().filter(|line| line.ends_with("macro") || line.ends_with("special form")).collect();
-    assert!(!forms.is_empty());
-    let is_early = |name: &str| shino("-n --dump-ast", &format!("{name} (a) > f")).err.contains("%argument");
-    assert!(is_early("echo"));
-    assert_eq!(forms.iter().filter_map(|line| line.split(' ').next()).find(|name| is_early(name)), None);
-}
-
 #[test]
 fn no_function_hides_a_common_program() {
     let programs = "sort join seq find fold sum last zip cat cut tr uniq wc tail tee grep sed awk make install link less more top \

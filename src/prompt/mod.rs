@@ -7,10 +7,10 @@ mod highlighting;
 mod history;
 
 use nix::sys::signal::Signal;
-use shino_runtime::reader::{Form, Syntax};
+use shino_runtime::reader::Syntax;
 use shino_runtime::source::Source;
 use shino_runtime::value::Style;
-use shino_runtime::{Outcome, Result, Status, Symbol, Unwind, Value, Vm};
+use shino_runtime::{Origin, Outcome, Result, Status, Symbol, Unwind, Value, Vm};
 
 use self::editor::{Editor, Line};
 use crate::diagnostics::{self, say};
@@ -19,8 +19,6 @@ use crate::language::Language;
 /// The most of a value that is shown, in bytes.
 const SHOWN: usize = 1 << 16;
 const PLAIN_PROMPT: &str = "shino> ";
-/// Forms that are written for their effect, so that their value would only be noise.
-const SILENT: [&str; 9] = ["set", "swap", "def", "mac", "spawn", "true", ":", "source", "load"];
 
 /// Whether more lines could complete a text.
 fn is_unfinished(vm: &Vm, text: &str, language: Language) -> bool {
@@ -105,33 +103,33 @@ impl Prompt<'_> {
         let source = self.vm.sources.add("prompt", format!("{line}\n").into(), self.lines + 1);
         self.lines += line.lines().count();
         self.vm.jobs().begin_command_line(line);
-        let forms = self.language.read(self.vm, &source).unwrap_or_else(|errors| {
+        let mut forms = self.language.read(self.vm, &source).unwrap_or_else(|errors| {
             diagnostics::syntax_error(&source, &errors[0]);
             self.last = Outcome::of_exit_code(diagnostics::MISUSE.into());
             Vec::new()
         });
+        self.language.review(self.vm, &source, &mut forms, Origin::Prompt)?;
         for (index, form) in forms.iter().enumerate() {
-            let commands = self.vm.commands_run();
-            self.last = self.language.run_form(self.vm, form, std::mem::take(&mut self.last.value))?;
+            let (commands, previous) = (self.vm.commands_run(), std::mem::take(&mut self.last.value));
+            let is_for_effect;
+            (self.last, is_for_effect) = match self.language {
+                Language::Shino(_) => self.vm.run_command(form, previous)?,
+                other => (other.run_form(self.vm, form, previous)?, false),
+            };
             if let Language::Lisp(dialect) = self.language {
                 self.vm.write_bytes(&[&dialect.show(self.vm, &self.last.value)?[..], b"\n"].concat())?;
             } else if index + 1 == forms.len() {
-                self.show(form, self.vm.commands_run() != commands)?;
+                let has_run_a_command = self.vm.commands_run() != commands;
+                self.show(is_for_effect || (has_run_a_command && self.last.value.as_int() == Some(0)))?;
             }
         }
         Ok(())
     }
 
-    fn show(&self, form: &Form, has_run_a_command: bool) -> Result<()> {
+    /// With `is_noise`, only a failure is worth showing.
+    fn show(&self, is_noise: bool) -> Result<()> {
         let Outcome { value, status } = &self.last;
-        let is_silent = |form: &Value| {
-            form.items().next().is_some_and(|operator| SILENT.iter().any(|name| operator.is_named(name)))
-        };
-        let last_step =
-            form.tree.items().next().filter(|operator| operator.is_named("do")).and(form.tree.items().last());
-        let is_noise = is_silent(last_step.as_ref().unwrap_or(&form.tree))
-            || value.is_nil()
-            || (has_run_a_command && value.as_int() == Some(0));
+        let is_noise = is_noise || value.is_nil();
         self.vm.flush_output()?;
         match status {
             Status::CommandFailure => diagnostics::failure(format_args!("exit code {value:?}")),

@@ -21,8 +21,8 @@ impl Builder<'_> {
         if intrinsic == Intrinsic::None {
             return Ok(None);
         }
-        // `-e` names the last command that has failed, so there it must run.
-        if intrinsic == Intrinsic::False && !self.vm.options().errexit {
+        // `-e` and `strict` name the last command that has failed, so there it must run.
+        if intrinsic == Intrinsic::False && !self.vm.notes_failures() {
             let one = self.function.int(1);
             return self.finish_with(call, one, Status::CommandFailure).map(Some);
         }

@@ -17,7 +17,7 @@ use shino_value::{Symbol, Value};
 pub use self::core::CoreReader;
 pub use self::cursor::Cursor;
 pub use self::quoting::shell_quoted;
-pub use self::shell::{Operators, ShellReader, Token};
+pub use self::shell::{Declared, Operators, ShellReader, Token};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Syntax {

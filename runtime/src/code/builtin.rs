@@ -23,6 +23,9 @@ pub enum Special {
     BackQuote,
     Unquote,
     Splice,
+    Local,
+    Field,
+    QuotedField,
 }
 
 /// The primitives that generated code calls on a script's behalf. The library defines them.
@@ -53,4 +56,9 @@ pub(crate) enum Internal {
     Trace,
     Spawn,
     Trap,
+    JoinField,
+    FieldWords,
+    Required,
+    Watch,
+    FailCommand,
 }

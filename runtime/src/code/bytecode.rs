@@ -134,6 +134,12 @@ pub(crate) struct Handler {
 pub(crate) enum CallRole {
     /// The call that the form is, or the only one that it needs.
     Main,
+    /// The same call, with the words of its fields spliced.
+    Spread,
+    /// Joins what is no dictionary with the keys of a field, from this one on.
+    Join(u32),
+    /// Makes a list of the words that a field stands for.
+    Words,
     /// Prints the command, for `-x`.
     Trace,
     /// Makes a list of the arguments of a tail call.

@@ -74,6 +74,8 @@ pub struct Definition {
     pub free: FreeVariables,
     /// Whether the body itself mentions positional arguments.
     pub uses_arguments: bool,
+    /// Whether it was written in a file that says `strict`.
+    pub is_strict: bool,
     /// The numbers of arguments that a call may have.
     pub arity: RangeInclusive<usize>,
     pub(crate) body: Expr,

@@ -29,7 +29,7 @@ pub use lambda::{Definition, FreeVariables, Lambda, LambdaKind};
 pub use op::{Field, Op};
 pub use options::{Names, Options};
 pub use primitive::{Effects, Primitive, PrimitiveRef, Topic, arity, wrong_count};
-pub(crate) use primitive::{Inline, Role, Surplus, role_of};
+pub(crate) use primitive::{Inline, Purpose, Role, Surplus, role_of};
 pub use returned::{FLOAT_RESULT, INVALIDATED, RAISED, Returned};
 pub use tier::Tier;
 pub use values::AsCode;

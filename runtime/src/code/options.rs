@@ -10,6 +10,8 @@ pub struct Options {
     pub errexit: bool,
     /// Each command is printed before it runs.
     pub xtrace: bool,
+    /// A slip that is no error passes in silence.
+    pub hides_warnings: bool,
     /// Running code notes its place for the profiler.
     pub profiles: bool,
 }
@@ -31,4 +33,6 @@ pub struct Names {
     pub unset: Symbol,
     pub dynamic: Symbol,
     pub multiply: Symbol,
+    /// `true`, `false` and `null`.
+    pub truth: [Symbol; 3],
 }

@@ -31,6 +31,7 @@ pub struct Primitive {
     pub intrinsic: Intrinsic,
     pub(crate) inline: Inline,
     pub(crate) role: Role,
+    pub(crate) purpose: Purpose,
     pub(crate) surplus: Surplus,
     /// Makes a call of it a place for `set`. The setter takes the operand and the new value, and gives the old value.
     pub(crate) setter: Option<Internal>,
@@ -106,16 +107,24 @@ pub(crate) enum Inline {
     },
     HasType(Types),
     Empty,
+    /// Tests for anything but `()`, `false` and `null`.
+    Truth,
+    /// It gives its first operand, and needs to run only if that is `()`.
+    Required,
     List,
     /// A `for` counts through it, and never makes the list.
     Range,
     /// A `for` walks the characters of its only argument, and never makes the list.
     Split,
     Fail,
+    /// It gives `()`, and is only there to be read.
+    Declaration,
     /// It gives 0.
     Zero,
     /// Nothing, but a failure that is not tested raises, as under `-e`.
     Checked,
+    /// Nothing, but under `strict` a failure raises even if only the value is used.
+    Substitution,
     /// As an argument it splices, by way of this other primitive.
     Words(&'static Primitive),
     Special(Special),
@@ -139,8 +148,19 @@ pub(crate) enum Role {
     MatchesPaths,
     /// It calls its last argument, a thunk, as the last thing of note that it does.
     WrapsThunk,
-    /// Each operand is `NAME` or `NAME=VALUE`, for a variable that it may set.
-    SetsVariables,
+    /// It runs a file, which may define any name.
+    LoadsCode,
+}
+
+/// What a primitive is called for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// Its value or its status. Unless its effects are `Anything`, it writes no output.
+    Value,
+    /// What it writes, as a program is. Its value is `()` or an exit code.
+    Output,
+    /// What it does. Its value is of no interest.
+    Effect,
 }
 
 /// What `--compat` does with more arguments than the usage allows.
@@ -157,6 +177,8 @@ impl Inline {
             self,
             Self::Succeeds
                 | Self::Zero
+                | Self::Declaration
+                | Self::Required
                 | Self::Op(Op::Cons | Op::Length)
                 | Self::Arithmetic(_)
                 | Self::List
@@ -167,7 +189,7 @@ impl Inline {
     }
 
     pub fn is_test(self) -> bool {
-        matches!(self, Self::Compare { .. } | Self::HasType(_) | Self::Empty)
+        matches!(self, Self::Compare { .. } | Self::HasType(_) | Self::Empty | Self::Truth)
     }
 }
 
@@ -211,6 +233,7 @@ impl Primitive {
             intrinsic: Intrinsic::None,
             inline: Inline::None,
             role: Role::None,
+            purpose: Purpose::Value,
             surplus: Surplus::Refused,
             setter: None,
         }
@@ -222,6 +245,10 @@ impl Primitive {
 
     pub(crate) const fn role(self, role: Role) -> Self {
         Self { role, ..self }
+    }
+
+    pub(crate) const fn purpose(self, purpose: Purpose) -> Self {
+        Self { purpose, ..self }
     }
 
     pub(crate) const fn surplus(self, surplus: Surplus) -> Self {

@@ -41,6 +41,13 @@ pub enum Node {
         bindings: Vec<(Pattern, Expr)>,
         body: Box<Expr>,
     },
+    /// A `let` of one name, whose value is a statement: a failure of it counts as untested.
+    Local {
+        name: Symbol,
+        value: Box<Expr>,
+        body: Box<Expr>,
+    },
+    Field(Field),
     Lambda(Rc<Lambda>),
     Call {
         callee: Callee,
@@ -67,6 +74,32 @@ pub enum Node {
 pub struct Arm {
     pub expr: Box<Expr>,
     pub reads_test: bool,
+}
+
+/// `$p.x.y`. What is no dictionary is joined with the keys, as text.
+pub struct Field {
+    pub record: Box<Expr>,
+    pub keys: Vec<Value>,
+    pub is_quoted: bool,
+}
+
+/// What a field gives if its variable is no dictionary, and the joined text is not exactly one word.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Joining {
+    /// The list of the words.
+    List,
+    /// One string, with blanks between the items.
+    Quoted,
+    /// An error.
+    Single,
+    /// The words in a wrapper, which the call that they are an argument of must open.
+    Spread,
+    /// The value came from an earlier key, so a list is an error, and `()` or `null` ends the chain.
+    Further,
+}
+
+impl Joining {
+    pub const ALL: [Self; 5] = [Self::List, Self::Quoted, Self::Single, Self::Spread, Self::Further];
 }
 
 /// What a `for` walks.
@@ -112,6 +145,8 @@ pub struct Argument {
     pub is_spliced: bool,
     /// It is an operand of a special form, so that even a `glob` or an `expand` is one value.
     pub is_single: bool,
+    /// It is a field, and the callee could take any number of words in its place.
+    pub may_spread: bool,
 }
 
 pub enum Place {
@@ -147,6 +182,8 @@ impl Expr {
             }
             Node::For { over, body, .. } => vec![&over.sequence, body],
             Node::Let { bindings, body } => bindings.iter().map(|(_, value)| value).chain([&**body]).collect(),
+            Node::Local { value, body, .. } => vec![value, body],
+            Node::Field(field) => vec![&field.record],
             Node::Lambda(lambda) => vec![&lambda.definition.body],
             Node::Call { callee: Callee::Computed(operator), args } => {
                 [&**operator].into_iter().chain(args).map(|arg| &arg.expr).collect()
@@ -169,6 +206,6 @@ impl Expr {
 
 impl From<Expr> for Argument {
     fn from(expr: Expr) -> Self {
-        Self { expr, is_spliced: false, is_single: true }
+        Self { expr, is_spliced: false, is_single: true, may_spread: false }
     }
 }

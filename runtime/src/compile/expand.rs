@@ -42,7 +42,7 @@ impl Expander<'_> {
             return Ok(None);
         }
         let Some(operands) = call.rest().proper_list() else { return Ok(None) };
-        Ok(Some(self.context.call_macro(name, &function, operands)?))
+        Ok(Some(self.context.call_macro(name, &function, operands, call.position())?))
     }
 
     fn parts(&mut self, call: &Pair) -> Result<Value> {

@@ -18,6 +18,7 @@ pub(crate) use generate::generate;
 use crate::code::{AsCode, Definition, Internal, Lambda, Names, Options, Primitive, Special};
 use crate::error::{ErrorKind, Result};
 use crate::limits;
+use crate::source::Position;
 use crate::value::{Symbol, Value};
 
 /// What compiling needs of the shell.
@@ -30,13 +31,20 @@ pub(crate) trait Context {
     fn function(&self, name: Symbol) -> Value;
 
     /// Runs a macro, and gives the form that it makes.
-    fn call_macro(&self, name: Symbol, definition: &Value, operands: Vec<Value>) -> Result<Value>;
+    fn call_macro(&self, name: Symbol, definition: &Value, operands: Vec<Value>, at: Option<Position>)
+    -> Result<Value>;
 
     /// Fails if the native stack is nearly used up.
     fn check_stack(&self) -> Result<()>;
 
     /// Whether this is one of the private symbols that the library is written in.
     fn is_library_symbol(&self, name: Symbol) -> bool;
+
+    /// Whether the code at a position is in a file that says `strict`. Code with no position follows the main script.
+    fn is_strict(&self, position: Option<Position>) -> bool;
+
+    /// Whether the form at a position may turn out to be a slip when it runs.
+    fn is_watched(&self, position: Position) -> bool;
 
     fn internal(&self, internal: Internal) -> &'static Primitive;
 

@@ -4,6 +4,7 @@ use crate::code::{Inline, Intrinsic, Op};
 use crate::error::{Outcome, Result};
 use crate::value::big::too_large;
 use crate::value::{Number, Value};
+use crate::vm::interp::equality::equal;
 use crate::vm::interp::operations::{calculate, compare};
 
 fn fold(op: Op, identity: i64, args: &[Value]) -> Result<Value> {
@@ -94,15 +95,15 @@ primitives!(
     #[primitive("float", "NUMBER", effects(Pure), intrinsic(Intrinsic::ToFloat))]
     static FLOAT: Primitive = |_, args| Ok(Value::float(args[0].expect_float()?));
 
-    /// Succeeds if the numbers are equal. Like every comparison, it tests each argument against the next, gives the
-    /// last, and fails if an argument failed.
+    /// Succeeds if the values are `equal`: as numbers, or else as texts, or item by item. Like every comparison, it
+    /// tests each argument against the next, gives the last, and fails if an argument failed.
     /// > (== 1 1.0 '01') => "01"
-    #[primitive("==", "[NUMBER...]", effects(Pure), inline(comparison(Op::Equal, false, false)))]
+    #[primitive("==", "[VALUE...]", effects(Pure), inline(comparison(Op::Equal, false, false)))]
     static EQUAL: Primitive = |_, args| chain(&EQUAL, args);
 
-    /// Succeeds if each number differs from the next.
+    /// Succeeds if each value differs from the next.
     /// > (!= 1 2 1) => 1
-    #[primitive("!=", "[NUMBER...]", effects(Pure), inline(comparison(Op::Equal, false, true)))]
+    #[primitive("!=", "[VALUE...]", effects(Pure), inline(comparison(Op::Equal, false, true)))]
     static NOT_EQUAL: Primitive = |_, args| chain(&NOT_EQUAL, args);
 
     /// Succeeds if the numbers rise.
@@ -129,6 +130,15 @@ primitives!(
     /// > (= abc 'abc') => "abc"
     #[primitive("=", "[TEXT...]", effects(Pure), inline(comparison(Op::SameText, false, false)))]
     static SAME_TEXT: Primitive = |_, args| chain(&SAME_TEXT, args);
+
+    /// Succeeds if each value equals the next, and gives the last. Numbers and numeric texts compare by value, and other
+    /// texts by their bytes. Lists and vectors compare item by item, and dictionaries key by key, in any order.
+    /// > (if (equal (list 1 (dict a '2.0')) (vector 1.0 (dict a 2))) same different) => same
+    #[primitive("equal", "VALUE VALUE...", effects(Pure))]
+    static STRUCTURALLY_EQUAL: Primitive = |_, args| {
+        let holds = args.windows(2).all(|pair| equal(&pair[0], &pair[1]));
+        Ok(Outcome::test(holds, args[args.len() - 1].clone()))
+    };
 
     /// Succeeds if the values are one and the same object. Numbers of the same type and value are.
     /// > (if (is (list 1) (list 1)) same different) => different

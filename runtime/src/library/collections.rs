@@ -6,7 +6,6 @@ use bstr::ByteSlice;
 use foldhash::HashSet;
 
 use super::elements::{Elements, drained, like};
-use super::equality::equal;
 use super::members::Members;
 use super::ordering::Order;
 use super::sequences::items_of;
@@ -14,6 +13,7 @@ use crate::code::Inline;
 use crate::error::{ErrorKind, Outcome, Result, expected};
 use crate::limits::{self, check_size};
 use crate::value::{Dict, Types, Value};
+use crate::vm::interp::equality::equal;
 use crate::vm::interp::operations::overflow;
 use crate::vm::{ItemStream, Vm};
 

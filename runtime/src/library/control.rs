@@ -2,7 +2,7 @@
 
 use shino_sys::path_of;
 
-use crate::code::{Inline, Internal, Intrinsic, Role, Special, Surplus};
+use crate::code::{Inline, Internal, Intrinsic, Purpose, Role, Special, Surplus};
 use crate::compile::special_of;
 use crate::error::{Exception, Outcome, Result, Unwind};
 use crate::value::Value;
@@ -83,7 +83,7 @@ primitives!(
 
     /// Runs each script in this shell, and gives what the last one gave.
     /// > (load /dev/null) => ()
-    #[primitive("load", "PATH...", effects(Anything))]
+    #[primitive("load", "PATH...", effects(Anything), role(Role::LoadsCode), purpose(Purpose::Effect))]
     static LOAD: Primitive = |vm, args| args.iter().try_fold(Outcome::NOTHING, |_, path| vm.load(&path_of(path)?));
 
     /// Argument NUMBER of those that no parameter took: from 1, or from -1 for the last. Fails with `()` if there is
@@ -134,13 +134,13 @@ primitives!(
 
     /// Raises an exception, which `catch` hands to its handler as KIND and DETAIL.
     /// > (catch (raise oops 'why') list) => (oops "why")
-    #[primitive("raise", "KIND [DETAIL]", effects(Pure), surplus(Surplus::Ignored))]
+    #[primitive("raise", "KIND [DETAIL]", effects(Pure), purpose(Purpose::Effect), surplus(Surplus::Ignored))]
     static RAISE: Primitive =
         |_, args| Result::<()>::Err(Exception::new(args[0].clone(), args.get(1).cloned().unwrap_or_default()).into());
 
     /// Ends the shell with CODE, or 0, after running `finally` cleanups and the `EXIT` trap.
     /// > (wait (spawn (exit 3))) => 3
-    #[primitive("exit", "[CODE]", effects(Pure), role(Role::Command))]
+    #[primitive("exit", "[CODE]", effects(Pure), purpose(Purpose::Effect), role(Role::Command))]
     static EXIT: Primitive = |_, args| {
         // `exit $?` meets `()` after a command such as `echo`.
         let code = args.first().filter(|code| !code.is_nil());

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use shino_sys::stream::{AsPort, OpenOptions, Port, Stream};
 use shino_sys::{io_error, path_of};
 
-use crate::code::Inline;
+use crate::code::{Inline, Purpose};
 use crate::error::{Outcome, Result, expected};
 use crate::value::Value;
 use crate::value::layout::Kind;
@@ -105,12 +105,12 @@ primitives!(
 
     /// Makes TEXT the whole content of a file.
     /// > (do (write-file note.txt hello) (file-size note.txt)) => 5
-    #[primitive("write-file", "PATH TEXT", effects(Anything))]
+    #[primitive("write-file", "PATH TEXT", effects(Anything), purpose(Purpose::Effect))]
     static WRITE_FILE: Primitive = |vm, args| write(vm, args, OpenOptions::new().write(true).truncate(true));
 
     /// Adds TEXT to the end of a file.
     /// > (do (append-file note.txt a) (append-file note.txt b) (read-file note.txt)) => "ab"
-    #[primitive("append-file", "PATH TEXT", effects(Anything))]
+    #[primitive("append-file", "PATH TEXT", effects(Anything), purpose(Purpose::Effect))]
     static APPEND_FILE: Primitive = |vm, args| write(vm, args, OpenOptions::new().append(true));
 
     /// Succeeds if there is something at PATH, and gives PATH.

@@ -6,7 +6,8 @@ use super::control::argument_index;
 use super::lists::dotted_list;
 use super::patterns::character_codes;
 use super::sequences::range_bounds;
-use crate::code::{Inline, Internal, Intrinsic, LambdaKind, Primitive};
+use super::sugar::{fields, statements};
+use crate::code::{Inline, Internal, Intrinsic, LambdaKind, Primitive, Purpose};
 use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind, expected};
 use crate::value::{Types, Value};
 use crate::vm::interp::{Parked, outside_loop};
@@ -49,6 +50,11 @@ pub(crate) fn primitive(internal: Internal) -> &'static Primitive {
         Internal::Trace => &TRACE,
         Internal::Spawn => &SPAWN,
         Internal::Trap => &TRAP,
+        Internal::JoinField => &fields::JOIN_FIELD,
+        Internal::FieldWords => &fields::FIELD_WORDS,
+        Internal::Required => &fields::REQUIRED,
+        Internal::Watch => &statements::WATCH,
+        Internal::FailCommand => &statements::FAIL_COMMAND,
     }
 }
 
@@ -69,10 +75,10 @@ primitives!(
     #[primitive("%build-list", "[ITEM...]", effects(Pure), inline(Inline::Succeeds))]
     static BUILD_LIST: Primitive = |_, args| Ok(dotted_list(args));
 
-    #[primitive("%set-function", "NAME FUNCTION", effects(Anything))]
+    #[primitive("%set-function", "NAME FUNCTION", effects(Anything), purpose(Purpose::Effect))]
     static SET_FUNCTION: Primitive = |vm, args| Ok(vm.set_function(args[0].expect_name()?, args[1].clone()));
 
-    #[primitive("%set-argument", "NUMBER VALUE", effects(Arguments))]
+    #[primitive("%set-argument", "NUMBER VALUE", effects(Arguments), purpose(Purpose::Effect))]
     static SET_ARGUMENT: Primitive = |vm, args| {
         let (number, arguments) = (args[0].expect_int()?, vm.names.arguments.get());
         let old = arguments.as_vector().and_then(|all| {
@@ -83,7 +89,7 @@ primitives!(
         old.ok_or_else(|| ErrorKind::Index.error(format_args!("there is no argument {number}")))
     };
 
-    #[primitive("%set-environment", "NAME VALUE", effects(Anything))]
+    #[primitive("%set-environment", "NAME VALUE", effects(Anything), purpose(Purpose::Effect))]
     static SET_ENVIRONMENT: Primitive = |vm, args| {
         let name = args[0].expect_name()?;
         let old = vm.shell.environment.get(name).unwrap_or_default();
@@ -188,11 +194,13 @@ primitives!(
                 .filter(|_| !word.is_nil())
                 .map_or_else(|| word.brief().into(), |text| crate::reader::shell_quoted(&text))
         };
-        write_trace(&[b"+ ", &args.iter().map(spelled).collect::<Vec<_>>().join(&b' ')[..], b"\n"].concat());
+        let words: Vec<_> =
+            args.iter().flat_map(|arg| fields::words_of(arg).items()).map(|word| spelled(&word)).collect();
+        write_trace(&[b"+ ", &words.join(&b' ')[..], b"\n"].concat());
         Ok(())
     };
 
-    #[primitive("%spawn", "THUNK", effects(Anything))]
+    #[primitive("%spawn", "THUNK", effects(Anything), purpose(Purpose::Effect))]
     static SPAWN: Primitive = |vm, args| shell::spawn(vm, &args[0]);
 
     #[primitive("%trap", "EVENT HANDLER", effects(Anything))]

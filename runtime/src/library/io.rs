@@ -6,12 +6,13 @@ use shino_sys::stream::{AsPort, OpenOptions, Port, Stream, pipe};
 use shino_sys::{io_error, path_of, system_error};
 
 use super::patterns::character_code;
-use crate::code::Surplus;
+use super::string_building::interpolate;
+use crate::code::{Purpose, Surplus};
 use crate::error::{ErrorKind, Outcome, Result, expected};
 use crate::limits::{self, check_size};
 use crate::reader::CoreReader;
 use crate::value::layout::Kind;
-use crate::value::{Style, Symbol, Value};
+use crate::value::{Style, Symbol, Types, Value};
 use crate::vm::Vm;
 
 const BYTE_STREAMS: (&[Kind], &str) = (&[Kind::File, Kind::Buffered], "a file or a buffered stream in STDIN");
@@ -31,7 +32,11 @@ fn write_words(vm: &Vm, words: &[Value], end: Option<u8>) -> Result<()> {
             if index > 0 && !separator.is_nil() {
                 separator.append_text(out)?;
             }
-            word.append_text(out)?;
+            if word.types().meets(Types::CELL | Types::VECTOR) {
+                interpolate(std::slice::from_ref(word))?.append_text(out)?;
+            } else {
+                word.append_text(out)?;
+            }
         }
         out.extend(end);
         Ok(())
@@ -103,19 +108,20 @@ fn stream_of(source: &Value) -> Result<Rc<Stream>> {
 primitives!(
     static STREAMS: Topic = "Streams";
 
-    /// Writes texts to `STDOUT` with `IFS` between them, and ends the line.
+    /// Writes texts to `STDOUT` with `IFS` between them, and ends the line. A list or a vector is its items,
+    /// with blanks between them.
     /// > (let (STDOUT (open) IFS ,) (echo 1 2) (let (STDIN $STDOUT) (read-line))) => "1,2"
-    #[primitive("echo", "[TEXT...]", effects(Streams))]
+    #[primitive("echo", "[TEXT...]", effects(Streams), purpose(Purpose::Output))]
     static ECHO: Primitive = |vm, args| write_words(vm, args, Some(b'\n'));
 
     /// Writes as `echo` does, without ending the line.
     /// > (let (STDOUT (open)) (print a) (print b) (let (STDIN $STDOUT) (read-line))) => "ab"
-    #[primitive("print", "[TEXT...]", effects(Streams))]
+    #[primitive("print", "[TEXT...]", effects(Streams), purpose(Purpose::Output))]
     static PRINT: Primitive = |vm, args| write_words(vm, args, None);
 
     /// Writes values of any type so that they read back, and ends the line.
     /// > (let (STDOUT (open)) (show (list a 1)) (let (STDIN $STDOUT) (read-line))) => "(a 1)"
-    #[primitive("show", "[VALUE...]", effects(Streams))]
+    #[primitive("show", "[VALUE...]", effects(Streams), purpose(Purpose::Output))]
     static SHOW: Primitive = |vm, args| {
         let (style, mut line) = (if vm.options().compat { Style::Compat } else { Style::Readable }, Vec::new());
         for (index, value) in args.iter().enumerate() {
@@ -181,7 +187,7 @@ primitives!(
 
     /// Writes out and closes a file now, whatever else refers to it.
     /// > (let (f (open)) (close $f) (catch (let (STDOUT $f) (echo)) (fn (kind) $kind))) => io-error
-    #[primitive("close", "FILE...", effects(Streams))]
+    #[primitive("close", "FILE...", effects(Streams), purpose(Purpose::Effect))]
     static CLOSE: Primitive =
         |vm, args| args.iter().try_for_each(|file| file.as_port().ok_or_else(|| expected("a file", file))?.close(vm));
 

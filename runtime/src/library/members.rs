@@ -6,8 +6,8 @@ use foldhash::HashSet;
 use foldhash::fast::FixedState;
 
 use super::elements::Elements;
-use super::equality::spelled_alike;
 use crate::value::{Dict, Types, Value};
+use crate::vm::interp::equality::spelled_alike;
 
 /// A set of values. Texts and numbers are the keys of a dictionary, which is much the faster.
 #[derive(Default)]

@@ -1,4 +1,5 @@
-//! The library that every shell starts with: the primitives, the prelude, their reference, and the lints.
+//! The library that every shell starts with: the primitives, the prelude, their reference, and the review
+//! of scripts for slips.
 //!
 //! A primitive is declared once, with its names, usage, help and body. Its arity is read from the usage.
 
@@ -73,7 +74,6 @@ mod dates;
 mod decimal;
 mod elements;
 mod encoding;
-pub(crate) mod equality;
 mod feed;
 mod files;
 mod formats;
@@ -83,7 +83,6 @@ mod internal;
 mod io;
 mod jobs;
 mod json;
-mod lint;
 mod lists;
 mod math;
 mod members;
@@ -98,30 +97,36 @@ mod random_and_time;
 pub mod reference;
 mod regexes;
 mod reports;
+mod review;
 mod scoped;
 mod scratch;
+mod scripts;
 mod sequences;
 mod shell;
 mod special_forms;
 mod statistics;
 mod string_building;
 mod string_editing;
+mod sugar;
 mod test_command;
 mod width;
 mod words;
 
-pub use lint::Warning;
+use std::cell::RefCell;
 
 use self::regexes::Regexes;
 use crate::code::Topic;
-use crate::reader::Form;
+use crate::error::{Outcome, Result};
+use crate::reader::{Form, Syntax};
+use crate::source::Source;
+use crate::value::Symbol;
+use crate::vm::slips::Warning;
 use crate::vm::{Host, Library, Options, Vm};
 
 static TOPICS: &[&Topic] = &[
     &special_forms::SPECIAL_FORMS,
     &control::CONTROL,
     &arithmetic::ARITHMETIC,
-    &equality::EQUALITY,
     &math::MATH,
     &integers::INTEGERS,
     &statistics::STATISTICS,
@@ -144,6 +149,7 @@ static TOPICS: &[&Topic] = &[
     &reports::REPORTS,
     &processes::PROCESSES,
     &builtins::BUILT_INS,
+    &scripts::SCRIPTS,
 ];
 
 static FOR_PRELUDE: &[&Topic] = &[
@@ -153,15 +159,38 @@ static FOR_PRELUDE: &[&Topic] = &[
     &collections::FOR_PRELUDE,
     &options::FOR_PRELUDE,
     &scoped::FOR_PRELUDE,
+    &scripts::FOR_PRELUDE,
+    &sugar::expansions::FOR_READER,
+    &sugar::fields::FOR_READER,
+    &sugar::statements::FOR_READER,
 ];
 
 static LIBRARY: Library = Library {
     topics: TOPICS,
     for_prelude: FOR_PRELUDE,
-    prelude: concat!(include_str!("prelude.sn"), include_str!("tasks.sn")),
+    prelude: concat!(include_str!("prelude.sn"), include_str!("tasks.sn"), "\n", include_str!("sugar.sn")),
     unloaded: &internal::UNLOADED,
     internal: internal::primitive,
+    review: review::review,
+    review_form: review::review_form,
 };
+
+/// Whether the library defines a name as a macro, in another file than `prelude.sn`. Such a name is newer than some
+/// scripts, which may have it for a function of their own.
+fn is_newer_macro(name: Symbol) -> bool {
+    const FIRST_FILE: usize = include_str!("prelude.sn").len();
+    let is_newer = |(known, start): (&str, usize)| {
+        known.as_bytes() == name.name() && start > FIRST_FILE && LIBRARY.prelude[start..].starts_with("(mac")
+    };
+    LIBRARY.definitions().any(is_newer)
+}
+
+/// What the library keeps between calls.
+#[derive(Default)]
+struct State {
+    regexes: Regexes,
+    knowledge: RefCell<review::Knowledge>,
+}
 
 impl Vm {
     /// Makes this thread's shell, which lasts as long as the process, and runs `main` on the shell's own stack.
@@ -176,8 +205,13 @@ impl Vm {
     }
 
     /// Looks for mistakes in a script, without running it.
-    pub fn lint(&self, forms: &[Form]) -> Vec<Warning> {
-        lint::lint(self, forms)
+    pub fn lint(&self, source: &Source, forms: &[Form], syntax: Option<Syntax>) -> Vec<Warning> {
+        review::lint(self, forms, syntax.or_else(|| Syntax::of_script(&source.text)).unwrap_or(Syntax::Shell))
+    }
+
+    /// The outcome of the main script, whose last form has given `outcome`. Under `strict` it is a success.
+    pub fn end_script(&self, outcome: Outcome) -> Result {
+        review::end_script(self, outcome)
     }
 
     /// Whether a function or a program has this name.
@@ -185,8 +219,12 @@ impl Vm {
         builtins::is_command(self, name)
     }
 
+    fn library_state(&self) -> &State {
+        let state = self.library_cache.get_or_init(|| Box::new(State::default()));
+        state.downcast_ref().expect("the library keeps nothing else")
+    }
+
     fn regexes(&self) -> &Regexes {
-        let cache = self.library_cache.get_or_init(|| Box::new(Regexes::default()));
-        cache.downcast_ref().expect("the library keeps nothing else")
+        &self.library_state().regexes
     }
 }

@@ -80,6 +80,8 @@ impl Key {
         Ok(match order {
             Order::Bytes => Self::Text(text()?),
             Order::Natural => Self::Natural(text()?),
+            // Such a text is more often an identifier than an amount.
+            Order::Value if value.as_bytes().and_then(Number::base_and_digits).is_some() => Self::Text(text()?),
             Order::Value => match value.to_number() {
                 Ok(Number::Int(n)) => Self::Number(n as f64, n - n as f64 as i64),
                 Ok(Number::Float(x)) => Self::Number(x + 0.0, 0),

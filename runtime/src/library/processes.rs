@@ -4,7 +4,7 @@ use super::collections::walked;
 use super::elements::like;
 use super::jobs::{self, job_names};
 use super::sequences::items_of;
-use crate::code::Internal;
+use crate::code::{Internal, Purpose};
 use crate::error::ErrorKind;
 use crate::value::Value;
 use crate::vm::shell;
@@ -47,22 +47,22 @@ primitives!(
     /// Lists these jobs, or all, each with its number and its state. `-l` adds its process id, and `-p` gives only
     /// that. `-r` keeps to those that run, and `-s` to those that are stopped.
     /// > (do (spawn (sleep 0.1)) (fields (capture (jobs)))) => ("[1]" "Running" "(sleep" "0.1)")
-    #[primitive("jobs", "[WORD...]", effects(Streams))]
+    #[primitive("jobs", "[WORD...]", effects(Streams), purpose(Purpose::Output))]
     static JOBS: Primitive = |vm, args| jobs::list(vm, args);
 
     /// Brings a job, or the latest, to the foreground, and gives its exit code.
     /// > (catch (fg) list) => (systemcall-error "there is no job")
-    #[primitive("fg", "[JOB]", effects(Streams))]
+    #[primitive("fg", "[JOB]", effects(Streams), purpose(Purpose::Effect))]
     static FG: Primitive = |vm, args| shell::continue_job(vm, job_names(args).first(), true);
 
     /// Lets a stopped job, or the latest, go on in the background.
     /// > (catch (bg %2) list) => (systemcall-error "%2 is no job or child of this shell")
-    #[primitive("bg", "[JOB]", effects(Streams))]
+    #[primitive("bg", "[JOB]", effects(Streams), purpose(Purpose::Effect))]
     static BG: Primitive = |vm, args| shell::continue_job(vm, job_names(args).first(), false);
 
     /// Lets these jobs, or the latest, go on when the terminal closes.
     /// > (catch (disown) list) => (systemcall-error "there is no job")
-    #[primitive("disown", "[JOB...]", effects(Streams))]
+    #[primitive("disown", "[JOB...]", effects(Streams), purpose(Purpose::Effect))]
     static DISOWN: Primitive = |vm, args| {
         if args.is_empty() {
             vm.shell.jobs.disown(None)?;
@@ -75,7 +75,7 @@ primitives!(
     /// Sends `TERM`, or the signal after `-` or `-s`, to processes, to jobs such as `%1`, and to groups, which are
     /// negative. `-0` only tests that they are there. `-l` lists the signals, or turns numbers into names and back.
     /// > (do (spawn (sleep 9)) (kill -KILL %1) (wait)) => 137
-    #[primitive("kill", "[WORD...]", effects(Streams))]
+    #[primitive("kill", "[WORD...]", effects(Streams), purpose(Purpose::Output))]
     static KILL: Primitive = |vm, args| jobs::kill(vm, args);
 
     /// The environment variable NAME, and a place for `set`. Fails with `()` if there is none.

@@ -6,7 +6,7 @@ use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 use nix::time::{ClockId, clock_gettime};
 
-use crate::code::Inline;
+use crate::code::{Inline, Purpose};
 use crate::error::{ErrorKind, Result};
 use crate::value::Value;
 
@@ -48,7 +48,7 @@ primitives!(
 
     /// Makes `random` give the same numbers each time that it follows this SEED.
     /// > (let (draw (fn () (seed-random 1) (random))) (if (== ($draw) ($draw)) same)) => same
-    #[primitive("seed-random", "SEED", effects(Pure))]
+    #[primitive("seed-random", "SEED", effects(Pure), purpose(Purpose::Effect))]
     static SEED_RANDOM: Primitive = |_, args| args[0].expect_int().map(|seed| fastrand::seed(seed as u64));
 
     /// Seconds on a clock that never goes back, for measuring how long something takes.

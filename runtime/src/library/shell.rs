@@ -3,7 +3,7 @@
 use shino_sys::stream::{AsPort, OpenOptions};
 
 use super::files::target;
-use crate::code::Role;
+use crate::code::{Inline, Role};
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::value::Value;
 use crate::vm::shell;
@@ -14,7 +14,7 @@ primitives!(
     #[primitive("%pipeline", "[THUNK...]", effects(Anything))]
     static PIPELINE: Primitive = |vm, args| shell::pipeline(vm, args);
 
-    #[primitive("%capture", "THUNK", effects(Anything))]
+    #[primitive("%capture", "THUNK", effects(Anything), inline(Inline::Substitution))]
     static CAPTURE: Primitive = |vm, args| {
         let (outcome, output) = vm.output_of(&args[0], [])?;
         let length = output.iter().rposition(|&byte| byte != b'\n').map_or(0, |last| last + 1);

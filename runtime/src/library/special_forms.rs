@@ -3,7 +3,7 @@
 use crate::code::{Inline, Special, Surplus};
 use crate::error::{ErrorKind, Result};
 
-fn not_a_function() -> Result {
+pub(super) fn not_a_function() -> Result {
     Err(ErrorKind::Type.error("a special form cannot be called as a function"))
 }
 

@@ -80,7 +80,7 @@ fn append(out: &mut Vec<u8>, text: &[u8]) {
 }
 
 /// As `concatenate`, with the items of a list or vector joined by blanks.
-fn interpolate(values: &[Value]) -> Result<Value> {
+pub(super) fn interpolate(values: &[Value]) -> Result<Value> {
     if let Some(short) = Value::concatenated_short(values) {
         return Ok(short);
     }

@@ -15,7 +15,7 @@ use crate::vm::interp::splice;
 /// One string if every piece is a text; otherwise the list of all combinations, each matched against the file system
 /// if it has a wildcard. With `is_strict`, no result is an error.
 #[inline]
-fn expand(pieces: &[Value], is_strict: bool) -> Result<Value> {
+pub(super) fn expand(pieces: &[Value], is_strict: bool) -> Result<Value> {
     if let Some(short) = Value::concatenated_short(pieces) {
         return Ok(short);
     }

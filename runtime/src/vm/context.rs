@@ -6,6 +6,7 @@ use super::Vm;
 use crate::code::{Definition, Internal, Lambda, Names, Options, Primitive};
 use crate::compile::Context;
 use crate::error::Result;
+use crate::source::Position;
 use crate::value::{Symbol, Value};
 
 impl Context for Vm {
@@ -21,8 +22,25 @@ impl Context for Vm {
         Vm::function(self, name)
     }
 
-    fn call_macro(&self, name: Symbol, definition: &Value, operands: Vec<Value>) -> Result<Value> {
-        Ok(Vm::call_macro(self, name, definition, operands)?.value)
+    fn call_macro(
+        &self,
+        name: Symbol,
+        definition: &Value,
+        operands: Vec<Value>,
+        at: Option<Position>,
+    ) -> Result<Value> {
+        let outer = self.expanding.replace(at);
+        let expansion = Vm::call_macro(self, name, definition, operands);
+        self.expanding.set(outer);
+        Ok(expansion?.value)
+    }
+
+    fn is_strict(&self, position: Option<Position>) -> bool {
+        self.files.is_strict(position)
+    }
+
+    fn is_watched(&self, position: Position) -> bool {
+        self.slips.is_watched(position)
     }
 
     fn check_stack(&self) -> Result<()> {

@@ -61,6 +61,7 @@ impl Vm {
             lambda.name.get_or_init(|| Some(name));
         }
         name.replace_function(function);
+        name.mark(Flag::Library, false);
         if name.is(Flag::Assumed) {
             for lambda in self.lambdas.alive() {
                 let codes = lambda.codes.borrow().clone();

@@ -5,6 +5,8 @@
 mod closure;
 #[forbid(unsafe_code)]
 mod context;
+#[forbid(unsafe_code)]
+mod files;
 pub mod interp;
 mod invalidate;
 #[forbid(unsafe_code)]
@@ -15,6 +17,8 @@ pub mod profile;
 #[forbid(unsafe_code)]
 mod script;
 pub mod shell;
+#[forbid(unsafe_code)]
+pub mod slips;
 
 use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
@@ -24,19 +28,22 @@ use corosensei::stack::StackPointer;
 use memmap2::{MmapMut, MmapOptions};
 use nix::sys::resource::{Resource, getrlimit};
 
+use self::files::Files;
+pub use self::files::Origin;
 pub(crate) use self::item_stream::{ItemStream, Producer};
 pub(crate) use self::namespace::Library;
 use self::namespace::Namespace;
 pub use self::script::{Forms, Piece, StreamedScript};
 use self::shell::Shell;
+use self::slips::{Slips, Warning};
 use crate::code::{Code, Lambda};
 pub use crate::code::{Names, Options};
 use crate::error::{ErrorKind, Exception, Result, Unwind};
 use crate::limits;
 use crate::reader::Operators;
-use crate::source::{Source, Sources};
+use crate::source::{Position, Source, Sources};
 use crate::value::{Number, Symbol, Value, cycles, meter};
-use crate::vm::interp::Stack;
+use crate::vm::interp::{MissingKeys, Stack};
 use crate::vm::invalidate::Registry;
 use crate::vm::native::{Tiering, abi};
 
@@ -44,6 +51,9 @@ use crate::vm::native::{Tiering, abi};
 pub trait Host {
     /// Tells the user of an exception that nothing caught.
     fn report(&self, vm: &Vm, exception: &Exception);
+
+    /// Tells the user of a slip. The script goes on.
+    fn warn(&self, _vm: &Vm, _warning: &Warning) {}
 
     /// Loads a source if it is in another language than shino.
     fn load(&self, _vm: &Vm, _source: &Source) -> Option<Result> {
@@ -79,6 +89,11 @@ pub struct Vm {
     pub(crate) library_cache: OnceCell<Box<dyn Any>>,
     pub(crate) operators: RefCell<Operators>,
     pub(crate) shell: Shell,
+    pub(crate) files: Files,
+    pub(crate) slips: Slips,
+    missing_keys: MissingKeys,
+    /// The place of the macro call that is being expanded.
+    pub(crate) expanding: Cell<Option<Position>>,
 }
 
 thread_local! {
@@ -125,6 +140,7 @@ impl Vm {
             unset: Symbol::private(b"%unset"),
             dynamic: Symbol::named("dynamic"),
             multiply: Symbol::named("*"),
+            truth: ["true", "false", "null"].map(Symbol::named),
         };
         let vm: &'static Self = Box::leak(Box::new(Self {
             sources: Sources::default(),
@@ -143,6 +159,10 @@ impl Vm {
             namespace: Namespace::install(library),
             library_cache: OnceCell::new(),
             operators: RefCell::default(),
+            files: Files::default(),
+            slips: Slips::default(),
+            missing_keys: MissingKeys::default(),
+            expanding: Cell::new(None),
         }));
         CURRENT.set(Some(vm));
         Number::print_whole_floats_bare(options.compat);
@@ -173,6 +193,11 @@ impl Vm {
     /// Sets `$1`, `$2` and so on.
     pub fn set_arguments(&self, args: impl DoubleEndedIterator<Item = Value>) {
         self.names.arguments.set(Value::vector(args.rev()));
+    }
+
+    /// Whether the failure of a command may raise, so that each one must be noted.
+    pub fn notes_failures(&self) -> bool {
+        self.options.errexit || self.files.has_strict()
     }
 
     pub(crate) fn take_unwinding(&self) -> Box<Unwind> {
@@ -218,6 +243,7 @@ impl Vm {
         self.stack.release_spare_floats();
         self.script_name.take();
         self.shell.traps.clear();
+        self.shell.forget_failure();
         self.namespace.clear();
         for symbol in Symbol::all() {
             symbol.replace_raw(Value::NIL);

@@ -7,21 +7,27 @@ use std::cell::{OnceCell, RefCell};
 
 use foldhash::HashMap;
 
-use super::Vm;
+use super::{Origin, Vm};
 use crate::code::{Internal, Primitive, Topic};
-use crate::reader::CoreReader;
-use crate::value::{Symbol, Value};
+use crate::error::Result;
+use crate::reader::{CoreReader, Form, Syntax};
+use crate::source::Source;
+use crate::value::{Flag, Symbol, Value};
 
 /// The functions that a shell starts with.
 pub(crate) struct Library {
     /// The primitives that the reference lists.
     pub topics: &'static [&'static Topic],
-    /// The primitives that only the prelude uses.
+    /// The primitives that only the prelude and the reader's sugar use.
     pub for_prelude: &'static [&'static Topic],
     pub prelude: &'static str,
     /// Stands in the function slot of a prelude definition that has not been read.
     pub unloaded: &'static Primitive,
     pub internal: fn(Internal) -> &'static Primitive,
+    /// Looks over the forms of a text before any of them runs.
+    pub review: fn(&Vm, &Source, &mut Vec<Form>, Syntax, Origin) -> Result<()>,
+    /// Looks at one of those forms again, just before it runs.
+    pub review_form: fn(&Vm, &Form) -> Result<()>,
 }
 
 impl Library {
@@ -58,7 +64,9 @@ pub(super) struct Namespace {
 impl Namespace {
     pub fn install(library: &'static Library) -> Self {
         for (name, function) in library.initial_functions().filter(|(name, _)| is_public(name)) {
-            Symbol::named(name).replace_function(function);
+            let name = Symbol::named(name);
+            name.replace_function(function);
+            name.mark(Flag::Library, true);
         }
         Self { library, private_symbols: RefCell::default(), initial_functions: OnceCell::new() }
     }

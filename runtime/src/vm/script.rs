@@ -4,17 +4,19 @@ use std::io;
 use std::path::Path;
 use std::rc::Rc;
 
+use bstr::ByteSlice;
 use shino_sys::io_error;
 use shino_sys::stream::{AsPort, OpenOptions, Stream};
 
-use crate::code::LambdaKind;
+use crate::code::tree::{Callee, Expr, Node};
+use crate::code::{AsCode, LambdaKind, Primitive, Purpose, Role};
 use crate::compile;
 use crate::error::{Outcome, Result, Status, Unwind};
-use crate::reader::{CoreReader, Form, ShellReader, Syntax, SyntaxError};
+use crate::reader::{CoreReader, Declared, Form, ShellReader, Syntax, SyntaxError};
 use crate::source::{self, Source};
 use crate::value::{Symbol, Value};
-use crate::vm::Vm;
 use crate::vm::profile::Site;
+use crate::vm::{Origin, Vm};
 
 /// Every form of a source, or every syntax error in it.
 pub type Forms = std::result::Result<Vec<Form>, Vec<SyntaxError>>;
@@ -46,7 +48,7 @@ impl StreamedScript<'_> {
     /// Reads lines until they make whole forms. Gives `None` at the end of the input.
     pub fn next_piece(&mut self) -> Result<Option<Piece>> {
         let (first_line, mut text, mut open_brackets) = (self.line(), Vec::new(), 0);
-        let mut open_quote = None;
+        let (mut open_quote, mut document_line) = (None, None::<Vec<u8>>);
         while let Some(line) = self.next_line()? {
             let line = line.as_string().unwrap_or_default();
             text.extend(line);
@@ -59,16 +61,24 @@ impl StreamedScript<'_> {
                 .sum::<isize>();
             // Brackets inside a quote upset the count, so a line that may close one is always read.
             let is_worth_reading = open_quote.is_some()
+                || document_line.is_some()
                 || open_brackets <= 0
                 || text.len() < 1 << 12
                 || (self.line() - first_line).is_power_of_two();
-            if !is_worth_reading || open_quote.is_some_and(|quote| !line.contains(&quote)) {
+            // The line that ends a here-document has a word from the line of its `<<`.
+            let is_in_document = document_line
+                .as_ref()
+                .is_some_and(|first| line.trim_ascii().is_empty() || !first.contains_str(line.trim_ascii()));
+            if !is_worth_reading || is_in_document || open_quote.is_some_and(|quote| !line.contains(&quote)) {
                 continue;
             }
             let so_far = Source::unplaced(source::decode(text.clone()));
             match (self.read)(&so_far) {
                 Err(errors) if errors[0].is_unfinished => {
                     open_quote = so_far.text.get(errors[0].offset).copied().filter(|byte| b"'\"".contains(byte));
+                    let culprit = so_far.text.get(errors[0].offset..).and_then(|rest| rest.lines().next());
+                    document_line =
+                        culprit.filter(|line| line.starts_with(b"<<") && !line.starts_with(b"<<<")).map(<[u8]>::to_vec);
                 }
                 _ => break,
             }
@@ -97,6 +107,7 @@ impl Vm {
     /// A reader of shell syntax that knows the operators which scripts have added.
     pub fn shell_reader<'a>(&self, source: &'a Source) -> ShellReader<'a> {
         ShellReader::new(&source.text, source.start(), &Symbol::intern, self.operators.borrow().clone())
+            .knowing(declared)
     }
 
     /// Reads every form of a source, or gives every error in it. With no syntax given, its first character decides.
@@ -119,15 +130,30 @@ impl Vm {
         compile::check_nesting(self, depth)
     }
 
+    /// Takes note of the forms of a text that is about to run, and reports the slips that they show.
+    pub fn review(&self, source: &Source, forms: &mut Vec<Form>, syntax: Option<Syntax>, origin: Origin) -> Result<()> {
+        let syntax = syntax.or_else(|| Syntax::of_script(&source.text)).unwrap_or(Syntax::Shell);
+        (self.namespace.library.review)(self, source, forms, syntax, origin)
+    }
+
     /// Expands and runs one top-level form. `previous` is what the form before it gave.
     pub fn run_form(&self, form: &Form, previous: Value) -> Result {
+        self.run_command(form, previous).map(|(outcome, _)| outcome)
+    }
+
+    /// As `run_form`. Also tells whether the form is written for its effect, so that its value is of no interest.
+    pub fn run_command(&self, form: &Form, previous: Value) -> Result<(Outcome, bool)> {
         Site::Shell.enter();
         self.run_signal_handlers()?;
-        let outcome = self.evaluate(LambdaKind::TopLevel, &form.tree, form.position, previous)?;
-        if self.options().errexit && outcome.status == Status::CommandFailure {
+        (self.namespace.library.review_form)(self, form)?;
+        let lambda = self.analyse(LambdaKind::TopLevel, &form.tree, form.position, previous)?;
+        let is_checked = self.options().errexit || lambda.definition.is_strict;
+        let outcome = self.run_once(&lambda)?;
+        if is_checked && outcome.status == Status::CommandFailure {
             return Err(self.shell.unnoticed_failure().at(form.position));
         }
-        Ok(outcome)
+        self.note_missing_keys(&lambda.definition.body, &outcome);
+        Ok((outcome, is_for_effect(&lambda.definition.body)))
     }
 
     /// Runs forms in turn, and gives the outcome of the last.
@@ -147,9 +173,37 @@ impl Vm {
     pub fn load(&self, path: &Path) -> Result {
         let text = self.read_script(path)?.map_err(|error| io_error(path.display(), &error))?;
         let source = self.sources.add(&path.to_string_lossy(), source::decode(text), 1);
-        self.host
-            .load(self, &source)
-            .unwrap_or_else(|| self.run_forms(self.read(&source, None).map_err(|errors| errors[0].raised_in(&source))?))
+        self.host.load(self, &source).unwrap_or_else(|| self.run_source(&source))
+    }
+
+    /// Reads, reviews and runs a text that other code has loaded.
+    pub(crate) fn run_source(&self, source: &Source) -> Result {
+        let mut forms = self.read(source, None).map_err(|errors| errors[0].raised_in(source))?;
+        self.review(source, &mut forms, None, Origin::Loaded)?;
+        self.run_forms(forms)
+    }
+}
+
+fn declared(name: Symbol) -> Declared {
+    match name.function().as_primitive() {
+        Some(primitive) if primitive.role == Role::LoadsCode => Declared::LoadsCode,
+        Some(primitive) if primitive.purpose == Purpose::Output => Declared::Prints,
+        _ => Declared::Nothing,
+    }
+}
+
+fn is_for_effect(form: &Expr) -> bool {
+    let acts = |primitive: &Primitive| primitive.purpose == Purpose::Effect;
+    match &form.node {
+        Node::Set { .. } => true,
+        Node::Sequence(forms) => forms.last().is_some_and(|(last, _)| is_for_effect(last)),
+        Node::Local { body, .. } | Node::Finally { body, .. } => is_for_effect(body),
+        Node::If { then, otherwise: Some(otherwise), .. } => {
+            is_for_effect(&then.expr) && is_for_effect(&otherwise.expr)
+        }
+        Node::Call { callee: Callee::Fixed(primitive), .. } => acts(primitive),
+        Node::Call { callee: Callee::Named(name), .. } => name.function().as_primitive().is_some_and(acts),
+        _ => false,
     }
 }
 

@@ -34,7 +34,7 @@ use shino_value::error::{ErrorKind, Result, Unwind};
 
 pub use self::counters::SharedCounters;
 pub use self::environment::Environment;
-pub use self::glob::PathPattern;
+pub use self::glob::{Greed, PathPattern, TextPattern};
 
 /// The caller of a function that may block.
 pub trait Safepoint {

@@ -35,7 +35,7 @@ impl Value {
             Ok(Number::Int(n)) => Ok(n.into()),
             _ => self
                 .as_bytes()
-                .map_or(Ok(None), |text| parse_big(text, 10))?
+                .map_or(Ok(None), |text| parse_big(text, Number::base_and_digits(text).map_or(10, |(base, _)| base)))?
                 .ok_or_else(|| expected("an integer", self)),
         }
     }
@@ -76,6 +76,8 @@ pub fn parse_big(text: &[u8], radix: u32) -> Result<Option<BigInt>> {
         [b'-', digits @ ..] => (Sign::Minus, digits),
         [b'+', digits @ ..] | digits => (Sign::Plus, digits),
     };
+    let digits =
+        Number::base_and_digits(text).filter(|&(base, _)| base == radix).map_or(digits, |(_, it)| it.as_bytes());
     let digits: Option<Vec<_>> = digits.iter().map(|&byte| Some(char::from(byte).to_digit(radix)? as u8)).collect();
     let Some(digits) = digits.filter(|digits| !digits.is_empty()) else { return Ok(None) };
     let significant = &digits[digits.iter().take_while(|&&digit| digit == 0).count()..];

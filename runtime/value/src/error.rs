@@ -197,6 +197,7 @@ pub enum ErrorKind {
     Index,
     StackOverflow,
     Command,
+    Slip,
 }
 
 impl ErrorKind {
@@ -217,6 +218,7 @@ impl ErrorKind {
             Self::Index => "index-error",
             Self::StackOverflow => "stack-overflow-error",
             Self::Command => "command-error",
+            Self::Slip => "slip-error",
         })
     }
 

@@ -45,6 +45,9 @@ impl Number {
 
     fn parse_rare(text: &[u8]) -> Result<Self, NotNumber> {
         let text = text.trim_ascii();
+        if let Some(number) = Self::parse_with_base(text) {
+            return number;
+        }
         // Rust's parser also takes `inf` and `nan`, which in a script are words.
         if !text.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'+' | b'-' | b'.' | b'e' | b'E')) {
             return Err(NotNumber::Malformed);
@@ -55,6 +58,25 @@ impl Number {
             return Ok(Self::Float(float));
         }
         text.parse().ok().filter(|n| (INT_MIN..=INT_MAX).contains(n)).map(Self::Int).ok_or(NotNumber::TooLarge)
+    }
+
+    /// The base and the digits of a text such as `0xff`, `-0o17` or `0b101`.
+    pub fn base_and_digits(text: &[u8]) -> Option<(u32, &str)> {
+        let text = text.trim_ascii();
+        let (base, digits) = match text.strip_prefix(b"-").or_else(|| text.strip_prefix(b"+")).unwrap_or(text) {
+            [b'0', b'x' | b'X', digits @ ..] => (16, digits),
+            [b'0', b'o' | b'O', digits @ ..] => (8, digits),
+            [b'0', b'b' | b'B', digits @ ..] => (2, digits),
+            _ => return None,
+        };
+        let digits = str::from_utf8(digits).ok()?;
+        (!digits.is_empty() && digits.chars().all(|c| c.is_digit(base))).then_some((base, digits))
+    }
+
+    fn parse_with_base(text: &[u8]) -> Option<Result<Self, NotNumber>> {
+        let (base, digits) = Self::base_and_digits(text)?;
+        let signed = i64::from_str_radix(digits, base).ok().map(|n| if text[0] == b'-' { -n } else { n });
+        Some(signed.filter(|n| (INT_MIN..=INT_MAX).contains(n)).map(Self::Int).ok_or(NotNumber::TooLarge))
     }
 
     /// The number that a word in source text stands for: one that prints back as the same text.
@@ -133,7 +155,7 @@ mod tests {
         assert_eq!(Number::parse(b"007"), Ok(Number::Int(7)));
         assert_eq!(Number::parse(b" -12 "), Ok(Number::Int(-12)));
         assert_eq!(Number::parse(b"1e3"), Ok(Number::Float(1000.0)));
-        for word in ["", "-", "inf", "nan", "0x10", "1 2"] {
+        for word in ["", "-", "inf", "nan", "0x", "0b2", "0x-1", "1 2"] {
             assert_eq!(Number::parse(word.as_bytes()), Err(NotNumber::Malformed), "{word}");
         }
     }
@@ -146,6 +168,14 @@ mod tests {
                 [Number::parse, Number::parse_rare].map(|parse| format!("{:?}", parse(text.as_bytes())));
             assert_eq!(quick, full, "{text}");
         }
+    }
+
+    #[test]
+    fn a_prefix_gives_the_base() {
+        for (text, value) in [("0xff", 255), ("-0X1e", -30), ("0o17", 15), ("0b101", 5)] {
+            assert_eq!(Number::parse(text.as_bytes()), Ok(Number::Int(value)), "{text}");
+        }
+        assert_eq!(Number::parse(b"0xffffffffffffffff"), Err(NotNumber::TooLarge));
     }
 
     #[test]

@@ -39,6 +39,8 @@ pub enum Flag {
     Exported = 8,
     /// No script can spell this symbol.
     Private = 16,
+    /// The function slot still holds what the library put there.
+    Library = 32,
 }
 
 #[derive(Default)]

@@ -1,25 +1,60 @@
 //! What the reader can tell of the name that a command calls, before anything has run.
 
-use shino_value::Value;
+use bstr::ByteSlice;
+use shino_value::{Flag, Symbol, Value};
 
 use super::ShellReader;
 use super::redirections::is_call_of;
 use super::words::Word;
 
-/// The library's special forms and macros that a simple command can call. They get their operands unevaluated.
-/// tests/reference.rs checks that none is missing.
-const LIBRARY_FORMS: &str = "@ and assert back-quote break capture case catch collect cond continue dec def default do \
-    dynamic finally fn for handle if inc let let@ mac macro-expand must not options or quote return set spawn swap time trap \
-    unless unquote when while with-env with-handler with-temp-dir with-timeout";
+/// What the library declares of one of its functions, as far as that bears on reading.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Declared {
+    Nothing,
+    /// It is called for its output, as a program is.
+    Prints,
+    /// It runs a file, which may define any name.
+    LoadsCode,
+}
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Callee {
-    Function,
-    /// A macro or a special form.
-    Form,
-    Program,
-    /// It has no definition, but the script may give it one as it runs.
-    Unknown,
+impl ShellReader<'_> {
+    /// Whether a command with this operator surely is run for its output.
+    pub(super) fn prints(&self, operator: &Value) -> bool {
+        match operator.as_symbol() {
+            Some(name) if self.definitions.contains(&name) => false,
+            Some(name) if name.function().is_nil() => !self.loads_files,
+            Some(name) => (self.declared)(name) == Declared::Prints,
+            None => operator.as_string().is_some(),
+        }
+    }
+
+    /// Takes note of what a simple command may define.
+    pub(super) fn note_definitions(&mut self, words: &[Word<'_>]) {
+        let operator = words.get(operator_index(words)).and_then(|word| word.tree.as_symbol());
+        self.loads_files |= operator.is_some_and(|name| (self.declared)(name) == Declared::LoadsCode);
+        if let [operator, place, _] = words
+            && (operator.is("set") || operator.is("swap"))
+            && is_call_of(&place.tree, "func")
+        {
+            self.definitions.extend(place.tree.items().nth(1).and_then(|name| name.as_symbol()));
+        }
+    }
+
+    pub(super) fn is_defined(&self, name: &[u8]) -> bool {
+        let name = self.cursor.symbol(name).as_symbol();
+        name.is_some_and(|name| self.definitions.contains(&name) || !name.function().is_nil())
+    }
+
+    /// Whether the script has a function of its own by the name of a keyword. Its `def` may come after its use.
+    pub(super) fn has_own(&mut self, keyword: &'static str) -> bool {
+        let is_own =
+            |name: Symbol| self.definitions.contains(&name) || !(name.function().is_nil() || name.is(Flag::Library));
+        if self.cursor.symbol(keyword).as_symbol().is_some_and(is_own) {
+            return true;
+        }
+        let text = self.whole_text;
+        *self.own_keywords.entry(keyword).or_insert_with(|| defines(text, keyword))
+    }
 }
 
 /// Where the name that a simple command calls stands: after `must`, unless that is given a lone block.
@@ -27,54 +62,28 @@ pub(super) fn operator_index(words: &[Word<'_>]) -> usize {
     usize::from(words.len() > 2 && words[0].is("must"))
 }
 
-/// Whether a simple command runs a file, which may define any name.
-pub(super) fn loads_a_file(words: &[Word<'_>]) -> bool {
-    words.get(operator_index(words)).is_some_and(|name| name.is("load") || name.is("source") || name.is("."))
+/// Whether a command of a text starts with `def NAME` or `mac NAME`.
+fn defines(text: &[u8], name: &str) -> bool {
+    text.find_iter(name).any(|at| {
+        let before = text[..at].trim_end_with(|c| c == ' ' || c == '\t');
+        let definer = before.strip_suffix(b"def").or_else(|| before.strip_suffix(b"mac"));
+        let lead = definer.filter(|_| before.len() < at).map(|lead| lead.trim_end_with(|c| c == ' ' || c == '\t'));
+        lead.is_some_and(|lead| lead.last().is_none_or(|byte| b"\n;{(".contains(byte)))
+            && text.get(at + name.len()).is_some_and(|byte| b" \t({".contains(byte))
+    })
 }
 
-/// The NAME of `(func NAME)`.
-fn function_name(tree: &Value) -> Option<Value> {
-    tree.items().nth(1).filter(|_| is_call_of(tree, "func"))
-}
+#[cfg(test)]
+mod tests {
+    use super::defines;
 
-impl ShellReader<'_> {
-    pub(super) fn callee(&self, operator: &Value) -> Callee {
-        let Some(symbol) = operator.as_symbol() else {
-            return if operator.as_string().is_some() { Callee::Program } else { Callee::Function };
-        };
-        if let Some(&defined) = self.definitions.get(symbol.name()) {
-            return defined;
+    #[test]
+    fn a_definition_starts_a_command() {
+        for text in ["def try (x) {}", "a; mac try{}", "if a {\n  def\ttry () {} }"] {
+            assert!(defines(text.as_bytes(), "try"), "{text}");
         }
-        let function = symbol.function();
-        let is_macro = function.as_pair().is_some_and(|lambda| lambda.head().is_named("mac"));
-        if is_macro || LIBRARY_FORMS.split(' ').any(|name| operator.is_named(name)) {
-            Callee::Form
-        } else if !function.is_nil() {
-            Callee::Function
-        } else if self.loads_files {
-            Callee::Unknown
-        } else {
-            Callee::Program
+        for text in ["def try-again () {}", "# def try () {}", "def retry () {}", "deftry (x)"] {
+            assert!(!defines(text.as_bytes(), "try"), "{text}");
         }
-    }
-
-    /// Takes note of a `set (func NAME) VALUE`, which may make NAME a macro.
-    pub(super) fn note_assigned_function(&mut self, words: &[Word<'_>]) {
-        let [operator, place, value] = words else { return };
-        if !operator.is("set") && !operator.is("swap") {
-            return;
-        }
-        let Some(name) = function_name(&place.tree) else { return };
-        let Some(symbol) = name.as_symbol() else { return };
-        let copies_a_form = function_name(&value.tree).is_some_and(|other| self.callee(&other) == Callee::Form);
-        if copies_a_form || is_call_of(&value.tree, "mac") {
-            self.definitions.insert(symbol.name(), Callee::Form);
-        } else if self.callee(&name) == Callee::Program {
-            self.definitions.insert(symbol.name(), Callee::Unknown);
-        }
-    }
-
-    pub(super) fn is_defined(&self, name: &[u8]) -> bool {
-        matches!(self.callee(&self.cursor.symbol(name)), Callee::Function | Callee::Form)
     }
 }

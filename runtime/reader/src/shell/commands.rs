@@ -4,8 +4,8 @@ use shino_value::Value;
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::callees::loads_a_file;
-use super::redirections::{Redirection, assigns_before_emptying, contains, is_call_of};
+use super::assignments::Assignment;
+use super::redirections::{Redirection, assigns_before_emptying, contains, is_call_of, words_before_emptying};
 use super::words::{Kind, Role, Word};
 use super::{Command, Shape, ShellReader, Token, sh_syntax};
 
@@ -18,11 +18,28 @@ pub(super) enum Item<'a> {
         name: &'static str,
         has_target: bool,
     },
+    /// A here-document, with its text less the last newline, if it has any lines.
+    Document {
+        start: usize,
+        text: Option<Value>,
+    },
 }
 
 impl<'a> ShellReader<'a> {
     pub(super) fn command(&mut self) -> Read<Command> {
         self.skip_blanks();
+        let outer = std::mem::take(&mut self.has_substitution);
+        let command = self.bare_command()?;
+        if !std::mem::replace(&mut self.has_substitution, outer) {
+            return Ok(command);
+        }
+        // `exec` keeps its redirections, so the processes behind them go on.
+        let operator =
+            if is_call_of(&command.tree, "set-streams") { ":substituting-for-good" } else { ":substituting" };
+        Ok(self.call(command.start, operator, [command.tree]))
+    }
+
+    fn bare_command(&mut self) -> Read<Command> {
         let start = self.cursor.at;
         if let Some(statement) = self.statement()? {
             let items = self.items()?;
@@ -35,32 +52,30 @@ impl<'a> ShellReader<'a> {
             }
             return Ok(Command { tree: self.redirected(statement, redirections), start, shape: Shape::Call });
         }
-        let mut assignments = Vec::new();
-        while let Some(name) = self.assigned_name() {
-            let value =
-                if self.word_ends_at(0) { Value::string(b"") } else { self.operated_word_as(Role::Assignment)?.tree };
-            assignments.push([name, value]);
-            self.skip_blanks();
-        }
+        let assignments = std::iter::from_fn(|| self.assignment().transpose()).collect::<Read<Vec<_>>>()?;
         let items = self.items()?;
         if let Some(expression) = self.expression(&items)?.filter(|_| assignments.is_empty()) {
             return Ok(expression);
+        }
+        if let Some(tree) = self.returned_expression(&items)?.filter(|_| assignments.is_empty()) {
+            return Ok(Command { tree, start, shape: Shape::Call });
         }
         if self.context.awaits_body {
             sh_syntax::check_test(&items)?;
         }
         let (words, redirections) = self.sort_items(items)?;
         if words.is_empty() && !assignments.is_empty() {
-            // Under `--compat`, a bare name cannot be assigned to.
-            let set = |[name, value]: [Value; 2]| {
-                self.cursor.form(start, "set", [self.cursor.variable(name.as_bytes().unwrap_or_default()), value])
-            };
-            let mut sets: Vec<_> = assignments.into_iter().map(set).collect();
-            let tree = if sets.len() == 1 { sets.remove(0) } else { self.cursor.form(start, "do", sets) };
+            let tree = self.assigning(start, assignments);
             return Ok(Command { tree: self.redirected(tree, redirections), start, shape: Shape::Call });
         }
+        let assignments = assignments.into_iter().map(Assignment::into_binding).collect::<Read<Vec<_>>>()?;
         match words.as_slice() {
             [] if redirections.is_empty() => Err(self.missing_command()),
+            [only] if only.kind == Kind::Field && redirections.is_empty() && assignments.is_empty() => {
+                let program = Value::list([self.field_as_text(start, &only.tree)]).at(self.cursor.position(start));
+                let tree = self.unless_program(start, &only.tree, only.tree.clone(), program);
+                Ok(Command { tree, start, shape: Shape::LoneField })
+            }
             [only]
                 if redirections.is_empty()
                     && assignments.is_empty()
@@ -97,6 +112,13 @@ impl<'a> ShellReader<'a> {
             let start = self.cursor.at;
             if self.defined_operator().is_some() {
                 return Ok(items);
+            }
+            if self.is_at_substitution() {
+                items.push(Item::Word(self.word()?));
+                continue;
+            } else if matches!(self.cursor.rest(), [b'<', b'<', rest @ ..] if !rest.starts_with(b"<")) {
+                items.push(Item::Document { start, text: self.here_document()? });
+                continue;
             }
             sh_syntax::check_redirection(self.cursor.rest(), start)?;
             self.check_signs()?;
@@ -141,6 +163,10 @@ impl<'a> ShellReader<'a> {
         while let Some(item) = items.next() {
             match item {
                 Item::Word(word) => words.push(word),
+                Item::Document { start, text } => redirections.push(match text {
+                    Some(_) => Redirection { start, name: "<<<", target: text },
+                    None => Redirection { start, name: "0<", target: Some("/dev/null".into()) },
+                }),
                 Item::Redirection { start, name, has_target: false, .. } => {
                     redirections.push(Redirection { start, name, target: None })
                 }
@@ -167,8 +193,8 @@ impl<'a> ShellReader<'a> {
     ) -> Read {
         sh_syntax::check_command(&words, !assignments.is_empty())?;
         self.choose_operator(&mut words);
-        self.loads_files |= loads_a_file(&words);
-        self.note_assigned_function(&words);
+        self.note_definitions(&words);
+        self.mark_tests(&mut words);
         match words.as_slice() {
             [] => return Ok(self.redirected(self.cursor.form(start, "true", []), redirections)),
             [only] if only.is("exec") && !redirections.is_empty() => {
@@ -193,20 +219,21 @@ impl<'a> ShellReader<'a> {
                     .is_some_and(|name| assignments.iter().any(|[assigned, _]| assigned.as_symbol() == Some(name)))
         };
         let is_text = |word: &Word<'_>| {
-            matches!(word.kind, Kind::Other | Kind::Quoted | Kind::Variable) || word.text.starts_with(b"$(")
+            matches!(word.kind, Kind::Other | Kind::Quoted | Kind::Variable | Kind::Field)
+                || word.text.starts_with(b"$(")
         };
         let early_texts = words[1..].iter_mut().filter(|word| is_text(word) && contains(&word.tree, &is_early));
         let texts = self.bind_words("%word", early_texts);
-        let arguments = self.evaluate_before_emptying(&mut words, &redirections);
+        let early_words = words_before_emptying(&words, &redirections);
         let call = Value::list(words.into_iter().map(|word| word.tree)).at(self.cursor.position(start));
-        let tree = if arguments.is_empty() && !assigns_before_emptying(&assignments, &redirections) {
+        let tree = if early_words.is_none() && !assigns_before_emptying(&assignments, &redirections) {
             self.redirected(self.with_environment(start, assignments, call), redirections)
         } else {
             // This code runs with the command's input and environment, as it does when no file is emptied. The targets
             // are worked out first, as they must not see that environment.
             let inputs = redirections.extract_if(.., |redirection| redirection.is_input()).collect();
             let targets = if assignments.is_empty() { Vec::new() } else { self.bind_targets(&mut redirections) };
-            let writing = self.with_bindings(start, arguments, self.redirected(call, redirections));
+            let writing = self.arguments_first(start, call, early_words, redirections);
             let command = self.with_bindings(start, targets, self.with_environment(start, assignments, writing));
             self.redirected(command, inputs)
         };
@@ -233,7 +260,9 @@ impl<'a> ShellReader<'a> {
         let (next, range) = (others.first(), first.start..first.start + first.text.len());
         let is_program = match first.text {
             b"env" => true,
-            b"head" => !next.is_some_and(|next| matches!(next.kind, Kind::Variable | Kind::Block | Kind::Splice)),
+            b"head" => !next.is_some_and(|next| {
+                matches!(next.kind, Kind::Variable | Kind::Block | Kind::Splice) && !next.is_expansion()
+            }),
             b"split" | b"expand" => next.is_some_and(|next| next.text.starts_with(b"-")),
             _ => false,
         };
@@ -254,7 +283,7 @@ impl<'a> ShellReader<'a> {
 impl Item<'_> {
     pub fn start(&self) -> usize {
         match self {
-            Self::Word(Word { start, .. }) | Self::Redirection { start, .. } => *start,
+            Self::Word(Word { start, .. }) | Self::Redirection { start, .. } | Self::Document { start, .. } => *start,
         }
     }
 }

@@ -5,13 +5,14 @@ use shino_value::Value;
 use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::commands::Item;
-use super::words::Kind;
+use super::redirections::{Redirection, runs_code};
+use super::words::{Kind, Word};
 use super::{Command, Shape, ShellReader};
 
 /// Loosest first.
-const LEVELS: [&[&str]; 3] = [&["==", "!=", "=", "~", "<", "<=", ">", ">="], &["+", "-"], &["*", "/", "%"]];
+const LEVELS: [&[&str]; 3] = [&["==", "!=", "=", "~", "<", "<=", ">", ">=", "in"], &["+", "-"], &["*", "/", "%"]];
 /// What may follow a string, which could otherwise name a program.
-const AFTER_STRING: [&str; 6] = ["==", "!=", "=", "~", "<=", ">="];
+const AFTER_STRING: [&str; 7] = ["==", "!=", "=", "~", "<=", ">=", "in"];
 /// Each change of operator nests the tree one deeper.
 const MOST_OPERATORS: usize = 2000;
 
@@ -21,6 +22,7 @@ impl ShellReader<'_> {
         let text = match item {
             Item::Word(word) => word.text,
             Item::Redirection { text, .. } => text.as_bytes(),
+            Item::Document { .. } => return None,
         };
         let is_blank_at = |at: usize| self.cursor.text.get(at).is_none_or(u8::is_ascii_whitespace);
         let operator = LEVELS.into_iter().flatten().find(|operator| operator.as_bytes() == text)?;
@@ -31,7 +33,7 @@ impl ShellReader<'_> {
     fn alternates(&self, items: &[Item<'_>]) -> bool {
         let [Item::Word(first), second, ..] = items else { return false };
         let starts_well = match first.kind {
-            Kind::Number | Kind::Variable | Kind::Block => true,
+            Kind::Number | Kind::Variable | Kind::Field | Kind::Block => true,
             Kind::Bare => first.tree.to_number().is_ok(),
             Kind::Quoted => self.operator(second).is_some_and(|operator| AFTER_STRING.contains(&operator)),
             _ => false,
@@ -43,10 +45,19 @@ impl ShellReader<'_> {
     }
 
     pub(super) fn awaits_operand(&self, items: &[Item<'_>]) -> bool {
-        items.len().is_multiple_of(2) && self.alternates(items)
+        // `$tool in` and `$base.sh -` are whole commands.
+        let may_end = |items: &[Item<'_>]| match items {
+            [.., last] if self.operator(last) == Some("in") => true,
+            [Item::Word(first), last] => first.kind == Kind::Field && self.operator(last) == Some("-"),
+            _ => false,
+        };
+        items.len().is_multiple_of(2) && self.alternates(items) && !may_end(items)
     }
 
     pub(super) fn expression(&self, items: &[Item<'_>]) -> Read<Option<Command>> {
+        if let Some(absence) = self.absence(items) {
+            return Ok(Some(absence));
+        }
         if items.len().is_multiple_of(2) || !self.alternates(items) || self.redirects_block(items) {
             return Ok(None);
         } else if items.len() / 2 > MOST_OPERATORS {
@@ -55,11 +66,51 @@ impl ShellReader<'_> {
         }
         let is_text_test = matches!(&items[0], Item::Word(first) if first.kind == Kind::Variable)
             && self.operator(&items[1]) == Some("=");
-        Ok(Some(Command {
-            tree: self.level(items, 0),
-            start: items[0].start(),
-            shape: if is_text_test { Shape::TextTest } else { Shape::Call },
-        }))
+        let (start, mut tree) = (items[0].start(), self.level(items, 0));
+        if let Some((field, program)) = self.as_redirected_program(items) {
+            tree = self.unless_program(start, field, tree, program);
+        }
+        Ok(Some(Command { tree, start, shape: if is_text_test { Shape::TextTest } else { Shape::Call } }))
+    }
+
+    /// `$x not in $xs`.
+    fn absence(&self, items: &[Item<'_>]) -> Option<Command> {
+        let [Item::Word(item), Item::Word(not), Item::Word(operator), Item::Word(container)] = items else {
+            return None;
+        };
+        let is_value = |word: &Word<'_>| !matches!(word.kind, Kind::Bare | Kind::Other | Kind::Splice);
+        (not.is("not") && operator.is("in") && is_value(item) && is_value(container)).then(|| {
+            let presence = self.cursor.form(operator.start, ":in", [item.tree.clone(), container.tree.clone()]);
+            self.call(item.start, "not", [presence])
+        })
+    }
+
+    /// The first word and the tree of `$base.sh > $log`, which has the shape of a comparison of a field.
+    fn as_redirected_program<'i>(&self, items: &'i [Item<'_>]) -> Option<(&'i Value, Value)> {
+        let [Item::Word(first), others @ ..] = items else { return None };
+        let redirection = |pair: &[Item<'_>]| match *pair {
+            [Item::Redirection { start, name, .. }, Item::Word(ref target)]
+                if target.kind != Kind::Number && !runs_code(&target.tree) =>
+            {
+                Some(Redirection { start, name, target: Some(target.tree.clone()) })
+            }
+            _ => None,
+        };
+        if first.kind != Kind::Field || others.len() > 4 {
+            return None;
+        }
+        let redirections = others.chunks(2).map(redirection).collect::<Option<_>>()?;
+        let call = Value::list([self.field_as_text(first.start, &first.tree)]).at(self.cursor.position(first.start));
+        Some((&first.tree, self.redirected(call, redirections)))
+    }
+
+    /// `return` before an expression. One with a bare `<` or `>` redirects, as it does after any other name.
+    pub(super) fn returned_expression(&self, items: &[Item<'_>]) -> Read<Option<Value>> {
+        let [Item::Word(first), others @ ..] = items else { return Ok(None) };
+        if !first.is("return") || others.iter().any(|item| !matches!(item, Item::Word(_))) {
+            return Ok(None);
+        }
+        Ok(self.expression(others)?.map(|expression| self.cursor.form(first.start, "return", [expression.tree])))
     }
 
     /// Splits at the operators of one level, from left to right. A run of one operator is one call.
@@ -75,7 +126,8 @@ impl ShellReader<'_> {
         let (mut tree, mut next) = (operand(0, 0), 1);
         for run in cuts.chunk_by(|(_, one), (_, other)| one == other) {
             let operands = (next..).zip(run).map(|(cut, &(index, _))| operand(index + 1, cut));
-            tree = self.cursor.form(items[run[0].0].start(), run[0].1, [tree].into_iter().chain(operands));
+            let operator = if run[0].1 == "in" { ":in" } else { run[0].1 };
+            tree = self.cursor.form(items[run[0].0].start(), operator, [tree].into_iter().chain(operands));
             next += run.len();
         }
         tree

@@ -2,23 +2,30 @@
 //!
 //! This file joins commands by their operators; `commands`, `statements` and `words` go down from there.
 
+mod assignments;
 mod callees;
 mod commands;
+mod conditions;
 mod expressions;
+mod here_documents;
 mod operators;
+mod parameters;
 mod redirections;
 mod sequences;
 mod sh_syntax;
 mod statements;
+mod variables;
 mod words;
 
 use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
-use shino_value::Value;
 use shino_value::source::Position;
+use shino_value::{Symbol, Value};
 
-use self::callees::Callee;
+use self::assignments::Locals;
+pub use self::callees::Declared;
+use self::here_documents::HereDocument;
 use self::operators::Operator;
 use super::cursor::{Cursor, Namespace, Read};
 use super::{Form, SyntaxError};
@@ -45,6 +52,8 @@ enum Shape {
     Call,
     /// A lone variable, number, string or block.
     Lone,
+    /// A lone `$p.x`.
+    LoneField,
     /// `$x = value`, which is a comparison, and a mistake if its result is unused.
     TextTest,
 }
@@ -70,9 +79,19 @@ pub struct ShellReader<'a> {
     /// Where an `if` or a `while` has turned out to be a plain call, so that nested ones are not tried again and again.
     plain_calls: HashSet<usize>,
     /// The names that `def`, `mac` and `set` have defined in the text so far.
-    definitions: HashMap<&'static [u8], Callee>,
-    /// The text so far has a `load` or a `source`.
+    definitions: HashSet<Symbol>,
+    /// The text so far runs another file.
     loads_files: bool,
+    declared: fn(Symbol) -> Declared,
+    /// The cursor's text is only a part of this while a here-document is read.
+    whole_text: &'a [u8],
+    /// For each keyword that has been met, whether the text defines a function of that name.
+    own_keywords: HashMap<&'static str, bool>,
+    /// The `local` commands of the innermost block so far.
+    locals: Vec<Locals>,
+    here_documents: Vec<HereDocument>,
+    /// The current command has a process substitution.
+    has_substitution: bool,
     tokens: Option<Vec<(Range<usize>, Token)>>,
 }
 
@@ -87,10 +106,21 @@ impl<'a> ShellReader<'a> {
             operators,
             context: Context::default(),
             plain_calls: HashSet::default(),
-            definitions: HashMap::default(),
+            definitions: HashSet::default(),
             loads_files: false,
+            declared: |_| Declared::Nothing,
+            whole_text: text,
+            own_keywords: HashMap::default(),
+            locals: Vec::new(),
+            here_documents: Vec::new(),
+            has_substitution: false,
             tokens: None,
         }
+    }
+
+    /// Lets the reader ask what a function of the library is for.
+    pub fn knowing(self, declared: fn(Symbol) -> Declared) -> Self {
+        Self { declared, ..self }
     }
 
     /// Reads as far as the text allows, and gives what each part was taken for. Inner parts come after outer ones.
@@ -121,6 +151,8 @@ impl<'a> ShellReader<'a> {
             Some(_) => {}
         }
         let command = self.job()?;
+        // At the top level, a `local` only assigns.
+        self.locals.clear();
         sh_syntax::check_discarded(&command)?;
         if let Some([operator, name, power]) = command.tree.proper_list().as_deref()
             && let (true, Some(name), Some(power)) = (operator.is_named("infix"), name.as_bytes(), power.as_int())
@@ -134,9 +166,10 @@ impl<'a> ShellReader<'a> {
     pub fn recover(&mut self) {
         self.context = Default::default();
         self.cursor.depth = 0;
+        self.locals.clear();
         loop {
             self.cursor.skip_line();
-            self.cursor.take();
+            self.eat_newline();
             if self.cursor.peek().is_none_or(|byte| !is_blank(byte) && !b"})".contains(&byte))
                 && !self.is_at_sh_closer()
             {
@@ -161,7 +194,7 @@ impl<'a> ShellReader<'a> {
 
     fn skip_lines(&mut self) {
         self.skip_blanks();
-        while self.cursor.eat("\n") {
+        while self.eat_newline() {
             self.skip_blanks();
         }
     }
@@ -201,6 +234,14 @@ impl<'a> ShellReader<'a> {
         }
     }
 
+    /// The commands of a block, from its opening bracket, and the `local`s among them.
+    fn block(&mut self, closer: u8) -> Read<(Vec<Command>, Vec<Locals>)> {
+        let (outer, depth) = (std::mem::take(&mut self.locals), self.cursor.depth);
+        let commands = self.enclosed(closer, Self::commands)?;
+        self.cursor.depth = depth;
+        Ok((commands, std::mem::replace(&mut self.locals, outer)))
+    }
+
     /// The commands up to a closing bracket.
     fn commands(&mut self) -> Read<Vec<Command>> {
         let mut commands: Vec<Command> = Vec::new();
@@ -211,37 +252,43 @@ impl<'a> ShellReader<'a> {
             }
             commands.last().map(sh_syntax::check_discarded).transpose()?;
             commands.push(self.job()?);
+            self.place_locals(commands.len() - 1)?;
         }
     }
 
     /// `{ … }`. If its value is not used, neither is its last command's.
     fn braces(&mut self, is_used: bool) -> Read {
         let start = self.cursor.at;
-        let commands = self.enclosed(b'}', Self::commands)?;
+        let (commands, locals) = self.block(b'}')?;
         commands.last().filter(|_| !is_used).map(sh_syntax::check_discarded).transpose()?;
-        Ok(self.cursor.form(start, "do", commands.into_iter().map(|command| command.tree)))
+        Ok(self.cursor.form(start, "do", self.scoped(commands, locals)))
     }
 
     /// `( … )`, in which a lone variable or string is called.
     fn parentheses(&mut self) -> Read {
         let start = self.cursor.at;
-        let mut commands = self.enclosed(b')', Self::commands)?;
+        let (mut commands, locals) = self.block(b')')?;
         if let [first, second, ..] = commands.as_slice() {
             sh_syntax::check_broken_call(first, &self.cursor.text[..second.start])?;
-            return Ok(self.cursor.form(start, "do", commands.into_iter().map(|command| command.tree)));
+        } else if locals.is_empty() {
+            return Ok(commands.pop().map_or(Value::NIL, |only| self.called(only)));
         }
-        Ok(commands.pop().map_or(Value::NIL, |only| self.called(only)))
+        Ok(self.cursor.form(start, "do", self.scoped(commands, locals)))
     }
 
     /// The tree of a command in a place where a lone variable or string can only be meant to run.
     fn called(&self, command: Command) -> Value {
-        let first = self.cursor.text[command.start..].first_chunk().copied().unwrap_or([0; 2]);
-        let is_callable = matches!(first, [b'$', second] if second != b'(') || matches!(first[0], b'\'' | b'"');
-        if command.shape == Shape::Lone && is_callable {
-            Value::list([command.tree]).at(self.cursor.position(command.start))
-        } else {
-            command.tree
-        }
+        let is_callable = match self.cursor.text[command.start..] {
+            [b'$', b'(', ..] | [b'$', b'{', b'(', ..] => false,
+            [first, ..] => b"$'\"".contains(&first),
+            [] => false,
+        };
+        let callee = match command.shape {
+            Shape::Lone if is_callable => command.tree,
+            Shape::LoneField => command.tree.items().nth(2).unwrap_or_default(),
+            _ => return command.tree,
+        };
+        Value::list([callee]).at(self.cursor.position(command.start))
     }
 
     fn call(&self, start: usize, operator: &str, operands: impl IntoIterator<Item = Value>) -> Command {
@@ -277,10 +324,12 @@ impl<'a> ShellReader<'a> {
                 self.skip_to_operand(self.cursor.at - length)?;
                 operands.push(self.chain(power)?);
             }
-            let trees: Vec<_> = operands
-                .into_iter()
-                .map(|operand| if name == b"|" { self.called(operand) } else { operand.tree })
-                .collect();
+            let tree_of = |(index, operand): (usize, Command)| match name {
+                b"|" => self.called(operand),
+                b"&&" | b"||" if index == 0 => self.tested(operand.tree),
+                _ => operand.tree,
+            };
+            let trees: Vec<_> = operands.into_iter().enumerate().map(tree_of).collect();
             let tree = Value::cons(self.cursor.symbol(name), Value::list(trees)).at(self.cursor.position(start));
             left = Command { tree, start, shape: Shape::Call };
             // Each operator puts what came before it one level deeper.

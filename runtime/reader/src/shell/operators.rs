@@ -11,7 +11,7 @@ const PIPE_POWER: i64 = 40;
 
 /// The operators of sh that consist of punctuation.
 const SEPARATORS: [&[u8]; 5] = [b"&&", b"||", b"|", b"&", b";"];
-const REDIRECTIONS: [&[u8]; 8] = [b"<", b"<<<", b">", b">>", b">|", b">&", b"&>", b"&>>"];
+const REDIRECTIONS: [&[u8]; 9] = [b"<", b"<<", b"<<<", b">", b">>", b">|", b">&", b"&>", b"&>>"];
 
 #[derive(Clone, Copy)]
 pub(super) struct Operator<'a> {

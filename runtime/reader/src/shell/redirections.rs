@@ -1,8 +1,10 @@
 //! Redirections: their spellings, their trees, and the words that must be read before them.
 
+use std::ops::Range;
+
 use shino_value::Value;
 
-use super::callees::{Callee, operator_index};
+use super::callees::operator_index;
 use super::commands::Item;
 use super::words::{Kind, Word};
 use super::{ShellReader, Token};
@@ -27,9 +29,6 @@ const SPELLINGS: [(&str, &str, bool); 17] = [
     (">", "1>", true),
     ("<", "0<", true),
 ];
-
-/// Built-in commands that are called for their output, as the programs of the same names are.
-const PRINTERS: [&str; 3] = ["echo", "printf", "pwd"];
 
 pub(super) struct Redirection {
     pub start: usize,
@@ -71,17 +70,19 @@ pub(super) fn assigns_before_emptying(assignments: &[[Value; 2]], redirections: 
 }
 
 /// Whether a word does more than join texts and variables.
-fn runs_code(tree: &Value) -> bool {
-    let joins = ["expand", "concat", "@", "list", "arg", "argc"].iter().any(|name| is_call_of(tree, name));
+pub(super) fn runs_code(tree: &Value) -> bool {
+    let joins = ["expand", "concat", "@", "list", "arg", "argc", ":field", ":quoted-field"]
+        .iter()
+        .any(|name| is_call_of(tree, name));
     if joins { tree.items().any(|part| runs_code(&part)) } else { tree.as_pair().is_some() }
 }
 
-/// Whether a tree has a text or a variable that `target` has too.
-fn mentions(tree: &Value, target: &Value) -> bool {
-    if target.as_pair().is_some() {
-        return target.items().skip(1).any(|piece| mentions(tree, &piece));
-    }
-    contains(tree, &|part| part.is(target) || (part.as_bytes().is_some() && part.as_bytes() == target.as_bytes()))
+/// The words to evaluate before a file is emptied: from the first argument to the last one that runs code.
+pub(super) fn words_before_emptying(words: &[Word<'_>], redirections: &[Redirection]) -> Option<Range<usize>> {
+    redirections.iter().find_map(Redirection::emptied_file)?;
+    let first = operator_index(words) + 1;
+    let last = words.iter().rposition(|word| word.kind != Kind::Braces && runs_code(&word.tree))?;
+    (last >= first).then_some(first..last + 1)
 }
 
 /// Whether a word has a slash in its own text, and so can be no number.
@@ -136,30 +137,22 @@ impl<'a> ShellReader<'a> {
         if ["|", "&&", "||", "do"].iter().any(|name| operator.is_named(name)) {
             return command.items().last().is_some_and(|last| self.ends_in_program(&last));
         }
-        self.callee(&operator) == Callee::Program || PRINTERS.iter().any(|name| operator.is_named(name))
+        self.prints(&operator)
     }
 
-    /// Has the arguments that run code evaluated before a file is emptied. Gives the bindings for a `let`.
-    pub(super) fn evaluate_before_emptying(&self, words: &mut [Word<'_>], redirections: &[Redirection]) -> Vec<Value> {
-        let emptied: Vec<_> = redirections.iter().filter_map(Redirection::emptied_file).collect();
-        if emptied.is_empty() {
-            return Vec::new();
-        }
-        let first = operator_index(words);
-        let [operator, arguments @ ..] = &mut words[first..] else { return Vec::new() };
-        let is_code = |word: &Word<'_>| word.kind != Kind::Braces && runs_code(&word.tree);
-        let last = match self.callee(&operator.tree) {
-            Callee::Form => None,
-            Callee::Function | Callee::Program => arguments.iter().rposition(is_code),
-            Callee::Unknown => arguments
-                .iter()
-                .rposition(|word| is_code(word) && emptied.iter().any(|target| mentions(&word.tree, target))),
-        };
-        let Some(last) = last else { return Vec::new() };
-        // The words before it are evaluated early too, to keep their order.
-        let varying =
-            arguments[..=last].iter_mut().filter(|word| word.tree.as_pair().is_some() || word.kind == Kind::Variable);
-        self.bind_words("%argument", varying)
+    /// The redirected call, whose `early` words are evaluated first. Only expansion can tell that it is no macro's.
+    pub(super) fn arguments_first(
+        &self,
+        start: usize,
+        call: Value,
+        early: Option<Range<usize>>,
+        redirections: Vec<Redirection>,
+    ) -> Value {
+        let depth = redirections.len();
+        let command = self.redirected(call, redirections);
+        let Some(early) = early else { return command };
+        let [depth, first, end] = [depth, early.start, early.end].map(Value::from);
+        self.cursor.form(start, ":arguments-first", [command, depth, first, end])
     }
 
     /// Puts a variable in place of each word, and gives the bindings for a `let`.
@@ -188,7 +181,7 @@ impl<'a> ShellReader<'a> {
     fn bind(&self, name: String, start: usize, tree: &mut Value) -> [Value; 2] {
         let mut reading = self.cursor.variable(name.as_bytes());
         let mut value = tree.clone();
-        if ["@", "glob", "expand"].iter().any(|name| is_call_of(&value, name)) {
+        if ["@", "glob", "expand", ":field"].iter().any(|name| is_call_of(&value, name)) {
             value = self.cursor.form(start, "list", [value]);
             reading = self.cursor.form(start, "@", [reading]);
         }

@@ -1,7 +1,6 @@
 //! Errors for the syntax of sh that shino does not have. Each says what to write instead.
 
 use bstr::ByteSlice;
-use shino_value::is_name_char;
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
@@ -11,6 +10,7 @@ use super::{Command, Shape};
 
 const IF: &str = "write if TEST { ... } else if TEST { ... } else { ... }";
 const LOOPS: &str = "write for NAME in WORD... { ... } or while TEST { ... }";
+pub(super) const TRY: &str = "write try { ... } catch KIND DETAIL { ... } finally { ... }; the names are optional";
 const DEF: &str = "write def NAME (PARAMS) { ... }";
 
 fn unsupported(offset: usize, what: &str, help: &str) -> SyntaxError {
@@ -29,7 +29,7 @@ pub(super) fn escaped_quotes(offset: usize) -> SyntaxError {
     unsupported(offset, "$'...'", "write \"...\", which has the escapes")
 }
 
-pub(super) fn arithmetic(offset: usize) -> SyntaxError {
+fn arithmetic(offset: usize) -> SyntaxError {
     unsupported(
         offset,
         "this arithmetic",
@@ -37,19 +37,27 @@ pub(super) fn arithmetic(offset: usize) -> SyntaxError {
     )
 }
 
-/// For a `${…}` at `offset` that holds more than a name.
+/// `rest` follows a `let` that has no list of bindings.
+pub(super) fn misuse_of_let(rest: &[u8], offset: usize) -> SyntaxError {
+    let line = rest.lines().next().unwrap_or_default();
+    let command = line.split(|byte| b";#}".contains(byte)).next().unwrap_or_default();
+    if command.find_byteset("+*%").is_some() || !command.contains(&b'=') {
+        return arithmetic(offset);
+    }
+    SyntaxError::new(offset, "let takes a list of names and values, and a body")
+        .help("write NAME=VALUE, or local NAME=VALUE for a variable of this block")
+}
+
+/// For a `${…}` at `offset` that has no meaning here.
 pub(super) fn parameter_expansion(text: &[u8], offset: usize) -> SyntaxError {
     let Some(close) = text[offset..].find_byte(b'}') else { return SyntaxError::unclosed(offset, "${") };
     let written = text[offset..=offset + close].to_str_lossy();
-    let help = match () {
-        () if written.starts_with("${#") => "write (len $x)",
-        () if written.contains('[') => "write ($vector i) for an item, and @$vector for them all",
-        () if [":-", ":=", ":?", ":+"].iter().any(|sign| written.contains(sign)) => {
-            "write (if (is-empty $x) { 'default' } else { $x }), or (default $x y)"
-        }
-        () => "use replace, slice or another text function: (replace $x old new)",
+    let help = if written.starts_with("${!") {
+        "keep such values in a dictionary: ${values[$name]}; its keys are ${!values[@]}"
+    } else {
+        "there are ${x:-y}, ${x:?message}, ${#x}, ${x#p}, ${x%p}, ${x/a/b}, ${x:start:length}, ${v[$i]} and ${(CODE)}"
     };
-    unsupported(offset, &written, help)
+    SyntaxError::new(offset, format!("there is no expansion {written}")).help(help)
 }
 
 /// `rest` is what follows the `$`.
@@ -70,21 +78,12 @@ pub(super) fn check_dollar(rest: &[u8], offset: usize) -> Read<()> {
 
 pub(super) fn check_redirection(rest: &[u8], offset: usize) -> Read<()> {
     match rest {
-        [b'<', b'<', b'<', ..]
-        | [b'2', b'>', b'&', b'1', ..]
-        | [b'1', b'>', b'&', b'2', ..]
-        | [b'>', b'&', b'2', ..] => Ok(()),
-        [b'<', b'<', ..] => {
-            Err(unsupported(offset, "a here-document", "write <<< \"TEXT\"; a quoted text may span lines"))
-        }
-        [b'<' | b'>', b'(', ..] => {
-            Err(unsupported(offset, "process substitution", "use a pipeline, or a temporary file from (open)"))
-        }
+        [b'2', b'>', b'&', b'1', ..] | [b'1', b'>', b'&', b'2', ..] | [b'>', b'&', b'2', ..] => Ok(()),
         [b'3'..=b'9', b'<' | b'>', ..] | [b'0'..=b'2', b'<' | b'>', b'&', ..] | [b'<' | b'>', b'&', ..] => {
             Err(unsupported(
                 offset,
                 "this use of a descriptor's number",
-                "keep the file in a variable: set log (open PATH w), then COMMAND > $log",
+                "keep the file in a variable: log=(open PATH w), then COMMAND > $log",
             ))
         }
         _ => Ok(()),
@@ -140,6 +139,15 @@ pub(super) fn check_after_body(word: &[u8], offset: usize) -> Read<()> {
     if word == b"elif" { Err(unsupported(offset, "elif", IF)) } else { Ok(()) }
 }
 
+pub(super) fn check_after_try(word: &[u8], offset: usize) -> Read<()> {
+    match word {
+        b"except" | b"catch" | b"else" => {
+            Err(SyntaxError::new(offset, format!("a try cannot go on with this {}", word.as_bstr())).help(TRY))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// In `if len $x > 5`, a file named 5 is never what was meant.
 pub(super) fn check_test(items: &[Item<'_>]) -> Read<()> {
     match items {
@@ -160,43 +168,54 @@ pub(super) fn check_test(items: &[Item<'_>]) -> Read<()> {
 pub(super) fn check_name(name: &Word<'_>) -> Read<()> {
     let help = match name.text.find_byteset(",=").filter(|_| name.kind == Kind::Bare).map(|at| name.text[at]) {
         Some(b',') => "separate names with blanks alone",
-        Some(_) => "write let (NAME VALUE) { ... }; a parameter with no argument is (), which (default $x y) replaces",
+        Some(_) => "write local NAME=VALUE in the body; a parameter with no argument is (), which ${x:-y} replaces",
         None => return Ok(()),
     };
     Err(SyntaxError::new(name.start, format!("{} is no name", name.text.to_str_lossy())).help(help))
 }
 
 pub(super) fn check_command(words: &[Word<'_>], follows_assignment: bool) -> Read<()> {
-    let is_increment = |word: &[u8]| {
-        let name = word.split_once_str("+=").map(|(name, _)| name);
-        name.is_some_and(|name| !name.is_empty() && name.chars().all(is_name_char))
-    };
     match words {
         [sign, _, ..] if follows_assignment && matches!(sign.text, b"+" | b"-" | b"*" | b"/" | b"%") => {
             Err(SyntaxError::new(sign.start, "an assignment takes one word")
                 .help("put the expression in parentheses: n=($n + 1)"))
         }
-        [first, ..] if is_increment(first.text) => Err(unsupported(
-            first.start,
-            "+=",
-            "write inc n 2 for a number, x=\"${x}more\" for a text, or push $vector ITEM",
-        )),
         [printf, option, _, _, ..] if printf.is("printf") && option.is("-v") => {
-            Err(unsupported(option.start, "printf -v", "write set NAME (format FORMAT ARG...)"))
+            Err(unsupported(option.start, "printf -v", "write NAME=(format FORMAT ARG...)"))
         }
-        [set, option, ..] if set.is("set") && matches!(option.text, [b'-' | b'+', _, ..]) => Err(unsupported(
-            set.start,
-            "set with an option",
-            "give the option to shino itself, as in #!/usr/bin/env -S shino -e",
-        )),
+        [set, option, others @ ..] if set.is("set") && matches!(option.text, [b'-' | b'+', _, ..]) => {
+            Err(set_with_option(set.start, option.text, others))
+        }
         [declare, option, ..] if declare.is("declare") && (option.is("-A") || option.is("-a")) => {
-            Err(unsupported(declare.start, "declare", "write set NAME (dict), or set NAME (vector)"))
+            Err(unsupported(declare.start, "declare", "write NAME=(dict), or NAME=(vector)"))
         }
-        [local, ..] if local.is("local") || local.is("declare") => {
-            Err(unsupported(local.start, &local.text.to_str_lossy(), "write let (NAME VALUE) { ... }"))
-        }
+        [declare, ..] if declare.is("declare") => Err(unsupported(declare.start, "declare", "write local NAME=VALUE")),
         _ => Ok(()),
     }
+}
+
+/// In sh, `set` with an option changes the shell's settings. In fish it has a name after it, and tells that name's scope.
+fn set_with_option(offset: usize, option: &[u8], others: &[Word<'_>]) -> SyntaxError {
+    let has = |letters: &str| option.find_byteset(letters).is_some();
+    let names_a_variable = !others.is_empty() && !has("o") && option != b"--" && !others[0].text.starts_with(b"-");
+    if names_a_variable {
+        let help = match () {
+            () if has("x") => "write export NAME=VALUE",
+            () if has("e") => "write unset NAME",
+            () if has("l") => "write local NAME=VALUE",
+            () if has("q") => "write not is-empty $NAME",
+            () if has("a") => "write NAME+=ITEM, where NAME holds a (vector)",
+            () => "write NAME=VALUE",
+        };
+        return SyntaxError::new(offset, format!("set {} NAME is fish syntax", option.as_bstr())).help(help);
+    }
+    let help = match () {
+        () if option == b"--" => "keep the words in a variable: args=(list WORD...)",
+        () if option.starts_with(b"+") => "to let one command fail, test it: COMMAND || true",
+        () if has("euo") => "write the word strict as the script's first command",
+        () => "give the option to shino itself, as in shino -x SCRIPT",
+    };
+    unsupported(offset, "set with an option", help)
 }
 
 pub(super) fn check_discarded(command: &Command) -> Read<()> {

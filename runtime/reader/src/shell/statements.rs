@@ -4,7 +4,6 @@ use shino_value::Value;
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::callees::Callee;
 use super::operators::AND_OR_POWER;
 use super::words::{Kind, ends_word};
 use super::{ShellReader, Token, sh_syntax};
@@ -16,7 +15,7 @@ impl<'a> ShellReader<'a> {
         &rest[..rest.iter().position(|&byte| ends_word(byte) || b"({}".contains(&byte)).unwrap_or(rest.len())]
     }
 
-    fn keyword(&mut self, keyword: &str) -> bool {
+    pub(super) fn keyword(&mut self, keyword: &str) -> bool {
         let (start, is_here) = (self.cursor.at, self.peek_word() == keyword.as_bytes());
         if is_here {
             self.cursor.at += keyword.len();
@@ -44,6 +43,7 @@ impl<'a> ShellReader<'a> {
         } else if self.plain_calls.contains(&start) {
             return Ok(None);
         }
+        let locals = self.locals.len();
         let statement = match self.peek_word() {
             b"if" => self.conditional()?,
             b"while" => self.while_loop()?,
@@ -53,6 +53,9 @@ impl<'a> ShellReader<'a> {
             b"not" | b"!" => self.prefixed("not")?,
             b"time" => self.prefixed("time")?,
             b"spawn" => self.prefixed("spawn")?,
+            b"local" if !self.has_own("local") => Some(self.local()?),
+            b"try" if !self.has_own("try") => self.attempt()?,
+            b"bool" if !self.has_own("bool") => self.stored_test()?,
             b"when" => self.one_armed("when")?,
             b"unless" => self.one_armed("unless")?,
             keyword @ (b"def" | b"mac" | b"fn" | b"dynamic" | b"let" | b"let@") => self.with_names(keyword)?,
@@ -60,6 +63,7 @@ impl<'a> ShellReader<'a> {
         };
         if statement.is_none() {
             self.plain_calls.insert(start);
+            self.locals.truncate(locals);
             self.cursor.at = start;
         }
         Ok(statement)
@@ -105,7 +109,7 @@ impl<'a> ShellReader<'a> {
             return Ok(None);
         }
         let test = self.before_body(|this| this.chain(i64::MIN))?;
-        Ok(self.body(is_used)?.map(|body| [test.tree, body]))
+        Ok(self.body(is_used)?.map(|body| [self.tested(test.tree), body]))
     }
 
     /// A further body, after an `else` or straight after the last.
@@ -163,7 +167,11 @@ impl<'a> ShellReader<'a> {
                 start,
                 "words",
                 words.into_iter().map(|word| {
-                    if word.kind == Kind::Other { self.cursor.form(word.start, "do", [word.tree]) } else { word.tree }
+                    if matches!(word.kind, Kind::Other | Kind::Field) {
+                        self.cursor.form(word.start, "do", [word.tree])
+                    } else {
+                        word.tree
+                    }
                 }),
             ),
         };
@@ -195,7 +203,7 @@ impl<'a> ShellReader<'a> {
         if !self.keyword("cond") || self.cursor.peek() != Some(b'{') {
             return Ok(None);
         }
-        let clauses = self.clauses(|this| Ok(this.chain(i64::MIN)?.tree))?;
+        let clauses = self.clauses(|this| this.chain(i64::MIN).map(|test| this.tested(test.tree)))?;
         Ok(Some(self.cursor.form(start, "cond", clauses)))
     }
 
@@ -231,8 +239,46 @@ impl<'a> ShellReader<'a> {
         if !(self.keyword(name) || self.keyword("!")) || self.word_ends_at(0) {
             return Ok(None);
         }
-        let pipeline = self.chain(AND_OR_POWER)?;
-        Ok(Some(self.cursor.form(start, name, [pipeline.tree])))
+        let pipeline = self.chain(AND_OR_POWER)?.tree;
+        Ok(Some(self.cursor.form(start, name, [if name == "not" { self.tested(pipeline) } else { pipeline }])))
+    }
+
+    /// `bool`, which applies to the whole test after it. Its operands are the words of that.
+    fn stored_test(&mut self) -> Read<Option<Value>> {
+        let start = self.cursor.at;
+        if !self.keyword("bool") || self.word_ends_at(0) {
+            return Ok(None);
+        }
+        let test = self.chain(i64::MIN)?.tree;
+        let test = self.tested(test);
+        let name = test.as_pair().and_then(|call| call.head().as_symbol());
+        let is_plain = name.is_some_and(|name| !name.name().starts_with(b":"));
+        let words = test.proper_list().filter(|_| is_plain).unwrap_or_else(|| vec![test]);
+        Ok(Some(self.cursor.form(start, "bool", words)))
+    }
+
+    /// `try`, whose operands are its words, on whatever lines they stand.
+    fn attempt(&mut self) -> Read<Option<Value>> {
+        let start = self.cursor.at;
+        self.keyword("try");
+        let Some(body) = self.body(true)? else { return Ok(None) };
+        let mut operands = vec![body];
+        for (keyword, most_names) in [("catch", 2), ("finally", 0)] {
+            if !self.finds_ahead(|this| this.keyword(keyword)) {
+                continue;
+            }
+            operands.push(self.cursor.symbol(keyword));
+            for _ in 0..most_names {
+                let (at, name) = (self.cursor.at, self.cursor.name());
+                self.mark(at, Token::Variable);
+                operands.extend((!name.is_empty()).then(|| self.cursor.symbol(name)));
+                self.skip_blanks();
+            }
+            operands.push(self.required_body(keyword, true).map_err(|error| error.help(sh_syntax::TRY))?);
+        }
+        self.skip_blanks();
+        sh_syntax::check_after_try(self.peek_word(), self.cursor.at)?;
+        Ok(Some(self.cursor.form(start, "try", operands)))
     }
 
     fn one_armed(&mut self, name: &str) -> Read<Option<Value>> {
@@ -248,15 +294,13 @@ impl<'a> ShellReader<'a> {
         let mut operands = Vec::new();
         if matches!(&*keyword, "def" | "mac") {
             let Some(name) = self.defined_name()? else { return Ok(None) };
-            if let Some(symbol) = name.as_symbol() {
-                self.definitions.insert(symbol.name(), if keyword == "mac" { Callee::Form } else { Callee::Function });
-            }
+            self.definitions.extend(name.as_symbol());
             operands.push(name);
         }
         match self.cursor.peek() {
             Some(b'(') => operands.push(self.enclosed(b')', |this| this.names(keyword == "let"))?),
             Some(b'{') => operands.push(Value::NIL),
-            _ if keyword == "let" => return Err(sh_syntax::arithmetic(start)),
+            _ if keyword == "let" => return Err(sh_syntax::misuse_of_let(self.cursor.rest(), start)),
             _ => return Ok(None),
         }
         self.skip_blanks();

@@ -1,6 +1,6 @@
 //! Words: values that stand next to each other, and are joined.
 
-use shino_value::{Number, Value, is_name_char};
+use shino_value::{Number, Value};
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
@@ -14,7 +14,10 @@ pub(super) enum Kind {
     /// Plain text with no quotes or escapes.
     Bare,
     Number,
+    /// A variable, or a `${…}`.
     Variable,
+    /// `$p.x`, which is joined text if `$p` is no dictionary.
+    Field,
     /// `( … )`, `$( … )`, or words joined by a back-quoted operator.
     Block,
     Braces,
@@ -33,6 +36,11 @@ pub(super) struct Word<'a> {
 impl Word<'_> {
     pub fn is(&self, text: &str) -> bool {
         self.text == text.as_bytes()
+    }
+
+    /// Whether it is a `${…}` with an operator, which as a rule gives a text.
+    pub fn is_expansion(&self) -> bool {
+        self.text.starts_with(b"${") && self.text.iter().any(|byte| b":%/".contains(byte))
     }
 }
 
@@ -74,9 +82,7 @@ struct Parts {
 
 impl<'a> ShellReader<'a> {
     pub(super) fn word_ends_at(&self, ahead: usize) -> bool {
-        self.cursor
-            .peek_at(ahead)
-            .is_none_or(|byte| ends_word(byte) || (byte == b'}' && self.context.closer == Some(b'}')))
+        self.cursor.peek_at(ahead).is_none_or(|byte| ends_word(byte) || self.context.closer == Some(byte))
     }
 
     /// A word, with any others that back-quoted operators tie to it.
@@ -117,7 +123,9 @@ impl<'a> ShellReader<'a> {
     fn word_as(&mut self, role: Role) -> Read<Word<'a>> {
         let start = self.cursor.at;
         self.cursor.enter()?;
-        let (tree, kind) = if let Some(spliced) = self.spliced()? {
+        let (tree, kind) = if self.is_at_substitution() {
+            (self.substitution()?, Kind::Other)
+        } else if let Some(spliced) = self.spliced()? {
             (self.cursor.form(start, "@", [spliced]), Kind::Splice)
         } else if self.is_at_block() {
             (self.braces(true)?, Kind::Braces)
@@ -129,6 +137,19 @@ impl<'a> ShellReader<'a> {
             self.mark(start, Token::Number);
         }
         Ok(Word { tree, kind, start, text: &self.cursor.text[start..self.cursor.at] })
+    }
+
+    pub(super) fn is_at_substitution(&self) -> bool {
+        matches!(self.cursor.rest(), [b'<' | b'>', b'(', ..])
+    }
+
+    /// `<(…)` or `>(…)`.
+    fn substitution(&mut self) -> Read {
+        let start = self.cursor.at;
+        let operator = if self.cursor.take() == Some(b'<') { ":output-of" } else { ":input-to" };
+        let code = self.parentheses()?;
+        self.has_substitution = true;
+        Ok(self.cursor.form(start, operator, [code]))
     }
 
     /// Reads `@word`, and gives the word. Plain text has no items to splice, and programs take such words as
@@ -175,8 +196,10 @@ impl<'a> ShellReader<'a> {
         let (start, mut parts, is_alternative) = (self.cursor.at, Parts::default(), role == Role::Alternative);
         while let Some(byte) = self.cursor.peek().filter(|&byte| !ends_word(byte)) {
             let ends_group = byte == b'}' && (is_alternative || self.context.closer == Some(b'}'));
+            let ends_index = byte == b']' && self.context.closer == Some(b']');
             let starts_body = byte == b'{' && self.context.awaits_body && self.is_at_block();
-            if (parts.open_braces == 0 && (ends_group || (is_alternative && byte == b','))) || starts_body {
+            if (parts.open_braces == 0 && (ends_group || (is_alternative && byte == b','))) || starts_body || ends_index
+            {
                 break;
             }
             let starts_path = self.cursor.at == start
@@ -304,92 +327,5 @@ impl<'a> ShellReader<'a> {
         }
         self.cursor.leave();
         Ok(Some(self.cursor.form(start, "list", choices)))
-    }
-
-    /// What starts with a `$` here; `None` if it is a plain dollar sign.
-    fn dollar(&mut self, is_in_string: bool) -> Read<Option<(Value, Kind)>> {
-        let start = self.cursor.at;
-        self.cursor.at += 1;
-        sh_syntax::check_dollar(self.cursor.rest(), start)?;
-        if self.cursor.peek() == Some(b'(') {
-            let code = self.parentheses()?;
-            return Ok(Some((self.cursor.form(start, "capture", [code]), Kind::Block)));
-        }
-        let is_braced = self.cursor.eat("{");
-        let variable = self.variable(start, is_braced)?;
-        if is_braced && (variable.is_none() || !self.cursor.eat("}")) {
-            return Err(sh_syntax::parameter_expansion(self.cursor.text, start));
-        } else if variable.is_none() {
-            self.cursor.at = start;
-            return Ok(None);
-        } else if !is_braced && !is_in_string {
-            self.cursor.eat("^");
-        }
-        self.mark(start, Token::Variable);
-        Ok(variable)
-    }
-
-    fn variable(&mut self, dollar: usize, is_braced: bool) -> Read<Option<(Value, Kind)>> {
-        let kind = if self.cursor.peek() == Some(b'@') { Kind::Splice } else { Kind::Variable };
-        if let Some(form) = self.cursor.positional(dollar)? {
-            return Ok(Some((form, kind)));
-        }
-        for (sign, function) in [("$", "shell-pid"), ("!", "last-spawned"), ("*", "arg")] {
-            if self.cursor.eat(sign) {
-                return Ok(Some((self.cursor.form(dollar, function, []), kind)));
-            }
-        }
-        let start = self.cursor.at;
-        let name = if self.cursor.eat("?") { b"?" } else { self.cursor.name() };
-        let length = name.iter().rposition(|&byte| is_braced || byte != b'-').map_or(0, |last| last + 1);
-        self.cursor.at = start + length;
-        Ok((length > 0).then(|| (self.cursor.variable(&name[..length]), kind)))
-    }
-
-    /// `"…"`, which is always one string, except that `"$@"` is the arguments.
-    fn interpolated(&mut self) -> Read<(Value, Kind)> {
-        let (open, mut pieces, mut literal) = (self.cursor.at, Vec::new(), Vec::new());
-        if self.cursor.eat("\"$@\"") {
-            return Ok((self.cursor.form(open, "@", [self.cursor.form(open, "arg", [])]), Kind::Splice));
-        }
-        self.cursor.at += 1;
-        loop {
-            literal.extend(self.cursor.take_while(|byte| !b"\"\\$".contains(&byte)));
-            match self.cursor.peek() {
-                None => return Err(SyntaxError::unclosed(open, "\"")),
-                Some(b'\\') if let Some(byte) = self.cursor.octal_escape() => literal.push(byte),
-                Some(b'\\') => self.cursor.string_escape(&mut literal)?,
-                Some(b'$') => match self.dollar(true)? {
-                    Some((value, kind)) => {
-                        pieces.extend((!literal.is_empty()).then(|| Value::string(&std::mem::take(&mut literal))));
-                        pieces.push(if kind == Kind::Splice { self.cursor.form(open, "arg", []) } else { value });
-                    }
-                    None => literal.extend(self.cursor.take()),
-                },
-                Some(_) if self.cursor.eat("\"\"") => literal.push(b'"'),
-                Some(_) => break,
-            }
-        }
-        self.cursor.at += 1;
-        if pieces.is_empty() {
-            return Ok((Value::string(&literal), Kind::Quoted));
-        }
-        pieces.extend((!literal.is_empty()).then(|| Value::string(&literal)));
-        Ok((self.cursor.form(open, "concat", pieces), Kind::Quoted))
-    }
-
-    /// If `NAME=` starts here, moves past it and gives the name.
-    pub(super) fn assigned_name(&mut self) -> Option<Value> {
-        let start = self.cursor.at;
-        let name = self.cursor.name();
-        let starts_well =
-            bstr::decode_utf8(name).0.is_some_and(|c| is_name_char(c) && !c.is_ascii_digit() && !"-?".contains(c));
-        if starts_well && self.cursor.peek() == Some(b'=') && self.cursor.peek_at(1) != Some(b'=') {
-            self.mark(start, Token::Variable);
-            self.cursor.at += 1;
-            return Some(self.cursor.symbol(name));
-        }
-        self.cursor.at = start;
-        None
     }
 }

@@ -1,7 +1,7 @@
 //! The shape that analysis gives each special form.
 
 use super::{Analyser, variable_name};
-use crate::code::tree::{Argument, Callee, Expr, Iteration, LoopAction, Node, Pattern, Place, Stride};
+use crate::code::tree::{Argument, Callee, Expr, Field, Iteration, LoopAction, Node, Pattern, Place, Stride};
 use crate::code::{AsCode, Inline, Internal, LambdaKind, Op, Primitive, Role, Special, role_of};
 use crate::compile::Context;
 use crate::error::{ErrorKind, Result, expected};
@@ -63,10 +63,28 @@ impl Analyser<'_> {
             Special::Quote => Node::Constant(operands[0].clone()),
             Special::BackQuote => Node::Sequence(vec![(self.template(&operands[0], 1)?.expr, false)]),
             Special::Splice => Node::Sequence(vec![(self.form(&operands[0])?, false)]),
+            Special::Local => self.local(&operands[0], &operands[1], &operands[2..])?,
+            Special::Field => Node::Field(self.field(&operands[0], &operands[1..], false)?),
+            Special::QuotedField => Node::Field(self.field(&operands[0], &operands[1..], true)?),
             Special::Unquote => {
                 return Err(ErrorKind::Context.error(format_args!("{operator:?} stands outside any back-quote")));
             }
         })
+    }
+
+    fn local(&mut self, name: &Value, value: &Value, body: &[Value]) -> Result<Node> {
+        let (name, value) = (variable_name(name)?, self.boxed(value)?);
+        let body = Box::new(self.binding(&[name], |this| this.sequence(body))?);
+        Ok(Node::Local { name, value, body })
+    }
+
+    fn field(&mut self, record: &Value, keys: &[Value], is_quoted: bool) -> Result<Field> {
+        if let Some(other) = keys.iter().find(|key| key.as_bytes().is_none()) {
+            return Err(expected("a text as the key", other));
+        }
+        let record = self.form(record)?;
+        let record = if is_quoted && self.is_strict() { self.required(record) } else { record };
+        Ok(Field { record: Box::new(record), keys: keys.to_vec(), is_quoted })
     }
 
     fn thunk(&mut self, kind: LambdaKind, form: &Value) -> Result<Expr> {
@@ -137,6 +155,11 @@ impl Analyser<'_> {
 
     fn compound_place(&mut self, form: &Pair) -> Result<Place> {
         let mut expr = self.nested(form, |this| this.list_form(form))?;
+        if let Node::Field(field) = &mut expr.node
+            && let Some(key) = field.keys.pop()
+        {
+            return Ok(Place::Item { container: Box::new(expr), key: Box::new(self.constant(key)) });
+        }
         if let Node::Call { callee, args } = &mut expr.node
             && !args.iter().any(|arg| arg.is_spliced)
         {

@@ -2,6 +2,7 @@
 //!
 //! A malformed form becomes a call that raises its error, so it can be caught, and does no harm until it is reached.
 
+mod checks;
 mod forms;
 mod quasi;
 
@@ -13,7 +14,7 @@ use super::expand::expand_lambda;
 use super::{Context, check_nesting, primitive_of, special_of};
 use crate::code::tree::{Argument, Arm, Callee, Expr, FormId, Node, Pattern};
 use crate::code::{
-    AsCode, Definition, Effects, FreeVariables, Internal, Lambda, LambdaKind, Primitive, Role, Special, role_of,
+    AsCode, Definition, Effects, FreeVariables, Internal, Lambda, LambdaKind, Primitive, Role, Special, arity, role_of,
 };
 use crate::error::{ErrorKind, Result, Unwind, expected};
 use crate::source::Position;
@@ -63,7 +64,8 @@ pub(crate) fn analyse_top_level(
     let body = analyser.form(form)?;
     let Scope { free, uses_arguments, .. } = analyser.scope;
     let (params, captures, arity) = (Vec::new(), Vec::new(), Definition::ANY_ARITY);
-    let definition = Definition { kind, position, params, captures, free, uses_arguments, arity, body };
+    let is_strict = context.is_strict(position);
+    let definition = Definition { kind, position, params, captures, free, uses_arguments, is_strict, arity, body };
     Ok(context.register(definition, Value::NIL))
 }
 
@@ -239,11 +241,11 @@ impl<'a> Analyser<'a> {
         }
         let callee = match operator.as_symbol() {
             Some(name) => Callee::Named(name),
-            None => Callee::Computed(Box::new(self.argument(&operator)?)),
+            None => Callee::Computed(Box::new(Argument { may_spread: false, ..self.argument(&operator)? })),
         };
         let primitive = operator.as_symbol().and_then(|name| name.function().as_primitive());
         self.scope.uses_arguments |= primitive.is_some_and(|primitive| primitive.effects == Effects::Arguments);
-        let args = match primitive {
+        let mut args = match primitive {
             Some(primitive) if primitive.role == Role::NamesFunction && operands.len() == 1 => {
                 vec![self.form(&forms::operator_name(self.context, &operands[0]))?.into()]
             }
@@ -252,7 +254,10 @@ impl<'a> Analyser<'a> {
             }
             _ => self.arguments(&operands)?,
         };
-        Ok(Node::Call { callee, args })
+        for arg in &mut args {
+            arg.may_spread &= primitive.is_none_or(takes_any_words);
+        }
+        Ok(self.checked_call(call, callee, args))
     }
 
     /// An operand of `expand` or `glob`, to which a wildcard or a literal `glob` is passed as a pattern.
@@ -263,14 +268,23 @@ impl<'a> Analyser<'a> {
         {
             return Ok(self.constant(wildcard_of(pattern)).into());
         }
-        if wildcard(form).is_some() { Ok(self.constant(form.clone()).into()) } else { self.argument(form) }
+        if wildcard(form).is_some() {
+            return Ok(self.constant(form.clone()).into());
+        }
+        let piece = self.argument(form)?;
+        Ok(if piece.may_spread { piece.expr.into() } else { piece })
     }
 
     fn argument(&mut self, form: &Value) -> Result<Argument> {
         let spliced =
             self.operands_of(form, Special::Splice).and_then(|operands| <[Value; 1]>::try_from(operands).ok());
         let expr = self.form(spliced.as_ref().map_or(form, |[inner]| inner))?;
-        Ok(Argument { expr, is_spliced: spliced.is_some(), is_single: false })
+        if spliced.is_some() {
+            let expr = self.checked_splice(form, expr);
+            return Ok(Argument { expr, is_spliced: true, is_single: false, may_spread: false });
+        }
+        let may_spread = matches!(&expr.node, Node::Field(field) if !field.is_quoted && !field.keys.is_empty());
+        Ok(Argument { expr, is_spliced: false, is_single: false, may_spread })
     }
 
     fn arguments(&mut self, forms: &[Value]) -> Result<Vec<Argument>> {
@@ -393,8 +407,14 @@ impl<'a> Analyser<'a> {
         self.previous = outer;
         let Scope { free, uses_arguments, .. } =
             std::mem::replace(&mut self.scope, self.enclosing.pop().unwrap_or_default());
-        Ok(Definition { kind, position: self.position, params, captures, free, uses_arguments, arity, body: body? })
+        let (position, is_strict) = (self.position, self.context.is_strict(self.position));
+        Ok(Definition { kind, position, params, captures, free, uses_arguments, is_strict, arity, body: body? })
     }
+}
+
+/// Whether several words in place of one could make sense to a primitive.
+fn takes_any_words(primitive: &Primitive) -> bool {
+    arity(primitive.usage).1 == usize::MAX && primitive.arithmetic().is_none() && !primitive.inline.is_test()
 }
 
 /// The most surplus arguments that a body allows, if its first form is `(%takes [COUNT])`.

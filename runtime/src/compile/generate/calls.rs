@@ -1,7 +1,7 @@
 //! Calls: their operands, the primitives that become instructions, and tail calls.
 
 use super::{Generator, Known, Then};
-use crate::code::tree::{Argument, Callee, Expr, FormId, Node};
+use crate::code::tree::{Argument, Callee, Expr, FormId, Joining, Node};
 use crate::code::{
     AsCode, CallArgument, CallRole, Definition, Effects, Inline, Internal, LambdaKind, Op, Operand, Primitive,
     Register, ResumePoint, Role, Surplus,
@@ -33,6 +33,7 @@ impl Generator<'_> {
             Node::Call { callee, args } => {
                 self.pure_primitive(callee).is_none() || args.iter().any(|arg| self.may_write_variables(&arg.expr))
             }
+            Node::Field(field) => self.may_write_variables(&field.record),
             _ => true,
         }
     }
@@ -44,7 +45,9 @@ impl Generator<'_> {
                 self.pure_primitive(callee).is_some_and(|primitive| primitive.inline.always_succeeds())
             }
             Node::Sequence(forms) => forms.last().is_some_and(|(last, _)| self.always_succeeds(last)),
-            Node::Set { value: last, .. } | Node::Let { body: last, .. } => self.always_succeeds(last),
+            Node::Set { value: last, .. } | Node::Let { body: last, .. } | Node::Local { body: last, .. } => {
+                self.always_succeeds(last)
+            }
             _ => false,
         }
     }
@@ -73,6 +76,7 @@ impl Generator<'_> {
                 !self.pure_primitive(callee).is_some_and(|primitive| primitive.inline.is_test())
             }
             Node::Lambda(_) => true,
+            Node::Field(field) => !field.keys.is_empty(),
             _ => expr.is_atom(),
         }
     }
@@ -154,7 +158,8 @@ impl Generator<'_> {
             let is_wanted = statuses.is_some()
                 && (!this.always_succeeds(form)
                     || forms[index + 1..].iter().any(|later| this.may_write_variables(later)));
-            this.expr(form, value, if is_wanted { spare.map_or(Then::Flag, Then::Save) } else { Then::Ignore });
+            let then = if is_wanted { spare.map_or(Then::Flag, Then::Save) } else { Then::Ignore };
+            this.argument(args[index], value, then);
             if let Some(statuses) = statuses.as_mut().filter(|_| is_wanted) {
                 statuses.push(spare.map_or(Known::InFlag, Known::Saved));
             }
@@ -163,6 +168,16 @@ impl Generator<'_> {
             .zip(operands)
             .map(|(arg, operand)| CallArgument { operand, is_spliced: self.splices(arg) })
             .collect()
+    }
+
+    /// Generates an argument. There a field that is joined text must not give a list.
+    pub(super) fn argument(&mut self, arg: &Argument, dst: Operand, then: Then) {
+        let (Node::Field(field), false) = (&arg.expr.node, arg.is_single || arg.is_spliced) else {
+            return self.expr(&arg.expr, dst, then);
+        };
+        let outer = std::mem::replace(&mut self.position, arg.expr.position);
+        self.field(arg.expr.id, field, if arg.may_spread { Joining::Spread } else { Joining::Single }, dst, then);
+        self.position = outer;
     }
 
     pub(super) fn emit_call(
@@ -212,8 +227,11 @@ impl Generator<'_> {
         let operator = if let Callee::Computed(operator) = callee { Some(&**operator) } else { None };
         let parts: Vec<_> = operator.into_iter().chain(args).collect();
         let mut statuses = Vec::new();
-        let mut values =
-            self.call_operands(&parts, false, matches!(inline, Inline::Compare { .. }).then_some(&mut statuses));
+        let mut values = self.call_operands(
+            &parts,
+            false,
+            matches!(inline, Inline::Compare { .. } | Inline::Truth).then_some(&mut statuses),
+        );
         let function = match (callee, primitive) {
             (_, Some(primitive)) | (&Callee::Fixed(primitive), _) => self.constant(Value::primitive(primitive)),
             (Callee::Named(name), _) => Operand::Function(*name),
@@ -228,6 +246,17 @@ impl Generator<'_> {
         if inline.is_test() {
             return self.test_call(call, inline, &statuses, dst, then);
         }
+        let (plain, end) = (self.label(), self.label());
+        let skipped = call.values.len() - args.len();
+        if self.branch_unless_spread(args, &call.values[skipped..], plain) {
+            let spread = self.spread_fields(args, &call.values[skipped..]);
+            self.emit_call((id, CallRole::Spread), dst, function, [&call.values[..skipped], &spread].concat());
+            let operands_end = self.top;
+            self.end_call(callee, Known::InFlag, top, dst, then);
+            self.leave_arm(then, end);
+            self.top = operands_end;
+        }
+        self.place(plain);
         if then == (Then::Return { is_tail: true }) && self.may_be_self(callee, &call) {
             self.tail_call(&call);
         }
@@ -235,6 +264,12 @@ impl Generator<'_> {
             self.plain_call(call, dst);
             if inline.always_succeeds() { Known::SUCCESS } else { Known::InFlag }
         });
+        self.end_call(callee, status, top, dst, then);
+        self.place(end);
+    }
+
+    /// Hands on the status of a call whose registers started at `top`.
+    fn end_call(&mut self, callee: &Callee, status: Known, top: Register, dst: Operand, then: Then) {
         if self.leaves_untested(callee, then) {
             self.emit(Op::Check, Operand::None, Operand::None, Operand::None);
         }
@@ -248,8 +283,11 @@ impl Generator<'_> {
         // A thunk's status goes to the redirection or the `$(…)` around it, where it may well be tested.
         let is_handed_on = matches!(then, Then::Return { .. }) && self.lambda.definition.kind == LambdaKind::Dynamic;
         let is_tested = is_handed_on || matches!(then, Then::Branch { .. } | Then::Flag | Then::Tested);
-        !is_tested
-            && name.function().as_primitive().is_some_and(|primitive| matches!(primitive.inline, Inline::Checked))
+        match name.function().as_primitive().map(|primitive| primitive.inline) {
+            Some(Inline::Checked) => !is_tested,
+            Some(Inline::Substitution) => then == Then::Ignore && self.lambda.definition.is_strict,
+            _ => false,
+        }
     }
 
     /// For `-x`: prints a command of the script's own before it runs. What only computes is left out.
@@ -283,6 +321,15 @@ impl Generator<'_> {
                 let value = operands.first().copied().unwrap_or_else(|| self.constant(Value::NIL));
                 self.copy(wanted, value);
                 return Some(Known::Always(Status::Failure));
+            }
+            (Inline::Required, &[value, spelling]) => {
+                self.required(call.id, [value, spelling], wanted);
+                return Some(Known::SUCCESS);
+            }
+            (Inline::Declaration, [_, ..]) if operands.iter().all(|name| matches!(name, Operand::Constant(_))) => {
+                let nil = self.constant(Value::NIL);
+                self.copy(wanted, nil);
+                return Some(Known::SUCCESS);
             }
             (Inline::Zero, []) => {
                 let zero = self.constant(Value::int(0));
@@ -337,7 +384,7 @@ impl Generator<'_> {
                 this.place(passed);
             }
             let mut operands = call.plain_operands().unwrap_or_default();
-            if let (Inline::Compare { .. }, [_, last]) | (Inline::HasType(_) | Inline::Empty, [last]) =
+            if let (Inline::Compare { .. }, [_, last]) | (Inline::HasType(_) | Inline::Empty | Inline::Truth, [last]) =
                 (inline, operands.as_mut_slice())
             {
                 if dst != Operand::None {
@@ -351,6 +398,7 @@ impl Generator<'_> {
                     Inline::HasType(types) => {
                         this.branch(Op::HasType, *last, Operand::None, when, target).index = types.bits().into()
                     }
+                    Inline::Truth => this.branch_on_truth(*last, when, target),
                     _ => _ = this.branch(Op::Empty, *last, Operand::None, when, target),
                 }
                 this.name_variables(call.forms.drain(..));

@@ -4,7 +4,7 @@ use super::{Enclosure, Generator, Known, Label, Then};
 use crate::code::tree::{Arm, Callee, Expr, FormId, Node, Pattern};
 use crate::code::{CallRole, HandlerKind, Inline, Internal, Op, Operand, Register, ResumePoint};
 use crate::error::Status;
-use crate::value::Types;
+use crate::value::{Symbol, Types};
 
 impl Generator<'_> {
     /// Generates a form that `clean_up` must follow before the continuation. A return cleans up by itself.
@@ -205,6 +205,19 @@ impl Generator<'_> {
         self.bound.truncate(outer);
     }
 
+    pub(super) fn local(&mut self, name: Symbol, value: &Expr, body: &Expr, dst: Operand, then: Then) {
+        let (top, outer) = (self.top, self.bound.len());
+        let operand = self.atom(value).unwrap_or_else(|| {
+            let register = Operand::Temp(self.register());
+            self.expr(value, register, Then::Statement);
+            register
+        });
+        self.bind(name, operand);
+        self.top = top;
+        self.scoped(body, dst, then, |this| this.unbind_to(outer));
+        self.bound.truncate(outer);
+    }
+
     fn bind_pattern(&mut self, pattern: &Pattern, value: Operand) {
         let parts = match pattern {
             Pattern::Name(name) => return self.bind(*name, value),
@@ -228,7 +241,7 @@ impl Generator<'_> {
         let (start, caught, end) = (self.here(), self.label(), self.label());
         self.enclosures.push(Enclosure::Catch);
         match then {
-            Then::Flag | Then::Save(_) | Then::Return { .. } if self.context.options().errexit => {
+            Then::Flag | Then::Save(_) | Then::Return { .. } if self.checks_statements() => {
                 self.expr(body, dst, Then::Flag);
                 self.finish(Known::InFlag, dst, Then::Statement);
                 self.finish(Known::InFlag, dst, then);

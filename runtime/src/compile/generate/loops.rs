@@ -169,12 +169,19 @@ impl Generator<'_> {
         values.push(match status.filter(|_| !last.expr.is_atom()) {
             Some(status) => {
                 let operand = Operand::Temp(self.register());
-                self.expr(&last.expr, operand, Then::Save(status));
+                self.argument(last, operand, Then::Save(status));
                 CallArgument { operand, is_spliced: self.splices(last) }
             }
             None => self.arguments(std::slice::from_ref(last), false)[0],
         });
-        let collected = Operand::Variable(self.context.names().collected);
+        let (collected, plain, end) = (Operand::Variable(self.context.names().collected), self.label(), self.label());
+        let collect = self.internal(Internal::Collect);
+        if self.branch_unless_spread(args, &values, plain) {
+            let spread = self.spread_fields(args, &values);
+            self.emit_call((id, CallRole::Spread), Operand::None, collect, spread);
+            self.jump(end);
+        }
+        self.place(plain);
         match exits {
             Some(exits) if !exits.wants_value => {
                 values.iter().for_each(|value| self.copy(Operand::None, value.operand))
@@ -182,11 +189,9 @@ impl Generator<'_> {
             Some(_) if !values.iter().any(|value| value.is_spliced) => {
                 values.iter().for_each(|value| _ = self.emit(Op::Cons, collected, value.operand, collected));
             }
-            _ => {
-                let collect = self.internal(Internal::Collect);
-                self.emit_call((id, CallRole::Main), Operand::None, collect, values);
-            }
+            _ => self.emit_call((id, CallRole::Main), Operand::None, collect, values),
         }
+        self.place(end);
         status.filter(|_| !last.expr.is_atom()).map_or(Known::SUCCESS, Known::Saved)
     }
 }

@@ -6,6 +6,7 @@
 
 mod calls;
 mod control;
+mod fields;
 mod iteration;
 mod loops;
 mod places;
@@ -18,7 +19,7 @@ use foldhash::HashMap;
 
 use super::Context;
 use super::verify::verify;
-use crate::code::tree::{Expr, FormId, Node};
+use crate::code::tree::{Expr, FormId, Joining, Node};
 use crate::code::{
     Bytecode, Handler, HandlerKind, Instruction, Lambda, LoopSite, Op, Operand, Pc, Register, ResumePoint,
 };
@@ -267,7 +268,12 @@ impl<'a> Generator<'a> {
     }
 
     fn wants_status(&self, then: Then) -> bool {
-        then != Then::Ignore && (then != Then::Statement || self.context.options().errexit)
+        then != Then::Ignore && (then != Then::Statement || self.checks_statements())
+    }
+
+    /// Whether a command's failure raises if nothing tests it, as under `-e` and `strict`.
+    fn checks_statements(&self) -> bool {
+        self.context.options().errexit || self.lambda.definition.is_strict
     }
 
     fn status_operand(&mut self, status: Known) -> Operand {
@@ -363,6 +369,8 @@ impl<'a> Generator<'a> {
             }
             Node::For { name, over, body } => self.for_loop(expr.id, *name, over, body, dst, then),
             Node::Let { bindings, body } => self.let_form(bindings, body, dst, then),
+            Node::Local { name, value, body } => self.local(*name, value, body, dst, then),
+            Node::Field(field) => self.field(expr.id, field, Joining::List, dst, then),
             Node::Call { callee, args } => self.call(expr.id, callee, args, dst, then),
             Node::Set { place, value } => self.assignment(expr.id, place, value, dst, then),
             Node::Not(operand) => {

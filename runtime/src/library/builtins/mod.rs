@@ -5,6 +5,7 @@ mod folder;
 mod lookup;
 mod options;
 mod outcome;
+mod read;
 mod running;
 mod umask;
 mod variables;
@@ -13,9 +14,10 @@ pub(super) use lookup::is_command;
 use options::with_options;
 pub(super) use outcome::complain;
 use outcome::success;
+pub(super) use read::{Request, read};
 
 use super::{control, printf, test_command};
-use crate::code::{Inline, Intrinsic, Primitive, Role};
+use crate::code::{Inline, Intrinsic, Primitive, Purpose, Role};
 use crate::value::{ListBuilder, Value};
 use crate::vm::interp::splice;
 
@@ -37,14 +39,14 @@ primitives!(
 
     /// Prints the working folder; with `-P`, with its links resolved.
     /// > (do (cd /) (capture (pwd))) => "/"
-    #[primitive("pwd", "[OPTION...]", effects(Anything))]
+    #[primitive("pwd", "[OPTION...]", effects(Anything), purpose(Purpose::Output))]
     static PWD: Primitive = |vm, args| with_options(vm, "pwd", "LP", args, folder::pwd);
 
     /// Puts variables in the environment of programs, which then get their current values. Takes `NAME value`, or any
     /// number of `NAME=value`, `NAME+=value` and `NAME`; `-n` takes them out instead. Alone, it prints the
     /// environment, and with `-p` as commands.
     /// > (do (export A=1) (capture (printenv A))) => "1"
-    #[primitive("export", "[WORD...]", effects(Anything), role(Role::SetsVariables))]
+    #[primitive("export", "[WORD...]", effects(Anything))]
     static EXPORT: Primitive = |vm, args| variables::export(vm, args);
 
     /// Empties variables and takes them out of the environment; after `-f`, removes functions.
@@ -67,7 +69,7 @@ primitives!(
     /// Runs a script in this shell, with these as its arguments if there are any. A name that is not in the working
     /// folder is looked for in the folders of `PATH`.
     /// > (source /dev/null) => ()
-    #[primitive("source .", "PATH [ARG...]", effects(Anything))]
+    #[primitive("source .", "PATH [ARG...]", effects(Anything), role(Role::LoadsCode), purpose(Purpose::Effect))]
     static SOURCE: Primitive = |vm, args| running::source(vm, args);
 
     /// `alias NAME WORD...` makes NAME a function that runs a command with these first arguments. The command may be
@@ -84,7 +86,7 @@ primitives!(
 
     /// Prints how to use NAME, with an example. Alone, it lists the library.
     /// > (head (lines (capture (help nth)))) => "(nth SEQUENCE INDEX)"
-    #[primitive("help", "[NAME]", effects(Streams))]
+    #[primitive("help", "[NAME]", effects(Streams), purpose(Purpose::Output))]
     static HELP: Primitive = |vm, args| {
         let name = args
             .first()
@@ -100,18 +102,25 @@ primitives!(
     /// meaning, `-t` one word, and `-p` the path if it is a program. `-f` passes over functions, and `-P` over all
     /// but programs.
     /// > (capture (type cd)) => "cd is a shell builtin"
-    #[primitive("type", "[OPTION...] [NAME...]", effects(Anything))]
+    #[primitive("type", "[OPTION...] [NAME...]", effects(Anything), purpose(Purpose::Output))]
     static TYPE: Primitive = |vm, args| with_options(vm, "type", "afptP", args, lookup::type_of);
 
     /// Sets the permissions that new files do not get, in octal or by a mode such as `go-w`, or prints them: with `-S`
     /// as a mode, and with `-p` as a command. If it fails and nothing tests that, it raises `command-error`.
     /// > (do (umask 027) (capture (umask))) => "0027"
-    #[primitive("umask", "[OPTION...] [MASK]", effects(Streams), inline(Inline::Checked))]
+    #[primitive("umask", "[OPTION...] [MASK]", effects(Streams), purpose(Purpose::Output), inline(Inline::Checked))]
     static UMASK: Primitive = |vm, args| with_options(vm, "umask", "pS", args, umask::umask);
 
     /// Succeeds with 0, as the program does.
     /// > (true) => 0
-    #[primitive("true :", "[ARG...]", effects(Pure), role(Role::Command), inline(Inline::Zero))]
+    #[primitive(
+        "true :",
+        "[ARG...]",
+        effects(Pure),
+        purpose(Purpose::Effect),
+        role(Role::Command),
+        inline(Inline::Zero)
+    )]
     static TRUE: Primitive = |vm, _| Ok(success(vm));
 
     /// Fails with 1, as the program does.
@@ -120,6 +129,7 @@ primitives!(
         "false",
         "[ARG...]",
         effects(Pure),
+        purpose(Purpose::Effect),
         role(Role::Command),
         intrinsic(Intrinsic::False),
         inline(Inline::None)
@@ -128,18 +138,18 @@ primitives!(
 
     /// Tests files, texts and integers, as the program does.
     /// > (test -d / -a 1 -lt 2) => 0
-    #[primitive("test", "[WORD...]", effects(Streams))]
+    #[primitive("test", "[WORD...]", effects(Streams), purpose(Purpose::Effect))]
     static TEST: Primitive = |vm, args| test_command::run(vm, args);
 
     /// Prints its arguments by a format, as the program does.
     /// > (capture (printf '%5.2f|%-3s|%03d' 3.14159 a 7)) => " 3.14|a  |007"
-    #[primitive("printf", "[FORMAT] [ARG...]", effects(Streams))]
+    #[primitive("printf", "[FORMAT] [ARG...]", effects(Streams), purpose(Purpose::Output))]
     static PRINTF: Primitive = |vm, args| printf::run(vm, args);
 
     /// Makes `` `NAME` `` an operator between commands in the shell syntax that is read from then on. One of higher
     /// POWER binds more tightly: `&&` and `||` have 20, and `|` has 40.
     /// > (infix unless 10) => ()
-    #[primitive("infix", "NAME POWER", effects(Pure))]
+    #[primitive("infix", "NAME POWER", effects(Pure), purpose(Purpose::Effect))]
     static INFIX: Primitive = |vm, args| {
         vm.operators.borrow_mut().insert((*args[0].expect_word()?).into(), args[1].expect_int()?);
         Ok(())

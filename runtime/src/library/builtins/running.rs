@@ -33,7 +33,7 @@ fn run_script(vm: &Vm, script: &Value) -> Result {
     if let Some(stream) = files::standard_stream(vm, script) {
         let text = source::decode(files::remaining_text(vm, &stream)?.expect_text()?.to_vec());
         let text = vm.sources.add(&path.to_string_lossy(), text, 1);
-        return vm.run_forms(vm.read(&text, None).map_err(|errors| errors[0].raised_in(&text))?);
+        return vm.run_source(&text);
     }
     let folders = Symbol::named("PATH").get();
     let on_path = match folders.as_bytes() {

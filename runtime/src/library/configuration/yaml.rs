@@ -8,10 +8,10 @@ use yaml_rust2::parser::{Event, Parser, Tag};
 use yaml_rust2::scanner::{Marker, TScalarStyle};
 
 use super::{Read, boolean};
-use crate::library::equality::equal;
 use crate::limits;
 use crate::value::big::parse_big;
 use crate::value::{Dict, Symbol, Value, Vector};
+use crate::vm::interp::equality::equal;
 
 /// What `!!` stands for.
 const STANDARD_TAGS: &str = "tag:yaml.org,2002:";

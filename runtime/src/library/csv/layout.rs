@@ -189,7 +189,8 @@ impl<'a> Sample<'a> {
         self.records.first().filter(is_title)?;
         let header = self.records.iter().take(TITLE_ROWS + 1).find(|record| !is_title(record))?;
         // One column without a name is common enough, so with only two the row below must look like names.
-        let has_number = header.fields.iter().any(|&field| Number::parse(&self.text_of(field)).is_ok());
+        let is_decimal = |text: &[u8]| Number::parse(text).is_ok() && Number::base_and_digits(text).is_none();
+        let has_number = header.fields.iter().any(|&field| is_decimal(&self.text_of(field)));
         (self.width() > 2 || !has_number).then_some(header)
     }
 }

@@ -88,12 +88,27 @@ impl Vm {
         position: Option<Position>,
         previous: Value,
     ) -> Result {
+        self.run_once(&self.analyse(kind, form, position, previous)?)
+    }
+
+    /// Expands a form, and makes the lambda that runs it.
+    pub(crate) fn analyse(
+        &self,
+        kind: LambdaKind,
+        form: &Value,
+        position: Option<Position>,
+        previous: Value,
+    ) -> Result<Rc<Lambda>> {
         self.check_stack()?;
-        let lambda = compile::analyse_top_level(self, kind, &self.expand(form)?, position, previous)?;
+        compile::analyse_top_level(self, kind, &self.expand(form)?, position, previous)
+    }
+
+    /// Runs a lambda that `analyse` has made.
+    pub(crate) fn run_once(&self, lambda: &Rc<Lambda>) -> Result {
         // SAFETY: the entry frame has just been pushed.
         let result = self.push_frame(lambda.clone(), true).and_then(|()| unsafe { self.await_result(None) });
-        if Rc::strong_count(&lambda) > 1 {
-            self.forget_units_of(&lambda);
+        if Rc::strong_count(lambda) > 1 {
+            self.forget_units_of(lambda);
         }
         result
     }
@@ -154,7 +169,7 @@ impl Vm {
         }
     }
 
-    fn call_primitive(&self, primitive: &'static Primitive, args: &[Value]) -> Result {
+    pub(crate) fn call_primitive(&self, primitive: &'static Primitive, args: &[Value]) -> Result {
         if primitive.special().is_some() {
             // Too late to leave the operands unevaluated: the form gets their values.
             let quoted = args.iter().map(|arg| Value::list([self.library_symbol(b"quote").into(), arg.clone()]));

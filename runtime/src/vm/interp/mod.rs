@@ -6,9 +6,13 @@
 mod big_integers;
 mod call;
 mod containers;
+#[forbid(unsafe_code)]
+pub mod equality;
 mod execute;
 mod general;
 mod indexing;
+#[forbid(unsafe_code)]
+mod missing_keys;
 pub mod operations;
 mod primitive;
 mod slots;
@@ -17,6 +21,7 @@ mod unwind;
 
 pub(crate) use call::{Arguments, splice};
 pub(crate) use containers::character_from;
+pub(crate) use missing_keys::MissingKeys;
 pub use primitive::Body;
 pub(crate) use stack::{Frame, Stack};
 pub(crate) use unwind::{Parked, outside_loop};

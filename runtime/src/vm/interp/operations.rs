@@ -4,6 +4,7 @@
 use std::cmp::Ordering;
 
 use super::big_integers;
+use super::equality::equal;
 use crate::code::Op;
 use crate::error::{ErrorKind, Outcome, Result, Unwind, expected};
 use crate::value::{Number, Pair, Types, Value, Vector};
@@ -76,7 +77,7 @@ pub fn compare(op: Op, a: &Value, b: &Value) -> Result<bool> {
     Ok(match op {
         Op::Less => numerically()? == Some(Ordering::Less),
         Op::LessEqual => numerically()?.is_some_and(Ordering::is_le),
-        Op::Equal => numerically()? == Some(Ordering::Equal),
+        Op::Equal => equal(a, b),
         Op::SameText => a.same_text(b).ok_or_else(|| expected("a text", if a.text().is_none() { a } else { b }))?,
         Op::Identical => a.is(b),
         _ => unreachable!("{op:?} is not a comparison"),

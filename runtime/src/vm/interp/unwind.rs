@@ -70,17 +70,20 @@ impl Vm {
     /// Adds the top frame to an exception's trace, and names the variable at fault if this frame has one.
     fn note_passage(&self, exception: &mut Exception, name: Option<Symbol>, kind: LambdaKind) {
         let instruction = self.stack.top().instruction();
-        if let Some(culprit) = exception.culprit.take().filter(|_| instruction.position.is_some())
-            && let Some(variable) =
-                instruction.variables.iter().find(|name| name.get().is(&culprit) && !self.namespace.owns(**name))
-            && let Some(message) = exception.detail.as_string()
-        {
-            let note = if culprit.is_nil() {
-                format!(" (${variable} is unset or empty)")
-            } else {
-                format!(" (from ${variable})")
-            };
-            exception.detail = Value::string(&[message, note.as_bytes()].concat());
+        if let Some((culprit, position)) = exception.culprit.take().zip(instruction.position) {
+            let is_culprit = |name: &&Symbol| name.get().is(&culprit) && !self.namespace.owns(**name);
+            match instruction.variables.iter().find(is_culprit) {
+                Some(variable) if culprit.is_nil() => add_note(exception, &format!("${variable} is unset or empty")),
+                Some(variable) => add_note(exception, &format!("from ${variable}")),
+                None => {}
+            }
+            // The `()` may have come from a caller, so this marks the search for a missing key as still open.
+            if culprit.is_nil() || culprit.as_symbol() == Some(self.names.unset) {
+                match self.missing_key(&self.stack.top().lambda().definition.body, position) {
+                    Some(note) => add_note(exception, &note),
+                    None => exception.culprit = (exception.trace.len() < 2).then(|| self.names.unset.into()),
+                }
+            }
         }
         if let Some(position) = instruction.position.filter(|_| !std::mem::replace(&mut exception.is_placed, true)) {
             let function = kind.is_function().then(|| name.unwrap_or_else(|| Symbol::named("fn")));
@@ -116,6 +119,12 @@ impl Vm {
             }
         }
         Next::Run(Status::Success)
+    }
+}
+
+fn add_note(exception: &mut Exception, note: &str) {
+    if let Some(message) = exception.detail.as_string() {
+        exception.detail = Value::string(&[message, b" (", note.as_bytes(), b")"].concat());
     }
 }
 

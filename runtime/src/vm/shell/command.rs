@@ -8,7 +8,7 @@ use shino_sys::program::{self, Launch, NOT_FOUND};
 use super::fork::{FinalCall, final_call};
 use super::jobs::wait_in_foreground;
 use crate::error::{ErrorKind, Result, Unwind, expected};
-use crate::value::{Symbol, Value};
+use crate::value::{Symbol, Types, Value};
 use crate::vm::Vm;
 
 pub(crate) fn run_program(vm: &Vm, program: &Value, args: &[Value]) -> Result {
@@ -31,13 +31,37 @@ pub(crate) fn replace_with_program(vm: &Vm, program: &Value, args: &[Value]) -> 
 fn prepare_launch(vm: &Vm, program: &Value, args: &[Value]) -> Result<Launch> {
     let name = c_string(program)?;
     let path = program::find(name.as_bytes()).ok_or_else(|| not_found(&name.to_string_lossy(), args))?;
-    let args = args.iter().map(c_string).collect::<Result<_>>()?;
+    let argument = |word| c_string(word).map_err(|error| instead_of_program(name.as_bytes(), word).unwrap_or(error));
+    let args = args.iter().map(argument).collect::<Result<_>>()?;
     Launch::new(vm, &path, name, args, &vm.shell.environment, &vm.shell.streams)
 }
 
 fn c_string(word: &Value) -> Result<CString> {
     let text = word.expect_word().map_err(|_| expected("a text as a program's argument", word))?;
     CString::new(&*text).map_err(|_| ErrorKind::Encode.error(format_args!("the argument {word:?} has a NUL byte")))
+}
+
+/// The error for a list or a vector that is given to a program, which may have been taken for a function.
+fn instead_of_program(program: &[u8], word: &Value) -> Option<Box<Unwind>> {
+    let advice = match program {
+        _ if !word.types().meets(Types::CELL | Types::VECTOR) => return None,
+        b"sum" => "to add numbers up, write (total $xs)",
+        b"sort" => "to sort items, write (sorted $xs) or (sort-by F $xs)",
+        b"uniq" => "to drop repeated items, write (unique $xs)",
+        b"join" => "to join items, write (join-with SEPARATOR $xs)",
+        b"zip" => "to pair items, write (pairs $xs $ys)",
+        b"last" | b"tail" => "the last item is ${xs[-1]}, and all but the first are (drop $xs 1)",
+        b"rev" | b"tac" => "to reverse items, write (reverse $xs)",
+        b"find" | b"grep" => "to search items, write (any F $xs) or (filter F $xs)",
+        b"fold" => "to combine items, write (reduce F START $xs)",
+        _ => "to pass its items, write @$xs",
+    };
+    let (program, found) = (String::from_utf8_lossy(program), word.type_name());
+    let message = format_args!(
+        "expected a text as a program's argument, found {found}: {}; {program} is a program; {advice}",
+        word.brief()
+    );
+    Some(ErrorKind::Type.error(message).blaming(word))
 }
 
 /// Starts a program as a part of the foreground job.
@@ -53,6 +77,8 @@ fn start(vm: &Vm, launch: &mut Launch) -> Result<Pid> {
 /// The names that a command can start with: functions, then programs.
 pub fn command_names() -> Vec<String> {
     let functions = Symbol::all().filter(|name| !name.function().is_nil() && Symbol::find(name.name()) == Some(*name));
+    // The names that start with a colon are the reader's own.
+    let functions = functions.filter(|name| !matches!(name.name(), [b':', _, ..]));
     functions.map(|name| name.to_string()).chain(program::names()).collect()
 }
 
@@ -70,10 +96,17 @@ fn similar_commands(name: &str) -> Vec<String> {
 fn not_found(name: &str, args: &[Value]) -> Box<Unwind> {
     let is_numeric = name.starts_with(|c: char| c.is_ascii_digit());
     let hint = match similar_commands(name).as_slice() {
-        _ if name == "read" => "; write set NAME (read-line)".into(),
-        _ if args.first().is_some_and(|word| word.is_named("=")) => format!("; to assign, write {name}=VALUE"),
+        _ if let Some(sign @ (b"=" | b"+=")) = args.first().and_then(Value::as_bytes) => {
+            let sign = String::from_utf8_lossy(sign);
+            format!("; to assign, write {}{sign}VALUE", if is_numeric { "NAME" } else { name })
+        }
+        _ if args.first().is_some_and(|word| word.is_named("in")) => {
+            format!("; to look for a word, quote it: '{name}' in $xs")
+        }
         _ if name.parse::<f64>().is_ok() && is_numeric => "; to group values, write (list …) or (vector …)".into(),
-        _ if is_numeric && name.contains(['+', '*', '%']) => "; an operator needs a blank on each side".into(),
+        _ if (is_numeric && name[1..].contains(['-', '*', '%'])) || name.trim_end_matches('+').contains('+') => {
+            "; an operator needs a blank on each side".into()
+        }
         _ if Symbol::find(name.as_bytes()).is_some_and(|name| !name.function().is_nil()) => {
             format!("; a string names a program, and the symbol {name} the function")
         }

@@ -14,6 +14,8 @@ mod pipeline;
 #[forbid(unsafe_code)]
 mod progress;
 #[forbid(unsafe_code)]
+mod substitution;
+#[forbid(unsafe_code)]
 mod traps;
 #[forbid(unsafe_code)]
 mod workers;
@@ -35,12 +37,14 @@ pub(crate) use self::fork::call_as_final;
 pub use self::jobs::Jobs;
 pub(crate) use self::jobs::{JobListing, continue_job, spawn, wait_for_any, wait_for_jobs};
 pub(crate) use self::pipeline::pipeline;
+use self::substitution::Substitutions;
+pub(crate) use self::substitution::{substitute, with_substitutions};
 use self::traps::Traps;
 pub(super) use self::traps::reset_depth_limit;
 pub(crate) use self::workers::map_in_parallel;
 use crate::code::Names;
-use crate::error::{ErrorKind, Outcome, Result, Unwind};
-use crate::value::Value;
+use crate::error::{ErrorKind, Outcome, Result, Status, Unwind};
+use crate::value::{Types, Value};
 use crate::vm::Vm;
 
 /// The state that a shell has and a plain interpreter would not.
@@ -54,12 +58,23 @@ pub(crate) struct Shell {
     pub traps: Traps,
     deadlines: Deadlines,
     commands_run: Cell<u64>,
-    /// The last command that failed, and its code.
-    last_failure: RefCell<(String, i32)>,
+    last_failure: RefCell<Failure>,
+    substitutions: Substitutions,
     /// The depth of the thunk whose last call is special.
     final_call: Cell<Option<(usize, FinalCall)>>,
     /// Whether this process was forked by `spawn`.
     is_job: Cell<bool>,
+}
+
+/// What has last failed as a command does.
+#[derive(Default)]
+enum Failure {
+    /// A program or a built-in command, with its exit code.
+    Command(String, i32),
+    /// A `fail` under `strict`, with its value if that is a number or a text.
+    Said(Value),
+    #[default]
+    Unknown,
 }
 
 impl Shell {
@@ -78,6 +93,7 @@ impl Shell {
             deadlines: Deadlines::default(),
             commands_run: Cell::new(0),
             last_failure: RefCell::default(),
+            substitutions: Substitutions::default(),
             final_call: Cell::new(None),
             is_job: Cell::new(false),
         }
@@ -87,15 +103,29 @@ impl Shell {
     pub fn command_outcome(&self, name: impl Into<String>, code: i32) -> Outcome {
         self.commands_run.set(self.commands_run.get() + 1);
         if code != 0 {
-            self.last_failure.replace((name.into(), code));
+            self.last_failure.replace(Failure::Command(name.into(), code));
         }
         Outcome::of_exit_code(code)
     }
 
+    /// The outcome of `fail` where a failure must not go unnoticed.
+    pub fn failure_of_function(&self, value: Value) -> Outcome {
+        let is_plain = value.types().meets(Types::TEXT | Types::NUMBER);
+        self.last_failure.replace(Failure::Said(if is_plain { value.clone() } else { Value::NIL }));
+        Outcome { value, status: Status::CommandFailure }
+    }
+
     /// The error for the last command that failed.
     pub fn unnoticed_failure(&self) -> Box<Unwind> {
-        let (name, code) = &*self.last_failure.borrow();
-        ErrorKind::Command.error(format_args!("{name} failed with exit code {code}"))
+        ErrorKind::Command.error(match &*self.last_failure.borrow() {
+            Failure::Command(name, code) => format!("{name} failed with exit code {code}"),
+            Failure::Said(value) if !value.is_nil() => format!("the command failed with {}", value.brief()),
+            Failure::Said(_) | Failure::Unknown => "the command failed".into(),
+        })
+    }
+
+    pub(super) fn forget_failure(&self) {
+        self.last_failure.take();
     }
 }
 

@@ -22,9 +22,13 @@ enum Stage {
 
 /// Whether evaluating a form in the shell, and not in a child, could make no difference.
 fn is_harmless(form: &Expr) -> bool {
-    let Node::Call { callee: Callee::Named(name), args } = &form.node else { return form.is_atom() };
-    let builds_words = matches!(role_of(*name), Role::BuildsWord | Role::MatchesPaths);
-    builds_words && args.iter().all(|arg| is_harmless(&arg.expr))
+    let (role, args) = match &form.node {
+        Node::Call { callee: Callee::Named(name), args } => (role_of(*name), args),
+        Node::Call { callee: Callee::Fixed(primitive), args } => (primitive.role, args),
+        Node::Field(field) => return is_harmless(&field.record),
+        _ => return form.is_atom(),
+    };
+    matches!(role, Role::BuildsWord | Role::MatchesPaths) && args.iter().all(|arg| is_harmless(&arg.expr))
 }
 
 /// The program that a form runs, if that is all that it does.

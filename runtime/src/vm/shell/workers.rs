@@ -11,7 +11,7 @@ use shino_sys::{SharedCounters, process, retrying, stream, system_error};
 
 use super::fork::fork;
 use super::progress::Meter;
-use crate::error::{ErrorKind, Exception, Outcome, Result, Unwind};
+use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind};
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -92,6 +92,10 @@ fn work(
             let start = out.len();
             let done = vm
                 .call(function, [item.clone()])
+                .and_then(|it| match it.status {
+                    Status::CommandFailure if vm.files.is_strict(None) => Err(vm.shell.unnoticed_failure()),
+                    _ => Ok(it),
+                })
                 .and_then(|it| Value::list([index.into(), it.value]).encode(0, &mut out));
             let Err(unwinding) = done else { continue };
             progress.next_item().store(items.len(), SeqCst);

@@ -1,6 +1,7 @@
 //! Finding the paths that match a pattern. The `glob` crate has a walk too, but it skips names that are not UTF-8.
 
 mod pattern;
+mod search;
 
 use std::cell::RefCell;
 use std::ffi::OsStr;
@@ -13,6 +14,7 @@ use bstr::ByteSlice;
 use shino_value::error::{ErrorKind, Result};
 
 use self::pattern::Pattern;
+pub use self::search::{Greed, TextPattern};
 use crate::io_error;
 
 /// A pattern that is put together from the pieces of a word. It is kept in sh's syntax, with literal pieces escaped.

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 
 use shino_reader::bracket::{Bracket, take_char, take_escaped_char};
 
-enum Token {
+pub(super) enum Token {
     Literal(char),
     AnyCharacter,
     AnyText,
@@ -22,27 +22,33 @@ pub(super) struct Pattern {
     pub has_unclosed_bracket: bool,
 }
 
-impl Pattern {
-    pub fn new(mut text: &[u8]) -> Self {
-        let mut tokens = Vec::new();
-        let mut has_unclosed_bracket = false;
-        // No bracket reaches into these last bytes. Knowing so keeps a run of `[` from taking quadratic time.
-        let tail = text.iter().rev().take_while(|&&byte| byte != b']').count();
-        while let Some(&first) = text.first() {
-            if let Some(bracket) = Bracket::parse(&text[..text.len().saturating_sub(tail)]) {
-                text = &text[bracket.length..];
-                tokens.push(Token::Bracket(bracket));
-                continue;
-            }
-            has_unclosed_bracket |= first == b'[';
-            let Some(c) = take_escaped_char(&mut text) else { break };
-            match first {
-                b'*' if matches!(tokens.last(), Some(Token::AnyText)) => {}
-                b'*' => tokens.push(Token::AnyText),
-                b'?' => tokens.push(Token::AnyCharacter),
-                _ => tokens.push(Token::Literal(c)),
-            }
+/// The tokens of a pattern, and whether it has a `[` that nothing closes.
+pub(super) fn tokens_of(mut text: &[u8]) -> (Vec<Token>, bool) {
+    let mut tokens = Vec::new();
+    let mut has_unclosed_bracket = false;
+    // No bracket reaches into these last bytes. Knowing so keeps a run of `[` from taking quadratic time.
+    let tail = text.iter().rev().take_while(|&&byte| byte != b']').count();
+    while let Some(&first) = text.first() {
+        if let Some(bracket) = Bracket::parse(&text[..text.len().saturating_sub(tail)]) {
+            text = &text[bracket.length..];
+            tokens.push(Token::Bracket(bracket));
+            continue;
         }
+        has_unclosed_bracket |= first == b'[';
+        let Some(c) = take_escaped_char(&mut text) else { break };
+        match first {
+            b'*' if matches!(tokens.last(), Some(Token::AnyText)) => {}
+            b'*' => tokens.push(Token::AnyText),
+            b'?' => tokens.push(Token::AnyCharacter),
+            _ => tokens.push(Token::Literal(c)),
+        }
+    }
+    (tokens, has_unclosed_bracket)
+}
+
+impl Pattern {
+    pub fn new(text: &[u8]) -> Self {
+        let (tokens, has_unclosed_bracket) = tokens_of(text);
         Self { compiled: compile(&tokens, &[]), tokens, has_unclosed_bracket }
     }
 

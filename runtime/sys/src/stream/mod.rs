@@ -195,6 +195,13 @@ impl Stream {
         Ok(self.descriptor(number.min(1))?.as_raw_fd())
     }
 
+    /// Lets programs inherit the descriptor, and gives its number.
+    pub fn share_with_programs(&self) -> io::Result<RawFd> {
+        let descriptor = self.writer()?;
+        nix::fcntl::fcntl(descriptor, nix::fcntl::FcntlArg::F_SETFD(nix::fcntl::FdFlag::empty()))?;
+        Ok(descriptor.as_raw_fd())
+    }
+
     /// Writes the waiting output, and closes the descriptors even if that fails.
     pub fn close(&self, safepoint: &dyn Safepoint) -> Result<()> {
         let flushed = self.flush(safepoint);

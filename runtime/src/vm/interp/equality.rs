@@ -4,16 +4,18 @@ use std::cmp::Ordering;
 
 use foldhash::HashSet;
 
-use super::elements::Elements;
+use super::operations::numeric_order;
 use crate::value::layout::Word;
 use crate::value::{NotNumber, Types, Value};
-use crate::vm::interp::operations::numeric_order;
 
 const CONTAINERS: Types = Types::LIST.with(Types::VECTOR).with(Types::DICT);
 const SPELLED: Types = Types::TEXT.with(Types::NUMBER).with(Types::BIG);
 
 /// Whether two values are equal as numbers, or else as texts, or are containers of equal items.
 pub(crate) fn equal(a: &Value, b: &Value) -> bool {
+    if !a.types().meets(CONTAINERS) && !b.types().meets(CONTAINERS) {
+        return equal_atoms(a, b);
+    }
     Comparison::run(a, b, equal_atoms)
 }
 
@@ -86,7 +88,7 @@ impl Comparison {
         } else if let (Some(a), Some(b)) = (a.as_pair(), b.as_pair()) {
             self.admit(&a.rest(), &b.rest()) && self.admit(&a.head(), &b.head())
         } else if let (Some(a), Some(b)) = (proper_items(a), proper_items(b)) {
-            a.len() == b.len() && a.zip(b).all(|(a, b)| self.admit(&a, &b))
+            a.len() == b.len() && a.iter().zip(&b).all(|(a, b)| self.admit(a, b))
         } else {
             false
         }
@@ -94,21 +96,6 @@ impl Comparison {
 }
 
 /// The items of a vector, or of a list that ends in `()`.
-fn proper_items(sequence: &Value) -> Option<Elements> {
-    let mut items = sequence.items();
-    items.by_ref().for_each(drop);
-    (sequence.as_vector().is_some() || items.tail().is_nil()).then(|| Elements::of(sequence).ok())?
+fn proper_items(sequence: &Value) -> Option<Vec<Value>> {
+    sequence.as_vector().map(|vector| vector.iter().collect()).or_else(|| sequence.proper_list())
 }
-
-primitives!(
-    static EQUALITY: Topic = "Equality";
-
-    /// Succeeds if each value equals the next, and gives the last. Numbers and numeric texts compare by value, and other
-    /// texts by their bytes. Lists and vectors compare item by item, and dictionaries key by key, in any order.
-    /// > (if (equal (list 1 (dict a '2.0')) (vector 1.0 (dict a 2))) same different) => same
-    #[primitive("equal", "VALUE VALUE...", effects(Pure))]
-    static EQUAL: Primitive = |_, args| {
-        let holds = args.windows(2).all(|pair| equal(&pair[0], &pair[1]));
-        Ok(crate::Outcome::test(holds, args[args.len() - 1].clone()))
-    };
-);

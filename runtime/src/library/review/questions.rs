@@ -1,0 +1,150 @@
+//! What can be judged only once the whole text has been walked.
+
+use foldhash::HashSet;
+
+use super::Review;
+use super::functions::Summary;
+use crate::source::Position;
+use crate::value::Symbol;
+use crate::vm::slips::{self, Slip, Watch};
+
+/// Variables that bash, zsh or fish set by themselves.
+const OF_OTHER_SHELLS: [&str; 16] = [
+    "status",
+    "pipestatus",
+    "argv",
+    "RANDOM",
+    "SECONDS",
+    "EPOCHSECONDS",
+    "LINENO",
+    "UID",
+    "EUID",
+    "PPID",
+    "HOSTNAME",
+    "OSTYPE",
+    "PIPESTATUS",
+    "BASH_SOURCE",
+    "BASH_REMATCH",
+    "FUNCNAME",
+];
+
+pub(super) enum Question {
+    /// A variable is read near this position, in the top-level form at `form`.
+    Read {
+        name: Symbol,
+        near: Option<Position>,
+        form: Option<Position>,
+    },
+    /// Something asks whether a variable has a value, so it may well have none.
+    Asked(Symbol),
+    /// Something takes the output of code that does this.
+    Output {
+        summary: Summary,
+        name: String,
+        position: Option<Position>,
+    },
+    /// The form at this position is a slip if the name is a program's.
+    IfProgram {
+        name: Symbol,
+        slip: &'static Slip,
+        position: Option<Position>,
+    },
+    /// A block is the argument at this index.
+    Block {
+        callee: Symbol,
+        index: usize,
+        position: Option<Position>,
+    },
+    /// `export` has this as the second of two words.
+    Exported {
+        name: Symbol,
+        position: Option<Position>,
+    },
+    /// A variable is given `()` or a text of digits.
+    StartsAsText {
+        name: Symbol,
+        position: Option<Position>,
+    },
+    AddedTo(Symbol),
+}
+
+impl Review<'_> {
+    pub(super) fn answer_questions(&mut self) {
+        let questions = std::mem::take(&mut self.questions);
+        let names_of =
+            |pick: fn(&Question) -> Option<Symbol>| questions.iter().filter_map(pick).collect::<HashSet<_>>();
+        // A variable is reported once, and not at all if anything asks whether it is set.
+        let mut settled = names_of(|question| if let Question::Asked(name) = *question { Some(name) } else { None });
+        let added_to = names_of(|question| if let Question::AddedTo(name) = *question { Some(name) } else { None });
+        for question in questions {
+            match question {
+                Question::Read { name, near, form } if !self.known.may_be_set(name) && settled.insert(name) => {
+                    self.judge_unset(name, near, form);
+                }
+                Question::Output { summary, name, position } if self.known.only_gives_value(&summary) => {
+                    self.find(&slips::NO_OUTPUT, position, name);
+                }
+                Question::IfProgram { name, slip, position } if !self.defined.contains_key(&name) => {
+                    self.watch(name, slip, position)
+                }
+                Question::Block { callee, index, position }
+                    if let Some(summary) = self.known.functions.get(&callee) =>
+                {
+                    let is_called = summary.called_params.get(index) == Some(&true);
+                    self.find(
+                        if is_called { &slips::BLOCK_IS_CALLED } else { &slips::BLOCK_AS_ARGUMENT },
+                        position,
+                        callee,
+                    );
+                }
+                Question::Exported { name, position } if self.known.may_be_set(name) => {
+                    self.find(&slips::EXPORTS_PAIR, position, name);
+                }
+                Question::StartsAsText { name, position } if added_to.contains(&name) => {
+                    self.find(&slips::ADDS_AS_TEXT, position, name);
+                }
+                _ => {}
+            }
+        }
+        let known = &*self.known;
+        let refusals = |name: &Symbol| known.functions.get(name).map(|summary| (*name, known.says_no(summary)));
+        let mut refusals: Vec<_> = known.tested.iter().filter_map(refusals).collect();
+        refusals.sort_by_key(|(name, _)| name.name());
+        let mut reported = HashSet::default();
+        for (name, places) in refusals {
+            places
+                .into_iter()
+                .filter(|&place| reported.insert(place))
+                .for_each(|place| self.find(&slips::RETURNS_NO, place, name));
+        }
+    }
+
+    fn judge_unset(&mut self, name: Symbol, near: Option<Position>, form: Option<Position>) {
+        let spelling = name.name();
+        let starts = (1..spelling.len()).filter(|&end| b"-?".contains(&spelling[end]));
+        let slip = if starts.filter_map(|end| Symbol::find(&spelling[..end])).any(|start| self.known.may_be_set(start))
+        {
+            &slips::LONG_NAME
+        } else if OF_OTHER_SHELLS.iter().any(|foreign| foreign.as_bytes() == spelling) {
+            &slips::FOREIGN_VARIABLE
+        } else if self.is_final {
+            &slips::SET_NOWHERE
+        } else {
+            return;
+        };
+        let position = near.map(|near| self.vm.sources.find_near(near, format!("${name}").as_bytes()));
+        match form.filter(|_| self.loads_code) {
+            Some(form) => self.known.postponed.entry(form).or_default().push((name, slip.at(position, name))),
+            None => self.find(slip, position, name),
+        }
+    }
+
+    fn watch(&mut self, name: Symbol, slip: &'static Slip, position: Option<Position>) {
+        if !self.is_final {
+            let watch = Watch { name, warning: slip.at(position, name) };
+            self.vm.slips.watches.borrow_mut().extend(position.map(|position| (position, watch)));
+        } else if std::ptr::eq(slip, &slips::EXIT_CODE_AS_WORD) && shino_sys::program::find(name.name()).is_some() {
+            self.find(slip, position, name);
+        }
+    }
+}

@@ -1,0 +1,249 @@
+//! Slips: code that runs, and almost surely not as it was meant. This is their table, and how they are reported.
+//!
+//! `library/review` finds them. Those that only running can tell, it leaves here as watches.
+
+use std::cell::RefCell;
+use std::fmt::Display;
+
+use foldhash::{HashMap, HashSet};
+
+use super::Vm;
+use crate::error::{ErrorKind, Result, Unwind};
+use crate::source::Position;
+use crate::value::Symbol;
+
+/// Where a kind of slip is reported. `--check` reports them all.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Reach {
+    /// It is a warning, and an error at the prompt and under `strict`.
+    Always,
+    /// It is an error under `strict`, and otherwise allowed.
+    Strict,
+    /// Only `--check` reports it.
+    Check,
+}
+
+/// A kind of slip. In its texts, `{}` stands for the name or the word at fault.
+#[derive(Debug)]
+pub struct Slip {
+    pub name: &'static str,
+    pub reach: Reach,
+    pub message: &'static str,
+    /// What to write instead.
+    pub advice: &'static str,
+    /// What `{}` is in the example.
+    pub subject: &'static str,
+    /// A script that has the slip.
+    pub wrong: &'static str,
+    /// The same script, as it was meant.
+    pub right: &'static str,
+}
+
+macro_rules! slips {
+    ($($id:ident $name:literal $reach:ident $message:literal $advice:literal $subject:literal $wrong:literal $right:literal;)+) => {
+        $(pub(crate) static $id: Slip = Slip {
+            name: $name,
+            reach: Reach::$reach,
+            message: $message,
+            advice: $advice,
+            subject: $subject,
+            wrong: $wrong,
+            right: $right,
+        };)+
+
+        /// Every kind of slip, in the order of the manual.
+        pub static SLIPS: &[&Slip] = &[$(&$id),+];
+    };
+}
+
+slips! {
+    RETURNS_NO "return-value" Always
+        "{} is tested, but it says no with a value, and a value always succeeds"
+        "write return (fail), or return (COMMAND) to pass on the status of a command"
+        "check" "def check () { return 1 }; check || echo no" "def check () { return (fail) }; check || echo no";
+    FINDS_FALSE "tested-lookup" Always
+        "this test succeeds although it finds {}, because the key is there"
+        "to test the value, write $row.key or ${row[$key]}; to test the key, write has $row KEY"
+        "false" "row=(dict paid false); ($row paid) && echo paid; true" "row=(dict paid false); $row.paid && echo paid; true";
+    EXITS_WITH_TEST "exit-test" Always
+        "exit gets the last operand of this test, and not its result"
+        "write if TEST { exit 1 }"
+        "" "failed=0; exit ($failed > 0)" "failed=0; if $failed > 0 { exit 1 }; exit 0";
+    ENDS_IN_IF "last-if" Always
+        "the script fails if this takes no branch, because it is the last thing that the script does"
+        "start the script with strict, or end it with exit 0"
+        "" "n=1; if $n > 9 { echo many }" "strict; n=1; if $n > 9 { echo many }";
+    LONG_NAME "long-name" Always
+        "${} is set nowhere, but the start of its name is; a name may have - and ? in it"
+        "put braces around the name, as in \"${dir}-old\""
+        "dir-old" "dir=a; echo \"$dir-old\"" "dir=a; echo \"${dir}-old\"";
+    EXIT_CODE_AS_WORD "exit-code-word" Always
+        "this word is the exit code of {}, and not its output"
+        "write $({} ...) for the output, and (lines $({} ...)) for its lines; for the code, assign it first"
+        "dirname" "echo (dirname a/b)" "echo $(dirname a/b)";
+    NO_OUTPUT "no-output" Always
+        "{} gives a value and writes nothing, so it has no output to take"
+        "write ({} ...) for the value, as in ({} ...) > 5, or echo ({} ...) for output"
+        "len" "echo $(len abc)" "echo (len abc)";
+    RETURN_REDIRECTS "return-redirects" Always
+        "this redirects {} to a file, and compares nothing"
+        "put the comparison in parentheses: return ($a > $b)"
+        "return" "def more (a b) { return $a > $b }; more 2 1" "def more (a b) { return ($a > $b) }; more 2 1";
+    NOTHING_RUNS "nothing-runs" Always
+        "{} alone is a value, which is thrown away; nothing runs"
+        "write command WORD to run a program, or ($f) to call a function"
+        "$cmd" "cmd=ls; $cmd; echo" "cmd=ls; command $cmd; echo";
+    UNUSED_RESULT "unused-result" Always
+        "{} changes nothing, and its result is thrown away"
+        "keep the result, as in xs=(sorted $xs); to assign, write p.x=VALUE, d[$k]=VALUE or set PLACE VALUE"
+        "=" "d=(dict k 1); ($d k) = 6; echo" "d=(dict k 1); d.k=6; echo";
+    FAILS_IN_VAIN "unused-failure" Always
+        "the script goes on after this {}, and nothing tests it"
+        "write return (fail) to leave a function, or exit 1 to end the script"
+        "fail" "def f (n) { if $n < 0 { fail }; echo $n }; f 1" "def f (n) { if $n < 0 { return (fail) }; echo $n }; f 1";
+    EVAL_OF_TEXT "eval-text" Always
+        "eval takes a tree, and gives a text back as it is; nothing runs"
+        "write shino -c TEXT, or source <(echo TEXT) to run it in this shell"
+        "" "eval \"echo a\"" "source <(echo \"echo a\")";
+    FISH_CONNECTIVE "fish-and" Always
+        "this {} only gives one of its words back; nothing runs"
+        "write COMMAND && COMMAND, or COMMAND || COMMAND"
+        "and" "true; and echo yes" "true && echo yes";
+    NO_SUBSHELL "no-subshell" Always
+        "parentheses make no subshell, so the shell stays in the folder of this cd"
+        "write wait (spawn { cd DIR; ... }), or use { ... } if the shell is to stay there"
+        "" "pwd; (cd / && pwd); pwd" "pwd; wait (spawn { cd / && pwd }); pwd";
+    SPACED_ASSIGNMENT "spaced-assignment" Always
+        "this runs the command {} with the word =, and assigns nothing"
+        "write {}=VALUE, with no blank around the ="
+        "test" "test = 3; true" "test=3";
+    EXPORTS_PAIR "export-pair" Always
+        "export with two words gives the first the text {}, and does not export that variable"
+        "write one export for each name, or export NAME=VALUE"
+        "TZ" "LANG=C; TZ=UTC; export LANG TZ" "LANG=C; TZ=UTC; export LANG; export TZ";
+    LOST_AT_SIGN "lost-at" Always
+        "@ splices a list, so {} gets this word without its @"
+        "put the word in quotes, as in \"@$t\"; a value that is no list needs no splice"
+        "date" "t=0; date -d @$t" "t=0; date -d \"@$t\"";
+    VARIABLE_RANGE "brace-range" Always
+        "a range in braces takes only literal ends, so this word is plain text"
+        "write (range START END), whose END is left out: for i in (range 1 ($n + 1))"
+        "" "n=3; echo {1..$n}" "n=3; echo (range 1 ($n + 1))";
+    ECHO_OPTION "echo-option" Always
+        "echo has no option {}, and prints it"
+        "leave it out, as \"...\" has the escapes already; or use printf"
+        "-e" "echo -e \"a\\tb\"" "echo \"a\\tb\"";
+    FOREIGN_VARIABLE "foreign-variable" Always
+        "${} is set by other shells, and is empty here"
+        "$? is the last value, $@ the arguments and $0 the script; see also (random N), (clock), $(id -u) and $(hostname)"
+        "RANDOM" "echo \"$RANDOM\"" "echo (random 32768)";
+    ADDS_AS_TEXT "append-text" Always
+        "${} starts as () or as a text of digits, so += appends to it as text"
+        "start it as (vector) to gather items, as a plain number such as 0.0 to add, or as '' for a text"
+        "xs" "xs=(); xs+=a; xs+=b; echo $xs" "xs=(vector); xs+=a; xs+=b; echo $xs";
+    BLOCK_AS_HANDLER "catch-block" Always
+        "the handler of catch must be a function, and this block gives none"
+        "write try { ... } catch KIND DETAIL { ... }"
+        "" "catch { echo a } { echo failed }" "try { echo a } catch { echo failed }";
+    BLOCK_IS_CALLED "block-called" Always
+        "this block runs once, before {} is called, and {} gets only its value"
+        "pass a function, (fn { ... }), and call it as ($body)"
+        "twice" "def twice (f) { if $f { ($f); ($f) }; true }; twice { echo a }" "def twice (f) { ($f); ($f) }; twice (fn { echo a })";
+    BLOCK_AS_ARGUMENT "block-argument" Strict
+        "this block runs once, before {} is called, and {} gets only its value"
+        "pass a function, (fn { ... }); or put the code in parentheses if its value is meant"
+        "say" "def say (x) { echo $x }; say { 1 + 2 }" "def say (x) { echo $x }; say (1 + 2)";
+    ASSIGNS_OUTER "outer-assignment" Strict
+        "this assigns the {} of the caller or of the script"
+        "write local {} before it for a variable of this function, or outer {} if that is meant"
+        "item" "def reap () { item=1 }; reap" "def reap () { local item=1 }; reap";
+    SET_NOWHERE "unset-variable" Check
+        "${} is read, but set nowhere"
+        "if it may be unset, ask for it with ${{}:-DEFAULT}"
+        "nmae" "name=a; echo \"$nmae\"" "name=a; echo \"$name\"";
+}
+
+/// A likely mistake in a script.
+#[derive(Clone, Debug)]
+pub struct Warning {
+    /// Where it is.
+    pub position: Option<Position>,
+    /// What is wrong.
+    pub message: String,
+    /// Its kind and what to write instead, if it is a slip.
+    pub slip: Option<(&'static Slip, String)>,
+}
+
+impl Slip {
+    /// This slip at one place.
+    pub fn at(&'static self, position: Option<Position>, subject: impl Display) -> Warning {
+        let filled = |text: &str| text.replace("{}", &subject.to_string());
+        Warning { position, message: filled(self.message), slip: Some((self, filled(self.advice))) }
+    }
+}
+
+impl Warning {
+    pub(crate) fn into_error(self) -> Box<Unwind> {
+        let (name, advice) = self.slip.map(|(slip, advice)| (slip.name, advice)).unwrap_or_default();
+        ErrorKind::Slip.error(format_args!("{}; {advice} [{name}]", self.message))
+    }
+}
+
+/// A form that is a slip if a name is a program's when the form runs.
+pub(crate) struct Watch {
+    pub name: Symbol,
+    pub warning: Warning,
+}
+
+#[derive(Default)]
+pub(crate) struct Slips {
+    /// The places that have had their warning.
+    warned: RefCell<HashSet<(Option<Position>, &'static str)>>,
+    pub watches: RefCell<HashMap<Position, Watch>>,
+}
+
+impl Slips {
+    pub fn is_watched(&self, position: Position) -> bool {
+        self.watches.borrow().contains_key(&position)
+    }
+}
+
+impl Vm {
+    /// Raises if slips are errors at this position, and otherwise warns, the first time. `describe` is not called in vain.
+    pub(crate) fn slip(
+        &self,
+        slip: &'static Slip,
+        position: Position,
+        describe: impl FnOnce() -> Warning,
+    ) -> Result<()> {
+        if self.files.refuses_slips(position) {
+            return Err(describe().into_error());
+        }
+        if !self.options().hides_warnings && self.slips.warned.borrow_mut().insert((Some(position), slip.name)) {
+            self.warn(&describe());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn report_slip(&self, warning: Warning) -> Result<()> {
+        let Warning { position: Some(position), slip: Some((slip, _)), .. } = warning else { return Ok(()) };
+        self.slip(slip, position, || warning)
+    }
+
+    /// Reports the slip that is watched for at a position, if its name runs a program.
+    pub(crate) fn check_watch(&self, position: Position) -> Result<()> {
+        let is_program = |name: Symbol| name.function().is_nil() && shino_sys::program::find(name.name()).is_some();
+        let warning =
+            self.slips.watches.borrow().get(&position).filter(|it| is_program(it.name)).map(|it| it.warning.clone());
+        let Some(warning) = warning else { return Ok(()) };
+        self.report_slip(warning)?;
+        self.slips.watches.borrow_mut().remove(&position);
+        Ok(())
+    }
+
+    fn warn(&self, warning: &Warning) {
+        // This writes out what the script has printed so far, and runs no signal handler.
+        shino_sys::stream::write_trace(b"");
+        self.host.warn(self, warning);
+    }
+}
