@@ -48,6 +48,12 @@ fn the_shape_answers_has_and_get() {
 }
 
 #[test]
+fn an_integer_that_was_just_read_is_overwritten_without_a_release() {
+    ssa("(def f (p) (inc ($p x)) 0)", "(f (dict x 1))").has("store field.0").lacks("swap");
+    ssa("(def f (p q) (+ ($p x) 1) (set ($q x) 'a') (set ($p x) 2) 0)", "(f (dict x 1) (dict x 1))").lacks("store");
+}
+
+#[test]
 fn a_float_field_needs_no_box() {
     let moving = "(def f (p) (set ($p x) (+ ($p x) 0.5)) 0)";
     ssa(moving, "(f (dict x 1.5))").has("guard-layout {x:float}").has("store field.0").lacks("box");

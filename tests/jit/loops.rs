@@ -6,7 +6,7 @@ use crate::dumps::ssa;
 fn a_global_is_written_after_a_loop_unless_a_call_may_read_it() {
     let counting = |also| format!("(set $n 0) (def f () (for i (range 300) (set $n (+ $n 1)) {also}))");
     ssa(&counting(""), "(f)").has("store $n").in_loop().lacks("load").lacks("store").lacks("swap");
-    ssa(&counting("(eval 1)"), "(f)").in_loop().has("swap $n");
+    ssa(&counting("(eval 1)"), "(f)").in_loop().has("store $n");
 }
 
 #[test]

@@ -87,6 +87,7 @@ impl Folder<'_> {
             Op::Push if self.function[self.arg(1)].types == Types::FLOAT && self.maker(1).0 == Op::Box => {
                 self.rewrite(Op::PushFloat, &[self.arg(0), self.maker(1).1[0]])
             }
+            Op::Helper(Helper::Reverse) if self.function[self.arg(0)].types == Types::NIL => self.passes_if(true),
             Op::Helper(Helper::ParseNumber) if self.function[self.arg(0)].types.within(Types::NUMBER) => {
                 self.passes_if(true)
             }

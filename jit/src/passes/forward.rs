@@ -2,9 +2,10 @@
 
 use cranelift_codegen::entity::SecondaryMap;
 use foldhash::HashMap;
+use shino_runtime::jit::Types;
 
 use crate::Fault;
-use crate::ir::{Block, Cfg, Function, Memory, Motion, Op, Operands, Place, Value};
+use crate::ir::{Block, Cfg, Function, Memory, Motion, Op, Operands, Place, Repr, Value};
 
 /// Reads that are remembered at once. The oldest goes first.
 const CAPACITY: usize = 96;
@@ -43,6 +44,8 @@ pub fn run(function: &mut Function) -> bool {
     let cfg = Cfg::of(function);
     let loop_writes: HashMap<_, _> = cfg.loops(function).into_iter().map(|it| (it.header, it.writes)).collect();
     let mut at_end: SecondaryMap<Block, Option<Vec<Available>>> = SecondaryMap::new();
+    // The guards that have found a value to have no count.
+    let mut uncounted: HashMap<Value, Vec<(Block, Value)>> = HashMap::default();
     let mut has_replaced = false;
     for &block in &cfg.order {
         // Back edges have not been seen yet. What the loop writes stands in for them.
@@ -56,7 +59,23 @@ pub fn run(function: &mut Function) -> bool {
         }
         let mut insts = std::mem::take(&mut function.blocks[block].insts);
         let count = insts.len();
-        insts.retain(|&inst| visit(function, inst, &mut available));
+        insts.retain(|&inst| {
+            function.resolve_args(inst);
+            match function[inst].op {
+                Op::Guard(_) if !function.is_counted(inst) => {
+                    uncounted.entry(function.original(inst)).or_default().push((block, inst));
+                }
+                Op::Swap(place) => {
+                    let read = Read::of(function, inst);
+                    let old = available.iter().find(|entry| entry.read == read).map(|it| function.original(it.value));
+                    if let Some(&old) = cfg.holding_in(block, old.and_then(|old| uncounted.get(&old))).next() {
+                        overwrite(function, inst, place, old);
+                    }
+                }
+                _ => {}
+            }
+            visit(function, inst, &mut available)
+        });
         has_replaced |= insts.len() < count;
         function.blocks[block].insts = insts;
         at_end[block] = Some(available);
@@ -64,9 +83,15 @@ pub fn run(function: &mut Function) -> bool {
     has_replaced
 }
 
+/// Makes a plain store of a swap whose old value is known, and needs no release.
+fn overwrite(function: &mut Function, swap: Value, place: Place, old: Value) {
+    let inst = &mut function[swap];
+    (inst.op, inst.repr, inst.types) = (Op::Store(place), Repr::None, Types::NONE);
+    function.replace(swap, old);
+}
+
 /// Gives whether the instruction stays.
 fn visit(function: &mut Function, inst: Value, available: &mut Vec<Available>) -> bool {
-    function.resolve_args(inst);
     let op = function[inst].op;
     let signature = op.signature();
     if !(function.plants(Fault::Forward) && matches!(op, Op::Swap(_) | Op::Store(_))) {

@@ -252,8 +252,12 @@ impl Value {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn expect_int(&self) -> Result<i64> {
+        self.as_int().map_or_else(|| self.converted_to_int(), Ok)
+    }
+
+    fn converted_to_int(&self) -> Result<i64> {
         match self.expect_number()? {
             crate::Number::Int(n) => Ok(n),
             crate::Number::Float(_) => Err(expected("an integer", self)),
