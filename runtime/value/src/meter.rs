@@ -8,7 +8,8 @@ use std::cell::Cell;
 const LEAST_LIMIT: usize = 4 << 20;
 /// The limit is this many times what a collection leaves.
 const GROWTH: usize = 2;
-/// The same after a collection that freed nothing. Most scripts make no cycles, and should pay little for the search.
+/// The same two after a collection that freed nothing. Most scripts make no cycles, and should pay little for the search.
+const LEAST_LIMIT_WITHOUT_CYCLES: usize = 32 << 20;
 const GROWTH_WITHOUT_CYCLES: usize = 4;
 /// What an open file counts as. Descriptors run out long before memory does.
 pub const FILE_BYTES: usize = 64 << 10;
@@ -85,10 +86,13 @@ pub(super) fn when_due(collect: impl FnOnce() -> (bool, usize)) {
         }
         let (has_freed, searched) = collect();
         let left = meter.in_use.get();
-        let grown = left * if has_freed { GROWTH } else { GROWTH_WITHOUT_CYCLES };
+        let grown = match has_freed {
+            true => LEAST_LIMIT.max(left * GROWTH),
+            false => LEAST_LIMIT_WITHOUT_CYCLES.max(left * GROWTH_WITHOUT_CYCLES),
+        };
         // A large temporary must not bring on a collection each time that it is made. Nor may a pool that was once
         // large be searched for every few objects.
-        let usual = grown.max(LEAST_LIMIT).max(searched / GROWTH) + peak.saturating_sub(before);
+        let usual = grown.max(searched / GROWTH) + peak.saturating_sub(before);
         meter.limit.set(meter.schedule.get().map_or(usual, |schedule| schedule(left)));
     });
 }
@@ -133,11 +137,11 @@ mod tests {
     #[test]
     fn steady_growth_is_searched_ever_more_seldom() {
         let mut kept = Vec::new();
-        let due = (1..=100).filter(|_| {
+        let due = (1..=200).filter(|_| {
             kept.push(Charge::new(1 << 20));
             collects()
         });
-        assert_eq!(due.collect::<Vec<_>>(), [5, 21, 85]);
+        assert_eq!(due.collect::<Vec<_>>(), [5, 33, 133]);
     }
 
     #[test]
