@@ -5,7 +5,7 @@
 use std::cell::Cell;
 
 /// No collection is due below this.
-const LEAST_LIMIT: usize = 4 << 20;
+const LEAST_LIMIT: usize = 2 << 20;
 /// The limit is this many times what a collection leaves.
 const GROWTH: usize = 2;
 /// The same two after a collection that freed nothing. Most scripts make no cycles, and should pay little for the search.
@@ -141,13 +141,13 @@ mod tests {
             kept.push(Charge::new(1 << 20));
             collects()
         });
-        assert_eq!(due.collect::<Vec<_>>(), [5, 33, 133]);
+        assert_eq!(due.collect::<Vec<_>>(), [3, 33, 133]);
     }
 
     #[test]
     fn a_large_temporary_counts_once() {
         let due = (0..10).filter(|_| {
-            drop(Charge::new(10 * LEAST_LIMIT));
+            drop(Charge::new(2 * LEAST_LIMIT_WITHOUT_CYCLES));
             collects()
         });
         assert_eq!(due.count(), 1);

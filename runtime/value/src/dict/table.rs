@@ -34,7 +34,7 @@ pub(super) struct Table {
     hasher: RandomState,
     /// The entry found last. A key is often read, and then stored to.
     recent: Cell<usize>,
-    /// For the entries that the index has room for.
+    /// For the table and the room for its entries.
     charge: Charge,
 }
 
@@ -95,6 +95,10 @@ impl Table {
 
     #[inline(never)]
     fn append(&mut self, entry: Entry) {
+        if self.entries.len() == self.entries.capacity() {
+            self.entries.reserve(1);
+            self.charge = Charge::new(size_of::<Self>() + self.entries.capacity() * size_of::<Entry>());
+        }
         self.entries.push(entry);
         if !self.is_indexed() {
             return;
@@ -122,7 +126,6 @@ impl Table {
             self.entries.retain(|entry| entry.words != REMOVED);
         }
         self.indices = HashTable::new();
-        self.charge = Charge::new(capacity * size_of::<Entry>());
         if self.is_indexed() {
             self.indices = HashTable::with_capacity(capacity);
             (0..self.entries.len()).for_each(|position| self.index(position));
