@@ -101,9 +101,10 @@ fn check_for_title(chosen: &Sample<'_>, samples: &[Sample<'_>], options: Options
     } else if options.is_ragged && !(options.has_header && chosen.width() == 1) {
         None
     } else {
-        // One row is little to go by, so it counts only where the text would pass for a single column.
-        let least_rows = if chosen.is_even() && chosen.records.len() == 2 { 1 } else { 2 };
-        samples.iter().filter_map(|sample| sample.row_under_short_title(least_rows)).max_by_key(|row| row.fields.len())
+        // One row is little to go by, so it counts only where it is filled, and the text would pass for one column.
+        let allows_one_row = chosen.is_even() && chosen.records.len() == 2 && !chosen.is_broken;
+        let rows = samples.iter().filter_map(|sample| sample.row_under_short_title(allows_one_row));
+        rows.max_by_key(|row| row.fields.len())
     };
     let Some(header) = header else { return Ok(()) };
     let Sample { source, records, .. } = chosen;
@@ -175,12 +176,13 @@ impl<'a> Sample<'a> {
     }
 
     /// The first row of a table that stands under a few shorter rows.
-    fn row_under_short_title(&self, least_rows: usize) -> Option<&Record> {
+    fn row_under_short_title(&self, allows_one_row: bool) -> Option<&Record> {
         let width = self.records.iter().take(TITLE_ROWS + 1).map(|record| record.fields.len()).max()?;
         let start = self.records.iter().position(|record| record.fields.len() == width).filter(|&start| start > 0)?;
         let table = &self.records[start..];
         let full_rows = table.iter().take_while(|record| record.fields.len() == width).count();
-        (full_rows >= least_rows && 2 * full_rows > table.len()).then_some(&table[0])
+        let is_filled = table[0].fields.iter().filter(|field| !field.is_empty()).count() > 1;
+        ((full_rows > 1 || (allows_one_row && is_filled)) && 2 * full_rows > table.len()).then_some(&table[0])
     }
 
     /// The header under a title that a spreadsheet has filled up with empty cells.
