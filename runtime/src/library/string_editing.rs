@@ -62,7 +62,7 @@ fn trimmed(args: &[Value], [at_start, at_end]: [bool; 2]) -> Result<Value> {
     let (whole, unwanted) = (args[0].expect_text()?, args.get(1).map(Value::expect_text).transpose()?);
     let is_unwanted = |c: char| match unwanted.as_deref() {
         None => c.is_whitespace(),
-        Some(set) if c.is_ascii() => set.iter().any(|&member| member == c as u8),
+        Some(set) if c.is_ascii() => set.contains(&(c as u8)),
         Some(set) => set.chars().any(|member| member == c),
     };
     // Only an end that is not ASCII needs decoding.
