@@ -11,7 +11,7 @@ fn names(run: &Run, slip: &Slip) -> bool {
 
 /// Only running shows these.
 fn is_seen_by_check(slip: &Slip) -> bool {
-    !["tested-lookup", "lost-at"].contains(&slip.name)
+    !["tested-lookup", "return-flag", "lost-at", "append-digits"].contains(&slip.name)
 }
 
 #[test]

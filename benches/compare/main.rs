@@ -47,7 +47,7 @@ const COMPUTE: [(&str, &str, &str); 21] = [
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 16] = [
+const SECTIONS: [Section; 17] = [
     ("ordinary", |bench| ORDINARY.beside_luajit(bench)),
     ("assorted", |bench| ASSORTED.beside_luajit(bench)),
     ("cliffs", |bench| CLIFFS.beside_luajit(bench)),
@@ -62,6 +62,7 @@ const SECTIONS: [Section; 16] = [
     ("data", data::speed),
     ("data-memory", data::memory),
     ("parallel", parallel),
+    ("sugar", sugar),
     ("dialects", dialects),
     ("lunar", lunar),
 ];
@@ -272,6 +273,18 @@ fn parallel(bench: &Bench) {
         bench.race(ROUNDS, ["map", "par-map"].map(|function| script(&[SHINO], "par-map", "sn", function)));
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     row(&cores.to_string(), &[milliseconds(&serial), milliseconds(&parallel), figure(ratio(&serial, &parallel), 2)]);
+}
+
+fn sugar(bench: &Bench) {
+    heading("Sugar beside its long form", &["Form", "Long form, ms", "Sugar / long form", "With strict / long form"]);
+    for name in ["local", "field", "item", "try"].into_iter().filter(|name| bench.wants_program(name)) {
+        let strict = bench.scratch.path().join(format!("{name}.sn"));
+        let text = std::fs::read_to_string(programs().join(format!("sugar/{name}.sn"))).expect("the program is there");
+        std::fs::write(&strict, format!("strict\n{text}")).expect("the scratch folder is writable");
+        let paths = [format!("sugar/{name}-long.sn"), format!("sugar/{name}.sn"), strict.to_string_lossy().into()];
+        let [long, others @ ..] = bench.race(ROUNDS, paths.map(|path| Contender::new(&[SHINO, &path])));
+        row(name, &[&[milliseconds(&long)][..], &others.map(|other| figure(ratio(&other, &long), 2))].concat());
+    }
 }
 
 fn dialects(bench: &Bench) {

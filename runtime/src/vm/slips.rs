@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 use super::Vm;
 use crate::error::{ErrorKind, Result, Unwind};
 use crate::source::Position;
-use crate::value::Symbol;
+use crate::value::{Symbol, Types, Value};
 
 /// Where a kind of slip is reported. `--check` reports them all.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -58,9 +58,25 @@ macro_rules! slips {
 
 slips! {
     RETURNS_NO "return-value" Always
-        "{} is tested, but it says no with a value, and a value always succeeds"
+        "the status of {} matters, but it says no with a value, and a value always succeeds"
         "write return (fail), or return (COMMAND) to pass on the status of a command"
         "check" "def check () { return 1 }; check || echo no" "def check () { return (fail) }; check || echo no";
+    RETURNS_FLAG "return-flag" Always
+        "{} is tested, but it ends in this value, which succeeds even if it is false or null"
+        "end it in a test of the value: is-true VALUE"
+        "this function" "echo (filter (fn (u) { $u.on }) (list (dict on false)))" "echo (filter (fn (u) { is-true $u.on }) (list (dict on false)))";
+    STORES_COMPARISON "stored-test" Always
+        "this stores the last operand of {}, and not its result"
+        "write (bool TEST), which gives true or false"
+        ">" "n=3; big=($n > 5); true" "n=3; big=(bool $n > 5)";
+    TESTS_COUNTER "tested-count" Always
+        "${} is a number, and any number succeeds, 0 too"
+        "compare it: ${} > 0"
+        "bad" "bad=0; false && bad+=1; $bad && echo bad" "bad=0; false && bad+=1; $bad > 0 && echo bad; true";
+    PREVIOUS_AS_CODE "previous-value" Always
+        "$? is the value of the {} before it, and no exit code"
+        "test that command itself: if not COMMAND { ... }, or COMMAND || ..."
+        "assignment" "x=$(true); $? != 0 && echo failed" "x=$(true) || echo failed";
     FINDS_FALSE "tested-lookup" Always
         "this test succeeds although it finds {}, because the key is there"
         "to test the value, write $row.key or ${row[$key]}; to test the key, write has $row KEY"
@@ -141,6 +157,42 @@ slips! {
         "${} starts as () or as a text of digits, so += appends to it as text"
         "start it as (vector) to gather items, as a plain number such as 0.0 to add, or as '' for a text"
         "xs" "xs=(); xs+=a; xs+=b; echo $xs" "xs=(vector); xs+=a; xs+=b; echo $xs";
+    ADDS_DIGITS "append-digits" Always
+        "both sides of this += are texts of digits, so it joins them, and does not add"
+        "to add, convert the right side, as in sums[$k]+=(int $n), or write inc ${sums[$k]} $n; to join, assign \"...\""
+        "" "t=(dict); t[k]+='3'; t[k]+='4'" "t=(dict); t[k]+=(int '3'); t[k]+=(int '4')";
+    MINUS_EQUALS "minus-equals" Always
+        "there is no -=, so this assigns a variable named {}-"
+        "write dec {} AMOUNT, or {}=(${} - AMOUNT)"
+        "n" "n=5; n-=1" "n=5; dec n 1";
+    WALKS_TEXT "for-text" Always
+        "{} is one text, which is never split, so this loop has one round"
+        "write (lines TEXT) for its lines, or (fields TEXT) for its words"
+        "$(...)" "for i in $(seq 3) { echo $i }" "for i in (lines $(seq 3)) { echo $i }";
+    INDEX_IN_STRING "bare-index" Always
+        "this is all of ${} and then brackets, and no item"
+        "write ${{}[INDEX]}"
+        "xs" "xs=(list a b); echo \"$xs[0]\"" "xs=(list a b); echo \"${xs[0]}\"";
+    BRACKET_LIST "bracket-list" Always
+        "brackets are a wildcard for paths, and make no list"
+        "write (vector 1 2 3), or (list 1 2 3)"
+        "" "xs=[1,2,3]" "xs=(vector 1 2 3)";
+    CALL_SYNTAX "call-syntax" Always
+        "this joins the text {} with a value, and calls nothing"
+        "the name goes inside the parentheses: ({} ARG...)"
+        "range" "for i in range(3) { echo $i }" "for i in (range 3) { echo $i }";
+    FORMAT_BRACES "format-braces" Always
+        "format has the directives of printf, and leaves braces as they are"
+        "write %s for each value, or put the values in a string: \"$a and $b\""
+        "" "echo (format '{} items' 3)" "echo (format '%s items' 3)";
+    SPLITS_AT_SIGN "split-sign" Always
+        "split takes a regular expression, in which {} matches everywhere"
+        "escape it: '\\{}'"
+        "." "echo (split 1.2.3 .)" "echo (split 1.2.3 '\\.')";
+    COMPARES_GLOB "compare-glob" Always
+        "this wildcard stands for the paths that match it, and is no pattern for {}"
+        "write case $x { PATTERN { ... } }, $x ~ 'REGEX', or ends-with $x TEXT"
+        "==" "f=t.sn; $f == *.sn && echo script" "f=t.sn; ends-with $f .sn && echo script";
     BLOCK_AS_HANDLER "catch-block" Always
         "the handler of catch must be a function, and this block gives none"
         "write try { ... } catch KIND DETAIL { ... }"
@@ -189,9 +241,30 @@ impl Warning {
     }
 }
 
-/// A form that is a slip if a name is a program's when the form runs.
+/// What makes a form a slip when it runs.
+#[derive(Clone, Copy)]
+pub(crate) enum Condition {
+    /// The name is a program's.
+    RunsProgram(Symbol),
+    /// So it is, and the form splices a text or a number.
+    SplicesText(Symbol),
+    /// The form gives `false` or `null`.
+    GivesNo,
+}
+
+impl Condition {
+    fn holds(self, value: &Value) -> bool {
+        let is_program = |name: Symbol| name.function().is_nil() && shino_sys::program::find(name.name()).is_some();
+        match self {
+            Self::RunsProgram(name) => is_program(name),
+            Self::SplicesText(name) => value.types().meets(Types::TEXT | Types::NUMBER) && is_program(name),
+            Self::GivesNo => matches!(value.as_bytes(), Some(b"false" | b"null")),
+        }
+    }
+}
+
 pub(crate) struct Watch {
-    pub name: Symbol,
+    pub condition: Condition,
     pub warning: Warning,
 }
 
@@ -230,11 +303,10 @@ impl Vm {
         self.slip(slip, position, || warning)
     }
 
-    /// Reports the slip that is watched for at a position, if its name runs a program.
-    pub(crate) fn check_watch(&self, position: Position) -> Result<()> {
-        let is_program = |name: Symbol| name.function().is_nil() && shino_sys::program::find(name.name()).is_some();
-        let warning =
-            self.slips.watches.borrow().get(&position).filter(|it| is_program(it.name)).map(|it| it.warning.clone());
+    /// Reports the slip that is watched for at a position, if the form there, with this value, is one.
+    pub(crate) fn check_watch(&self, position: Position, value: &Value) -> Result<()> {
+        let is_slip = |watch: &&Watch| watch.condition.holds(value);
+        let warning = self.slips.watches.borrow().get(&position).filter(is_slip).map(|it| it.warning.clone());
         let Some(warning) = warning else { return Ok(()) };
         self.report_slip(warning)?;
         self.slips.watches.borrow_mut().remove(&position);

@@ -6,7 +6,7 @@ use shino_value::{Value, is_name_char};
 use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::redirections::is_call_of;
-use super::words::Role;
+use super::words::{Role, Word};
 use super::{Command, ShellReader, Token};
 
 pub(super) struct Assignment {
@@ -48,7 +48,13 @@ impl<'a> ShellReader<'a> {
     /// Reads the assignment that starts here, if one does.
     pub(super) fn assignment(&mut self) -> Read<Option<Assignment>> {
         let start = self.cursor.at;
-        let Some(name) = self.assignable_name().filter(|_| follows_place(self.cursor.rest())) else {
+        let name = self.assignable_name();
+        if let (Some(name), [sign @ (b'*' | b'/' | b'%'), b'=', ..]) = (name, self.cursor.rest()) {
+            let (name, sign) = (name.as_bstr(), char::from(*sign));
+            let help = format!("write {name}=(${name} {sign} VALUE)");
+            return Err(SyntaxError::new(self.cursor.at, format!("there is no {sign}=")).help(help));
+        }
+        let Some(name) = name.filter(|_| follows_place(self.cursor.rest())) else {
             self.cursor.at = start;
             return Ok(None);
         };
@@ -59,8 +65,11 @@ impl<'a> ShellReader<'a> {
             self.cursor.at = start;
             return Ok(None);
         }
-        let value =
-            if self.word_ends_at(0) { Value::string(b"") } else { self.operated_word_as(Role::Assignment)?.tree };
+        let value = if self.word_ends_at(0) && !self.is_at_substitution() {
+            Value::string(b"")
+        } else {
+            self.operated_word_as(Role::Assignment)?.tree
+        };
         self.skip_blanks();
         Ok(Some(Assignment { start, place, value, adds }))
     }
@@ -79,11 +88,23 @@ impl<'a> ShellReader<'a> {
         if forms.len() == 1 { forms.remove(0) } else { self.cursor.form(start, "do", forms) }
     }
 
+    /// Makes a place of the `${v[i]}` after `set`, `inc` or `dec`.
+    pub(super) fn mark_item_as_place(&self, words: &mut [Word<'_>]) {
+        if let [operator, place, ..] = words
+            && ["set", "swap", "inc", "dec"].iter().any(|name| operator.is(name))
+            && let Some([_, container, key]) =
+                place.tree.proper_list().filter(|_| is_call_of(&place.tree, ":item")).as_deref()
+        {
+            let key = self.cursor.form(place.start, ":key", [container.clone(), key.clone()]);
+            place.tree = Value::list([container.clone(), key]).at(place.tree.position());
+        }
+    }
+
     /// `local NAME[=word]…`. It reads as the assignments, and leaves the binding of the names to `scoped`.
     pub(super) fn local(&mut self) -> Read {
         let (start, mut assignments) = (self.cursor.at, Vec::new());
         self.keyword("local");
-        while assignments.is_empty() || !self.word_ends_at(0) && !(self.context.awaits_body && self.is_at_body()) {
+        while assignments.is_empty() || !(self.word_ends_at(0) || (self.context.awaits_body && self.is_at_body())) {
             let at = self.cursor.at;
             let assignment = match self.assignment()? {
                 Some(assignment) => Some(assignment).filter(|it| !it.adds && it.place.as_variable().is_some()),

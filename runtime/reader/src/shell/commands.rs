@@ -63,6 +63,7 @@ impl<'a> ShellReader<'a> {
         if self.context.awaits_body {
             sh_syntax::check_test(&items)?;
         }
+        self.check_foreign_operator(&items)?;
         let (words, redirections) = self.sort_items(items)?;
         if words.is_empty() && !assignments.is_empty() {
             let tree = self.assigning(start, assignments);
@@ -195,6 +196,7 @@ impl<'a> ShellReader<'a> {
         self.choose_operator(&mut words);
         self.note_definitions(&words);
         self.mark_tests(&mut words);
+        self.mark_item_as_place(&mut words);
         match words.as_slice() {
             [] => return Ok(self.redirected(self.cursor.form(start, "true", []), redirections)),
             [only] if only.is("exec") && !redirections.is_empty() => {
@@ -214,6 +216,7 @@ impl<'a> ShellReader<'a> {
         let writes_a_file = redirections.iter().any(Redirection::writes_a_file);
         let is_early = |part: &Value| {
             (writes_a_file && (is_call_of(part, "glob") || is_call_of(part, "capture")))
+                || (!redirections.is_empty() && (is_call_of(part, ":output-of") || is_call_of(part, ":input-to")))
                 || part
                     .as_variable()
                     .is_some_and(|name| assignments.iter().any(|[assigned, _]| assigned.as_symbol() == Some(name)))

@@ -22,6 +22,7 @@ impl ShellReader<'_> {
             2.. if is_one_of(&STORED) => return wrapped(":test"),
             2.. if is_lookup => return wrapped(":found"),
             length @ 2.. if is_one_of(&["&&", "||", "do"]) => length - 1,
+            length @ 4.. if is_one_of(&[":local"]) => length - 1,
             4 if is_one_of(&[":if-record"]) => 2,
             _ => return tree,
         };
@@ -29,12 +30,19 @@ impl ShellReader<'_> {
         Value::list(parts).at(tree.position())
     }
 
-    /// Marks the tests of an `if`, a `while`, a `when` or an `unless` that is written as a plain call.
+    fn mark_clause(&self, clause: &mut Value) {
+        if let Some(parts) = clause.as_pair() {
+            *clause = Value::cons(self.tested(parts.head()), parts.rest()).at(clause.position());
+        }
+    }
+
+    /// Marks the tests of an `if`, a `while`, a `when`, an `unless` or a `cond` that is written as a plain call.
     pub(super) fn mark_tests(&self, words: &mut [Word<'_>]) {
         let [operator, operands @ ..] = words else { return };
         let tests = match operator.text {
             b"if" => operands.len() / 2,
             b"while" | b"when" | b"unless" => 1,
+            b"cond" => return operands.iter_mut().for_each(|clause| self.mark_clause(&mut clause.tree)),
             _ => return,
         };
         for test in operands.iter_mut().step_by(2).take(tests).filter(|test| test.kind != Kind::Splice) {

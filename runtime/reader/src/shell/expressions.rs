@@ -1,5 +1,6 @@
 //! Expressions: a command whose words alternate between values and operators.
 
+use bstr::ByteSlice;
 use shino_value::Value;
 
 use super::super::SyntaxError;
@@ -15,6 +16,10 @@ const LEVELS: [&[&str]; 3] = [&["==", "!=", "=", "~", "<", "<=", ">", ">=", "in"
 const AFTER_STRING: [&str; 7] = ["==", "!=", "=", "~", "<=", ">=", "in"];
 /// Each change of operator nests the tree one deeper.
 const MOST_OPERATORS: usize = 2000;
+
+pub(super) fn is_name(word: &Word<'_>) -> bool {
+    word.tree.as_bytes().is_some() && word.tree.to_number().is_err()
+}
 
 impl ShellReader<'_> {
     /// The operator that an item is, if blanks stand on both sides of it.
@@ -33,7 +38,11 @@ impl ShellReader<'_> {
     fn alternates(&self, items: &[Item<'_>]) -> bool {
         let [Item::Word(first), second, ..] = items else { return false };
         let starts_well = match first.kind {
-            Kind::Number | Kind::Variable | Kind::Field | Kind::Block => true,
+            // `$tool.py - notes` runs a program.
+            Kind::Field => {
+                !matches!(items, [_, _, Item::Word(last)] if self.operator(second) == Some("-") && is_name(last))
+            }
+            Kind::Number | Kind::Variable | Kind::Block => true,
             Kind::Bare => first.tree.to_number().is_ok(),
             Kind::Quoted => self.operator(second).is_some_and(|operator| AFTER_STRING.contains(&operator)),
             _ => false,
@@ -71,6 +80,30 @@ impl ShellReader<'_> {
             tree = self.unless_program(start, field, tree, program);
         }
         Ok(Some(Command { tree, start, shape: if is_text_test { Shape::TextTest } else { Shape::Call } }))
+    }
+
+    /// Refuses Python's operators after a value, where they would make it the name of a program.
+    pub(super) fn check_foreign_operator(&self, items: &[Item<'_>]) -> Read<()> {
+        let advice = |index: usize| match (&items[index], items.get(index + 1)?) {
+            (Item::Word(word), _) if word.is("and") && (index > 1 || self.context.awaits_body) => Some("write &&"),
+            (Item::Word(word), _) if word.is("or") && (index > 1 || self.context.awaits_body) => Some("write ||"),
+            (Item::Word(word), Item::Word(next)) if next.kind == Kind::Number && word.is("**") => {
+                Some("write (pow A B)")
+            }
+            (Item::Word(word), Item::Word(next)) if next.kind == Kind::Number && word.is("//") => {
+                Some("write /, which truncates if both are integers")
+            }
+            _ => None,
+        };
+        let Some(Item::Word(first)) = items.first() else { return Ok(()) };
+        let index = (1..items.len()).step_by(2).find(|&index| self.operator(&items[index]).is_none());
+        let is_value = matches!(first.kind, Kind::Number | Kind::Variable | Kind::Field | Kind::Block);
+        match index.filter(|_| is_value).and_then(|index| Some((&items[index], advice(index)?))) {
+            Some((Item::Word(word), help)) => {
+                Err(SyntaxError::new(word.start, format!("there is no operator {}", word.text.as_bstr())).help(help))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// `$x not in $xs`.

@@ -22,16 +22,18 @@ const CHANGES_OF_CASE: [&str; 4] = ["^^", "^", ",,", ","];
 #[derive(Clone, Copy, PartialEq)]
 enum Operand {
     Text,
+    /// It is inside double quotes, so it has their escapes, and `'` and `~` stand for themselves.
+    QuotedText,
     /// What is quoted must match only itself.
     Pattern,
 }
 
 impl ShellReader<'_> {
     /// Reads from the `{` after the `$` at `start`.
-    pub(super) fn parameter_expansion(&mut self, start: usize) -> Read<(Value, Kind)> {
+    pub(super) fn parameter_expansion(&mut self, start: usize, is_in_string: bool) -> Read<(Value, Kind)> {
         self.cursor.enter()?;
         self.cursor.at += 1;
-        let inside = self.inside_braces(start)?;
+        let inside = self.inside_braces(start, if is_in_string { Operand::QuotedText } else { Operand::Text })?;
         self.cursor.leave();
         if !self.cursor.eat("}") {
             return Err(sh_syntax::parameter_expansion(self.cursor.text, start));
@@ -40,7 +42,7 @@ impl ShellReader<'_> {
         Ok(inside)
     }
 
-    fn inside_braces(&mut self, start: usize) -> Read<(Value, Kind)> {
+    fn inside_braces(&mut self, start: usize, text: Operand) -> Read<(Value, Kind)> {
         if self.cursor.peek() == Some(b'(') {
             return Ok((self.parentheses()?, Kind::Block));
         }
@@ -58,7 +60,7 @@ impl ShellReader<'_> {
             Some(b'#') => return Ok((self.cursor.form(start, ":length", [subject]), Kind::Variable)),
             Some(_) if splices => self.cursor.form(start, ":keys", [subject]),
             Some(_) => return Err(sh_syntax::parameter_expansion(self.cursor.text, start)),
-            None => self.operated(start, subject, splices)?,
+            None => self.operated(start, subject, splices, text)?,
         };
         Ok(if splices { (self.cursor.form(start, "@", [value]), kind) } else { (value, kind) })
     }
@@ -116,9 +118,9 @@ impl ShellReader<'_> {
     }
 
     /// Applies the operator that follows, if one does. With `is_each`, the subject is a list, and it applies to each item.
-    fn operated(&mut self, start: usize, subject: Value, is_each: bool) -> Read {
+    fn operated(&mut self, start: usize, subject: Value, is_each: bool, text: Operand) -> Read {
         if let Some((_, name)) = QUESTIONS.iter().find(|(sign, _)| self.cursor.eat(sign)) {
-            let operand = self.operand(start, Operand::Text, b"}")?;
+            let operand = self.operand(start, text, b"}")?;
             return Ok(self.cursor.form(start, name, [subject, operand]));
         }
         if self.cursor.peek() == Some(b'}') {
@@ -169,17 +171,25 @@ impl ShellReader<'_> {
             self.cursor.at += 1;
             pieces.push(self.cursor.variable(b"HOME"));
         }
+        // The pattern after `//` cannot be empty, so a slash there is a part of it.
+        if role == Operand::Pattern && self.cursor.text[..first].ends_with(b"//") && self.cursor.eat("/") {
+            pieces.literal.push(b'/');
+        }
         loop {
             let quoted = match self.cursor.peek() {
                 None => return Err(SyntaxError::unclosed(start, "${")),
                 Some(end) if ends.contains(&end) => break,
-                Some(b'\'') => Value::string(&self.cursor.raw_string()?),
+                Some(b'\'') if role != Operand::QuotedText => Value::string(&self.cursor.raw_string()?),
                 Some(b'"') => self.interpolated()?.0,
-                Some(b'$') if self.cursor.peek_at(1) == Some(b'\'') => {
+                Some(b'$') if role != Operand::QuotedText && self.cursor.peek_at(1) == Some(b'\'') => {
                     return Err(sh_syntax::escaped_quotes(self.cursor.at));
                 }
                 Some(b'$') => {
                     self.dollar_in_string(&mut pieces)?;
+                    continue;
+                }
+                Some(b'\\') if role == Operand::QuotedText && self.cursor.peek_at(1) != Some(b'}') => {
+                    self.cursor.string_escape(&mut pieces.literal)?;
                     continue;
                 }
                 Some(byte) => {
@@ -194,7 +204,7 @@ impl ShellReader<'_> {
             pieces.push(if role == Operand::Pattern { self.cursor.form(start, ":literal", [quoted]) } else { quoted });
         }
         let number = Number::literal(&self.cursor.text[first..self.cursor.at]);
-        let whole = number.or_else(|| pieces.lone_value().cloned()).filter(|_| role == Operand::Text);
+        let whole = number.or_else(|| pieces.lone_value().cloned()).filter(|_| role != Operand::Pattern);
         Ok(whole.unwrap_or_else(|| self.string_of(start, pieces)))
     }
 }

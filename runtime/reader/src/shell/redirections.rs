@@ -6,6 +6,7 @@ use shino_value::Value;
 
 use super::callees::operator_index;
 use super::commands::Item;
+use super::expressions::is_name;
 use super::words::{Kind, Word};
 use super::{ShellReader, Token};
 
@@ -125,9 +126,9 @@ impl<'a> ShellReader<'a> {
         if !block.text.starts_with(b"(") || block.kind != Kind::Block {
             return false;
         }
-        let is_name = |target: &&Word<'_>| target.tree.as_bytes().is_some() && target.tree.to_number().is_err();
         let is_number = |target: &&Word<'_>| target.tree.to_number().is_ok();
-        let names_files = targets.iter().any(is_name) || (signs.len() == 2 && !targets.iter().any(is_number));
+        let names_files =
+            targets.iter().any(|target| is_name(target)) || (signs.len() == 2 && !targets.iter().any(is_number));
         targets.iter().any(|target| is_path(target)) || (names_files && self.ends_in_program(&block.tree))
     }
 

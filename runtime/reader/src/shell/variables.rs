@@ -47,7 +47,7 @@ impl<'a> ShellReader<'a> {
                 let code = self.parentheses()?;
                 return Ok(Some((self.cursor.form(start, "capture", [code]), Kind::Block)));
             }
-            Some(b'{') => return self.parameter_expansion(start).map(Some),
+            Some(b'{') => return self.parameter_expansion(start, is_in_string).map(Some),
             _ => match self.variable(start, false)? {
                 Some(found) => found,
                 None => {

@@ -210,6 +210,10 @@ impl<'a> ShellReader<'a> {
                 parts.values.push(value);
             }
         }
+        if parts.literal.ends_with(b"=") && self.is_at_substitution() {
+            self.end_literal(&mut parts);
+            parts.values.push((self.substitution()?, Kind::Other));
+        }
         self.end_literal(&mut parts);
         Ok(match parts.values.len() {
             0 => (Value::string(b""), Kind::Quoted),

@@ -1,7 +1,7 @@
 //! The checks that `strict` and the slips add to a call. Code that needs none is left as it is.
 
 use super::Analyser;
-use crate::code::tree::{Argument, Callee, Expr, Node};
+use crate::code::tree::{Argument, Arm, Callee, Expr, Node};
 use crate::code::{AsCode, Inline, Internal, Intrinsic, Role, role_of};
 use crate::value::{Pair, Symbol, Value};
 
@@ -50,6 +50,16 @@ impl Analyser<'_> {
         let Some(place) = name.function().is_nil().then(|| self.watch_of(form)).flatten() else { return call };
         let watch = self.expr(Self::fixed_call(self.context.internal(Internal::Watch), [place]));
         Node::Sequence(vec![(watch, false), (self.expr(call), false)])
+    }
+
+    /// A lookup that ends a function, which is tested.
+    pub(super) fn checked_lookup(&mut self, form: &Value, lookup: Node) -> Node {
+        let is_lookup = matches!(lookup, Node::Field(_) | Node::Call { callee: Callee::Computed(_), .. });
+        let Some(place) = is_lookup.then(|| self.watch_of(form)).flatten() else { return lookup };
+        let test = Box::new(self.expr(lookup));
+        let args = [place, self.expr(Node::Previous(test.id))];
+        let expr = Box::new(self.expr(Self::fixed_call(self.context.internal(Internal::Watch), args)));
+        Node::If { test, then: Arm { expr, reads_test: true }, otherwise: None }
     }
 
     /// The operand of the splice `form`.

@@ -114,6 +114,7 @@ impl<'a> Analyser<'a> {
         if let Some(call) = form.as_pair() {
             return self.nested(form, |this| {
                 let node = this.list_form(call)?;
+                let node = this.checked_lookup(call, node);
                 Ok(this.unless_special(call, node))
             });
         }

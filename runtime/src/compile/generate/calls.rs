@@ -227,11 +227,13 @@ impl Generator<'_> {
         let operator = if let Callee::Computed(operator) = callee { Some(&**operator) } else { None };
         let parts: Vec<_> = operator.into_iter().chain(args).collect();
         let mut statuses = Vec::new();
+        let outer = std::mem::replace(&mut self.is_in_type_test, inline.is_test());
         let mut values = self.call_operands(
             &parts,
             false,
             matches!(inline, Inline::Compare { .. } | Inline::Truth).then_some(&mut statuses),
         );
+        self.is_in_type_test = outer;
         let function = match (callee, primitive) {
             (_, Some(primitive)) | (&Callee::Fixed(primitive), _) => self.constant(Value::primitive(primitive)),
             (Callee::Named(name), _) => Operand::Function(*name),
@@ -270,11 +272,17 @@ impl Generator<'_> {
 
     /// Hands on the status of a call whose registers started at `top`.
     fn end_call(&mut self, callee: &Callee, status: Known, top: Register, dst: Operand, then: Then) {
-        if self.leaves_untested(callee, then) {
+        if self.leaves_untested(callee, then) || self.drops_own_status(callee, then) {
             self.emit(Op::Check, Operand::None, Operand::None, Operand::None);
         }
         self.top = top;
         self.finish(status, dst, then);
+    }
+
+    /// Whether `strict` code uses only the value of a function that is not the library's.
+    fn drops_own_status(&self, callee: &Callee, then: Then) -> bool {
+        let is_own = matches!(callee, Callee::Named(name) if !name.is(Flag::Library) && !name.is(Flag::Private));
+        is_own && then == Then::Ignore && self.lambda.definition.is_strict && !self.is_in_type_test
     }
 
     /// Whether this is a call that must not fail unnoticed, and nothing looks at its status.

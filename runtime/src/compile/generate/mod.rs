@@ -85,6 +85,8 @@ struct Generator<'a> {
     /// Where a tail call starts the body again, and the index of that loop once there is one.
     restart: (Label, Option<u32>),
     labels: Vec<Pc>,
+    /// The form is an operand of a test such as `is-empty`, which asks about a failure too.
+    is_in_type_test: bool,
 }
 
 pub(crate) fn generate(context: &dyn Context, lambda: &Lambda) -> Bytecode {
@@ -116,6 +118,7 @@ impl<'a> Generator<'a> {
             recalled: HashMap::default(),
             restart: (0, None),
             labels: Vec::new(),
+            is_in_type_test: false,
         };
         this.resume_point(ResumePoint::Entry);
         for _ in 0..this.code.carried.len() {

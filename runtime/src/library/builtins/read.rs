@@ -153,7 +153,10 @@ pub(in crate::library) fn read(vm: &Vm, args: &[Value]) -> Result {
     let input = vm.names.streams[0].get();
     let port = input.as_port().ok_or_else(|| expected("a stream in STDIN", &input))?;
     if let Some(prompt) = request.prompt.as_ref().filter(|_| port.stream.is_terminal()) {
-        vm.shell.streams.write(vm, 2, |out| Ok(out.extend(prompt)))?;
+        vm.shell.streams.write(vm, 2, |out| {
+            out.extend(prompt);
+            Ok(())
+        })?;
     }
     let line = match request.delimiter {
         None | Some(b'\n') => port.read_line(vm)?,

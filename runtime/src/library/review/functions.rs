@@ -12,14 +12,20 @@ use crate::value::Symbol;
 pub(super) enum Ending {
     /// An `if` that may take no branch.
     BareIf(Option<Position>),
-    /// `return false` or `return $?`.
+    /// `return false`, `return $?` or `bool`.
     SaysNo(Option<Position>),
     /// `return 1`, or the like through a variable. In a function that never fails, it is meant as a no.
     MaySayNo(Option<Position>),
-    /// `fail`, or a test.
+    /// A field or an item, which succeeds even if it is `false`.
+    Lookup(Option<Position>),
+    /// `fail`.
+    SaysFail,
+    /// A test, or a value that may be missing.
     Fails,
-    /// A program or a built-in command.
+    /// A program or a built-in command, whose value is an exit code.
     Command,
+    /// An assignment or an `echo`, whose value is none.
+    Quiet,
     /// A value, which succeeds.
     Value,
     /// A call of a function of the script's own.
@@ -27,7 +33,7 @@ pub(super) enum Ending {
     Unknown,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Summary {
     pub endings: Vec<Ending>,
     /// It has a form that may write output, besides those in `calls`.
@@ -62,7 +68,7 @@ impl Knowledge {
     /// The places where a function says no with a value.
     pub(super) fn says_no(&self, summary: &Summary) -> Vec<Option<Position>> {
         let places = |summary: &Summary| {
-            let knows_fail = summary.endings.contains(&Ending::Fails);
+            let knows_fail = summary.endings.contains(&Ending::SaysFail);
             let place = move |ending: &Ending| match *ending {
                 Ending::SaysNo(position) => Some(position),
                 Ending::MaySayNo(position) if !knows_fail => Some(position),
@@ -73,10 +79,16 @@ impl Knowledge {
         self.last_called(summary).flat_map(places).collect()
     }
 
+    /// Each way in which a function, or one that it ends in, can end.
+    pub(super) fn endings(&self, summary: &Summary) -> Vec<Ending> {
+        self.last_called(summary).flat_map(|summary| &summary.endings).copied().collect()
+    }
+
     /// The `if` that has taken no branch, if nothing else can have made code end with this status.
     pub(super) fn ends_in_bare_if(&self, summary: &Summary, status: Status) -> Option<Position> {
-        let endings: Vec<_> = self.last_called(summary).flat_map(|summary| &summary.endings).collect();
-        let has_other_cause = endings.iter().any(|ending| matches!(ending, Ending::Fails | Ending::Unknown));
+        let endings = self.endings(summary);
+        let has_other_cause =
+            endings.iter().any(|ending| matches!(ending, Ending::SaysFail | Ending::Fails | Ending::Unknown));
         let bare_if =
             endings.iter().find_map(|ending| if let Ending::BareIf(position) = ending { *position } else { None });
         bare_if.filter(|_| matches!(status, Status::Failure | Status::TestFailure) && !has_other_cause)
@@ -84,8 +96,14 @@ impl Knowledge {
 
     /// Whether code gives a value, and surely writes nothing.
     pub(super) fn only_gives_value(&self, summary: &Summary) -> bool {
-        let gives_value =
-            |summary: &Summary| summary.endings.iter().any(|it| matches!(it, Ending::Value | Ending::MaySayNo(_)));
+        let gives_value = |summary: &Summary| {
+            summary.endings.iter().any(|it| {
+                matches!(
+                    it,
+                    Ending::Value | Ending::Fails | Ending::Lookup(_) | Ending::SaysNo(_) | Ending::MaySayNo(_)
+                )
+            })
+        };
         let is_silent = |summary: &Option<&Summary>| summary.is_some_and(|summary| !summary.may_print);
         self.last_called(summary).any(gives_value)
             && self.reachable(summary, |summary| summary.calls.iter().copied()).iter().all(is_silent)
@@ -115,6 +133,6 @@ mod tests {
     fn a_number_is_no_refusal_in_a_function_that_can_fail() {
         let known = Knowledge::default();
         assert_eq!(known.says_no(&summary(&[Ending::MaySayNo(None), Ending::Value], &[])), [None]);
-        assert_eq!(known.says_no(&summary(&[Ending::MaySayNo(None), Ending::Fails], &[])), []);
+        assert_eq!(known.says_no(&summary(&[Ending::MaySayNo(None), Ending::SaysFail], &[])), []);
     }
 }

@@ -1,13 +1,15 @@
 //! Looks over a text of shell syntax before it runs, for slips and for what `strict` refuses.
 //!
 //! It walks the trees as the reader gave them, once, and expands no macro. `outline` tells what each form is, `walk`
-//! goes through them, and `words` and `functions` judge what it meets. What depends on the rest of the text is put as a
+//! goes through them, and `calls`, `words`, `variables` and `functions` judge what it meets. What depends on the rest of the text is put as a
 //! `Question`, and answered at the end.
 
+mod calls;
 mod functions;
 mod lint;
 mod outline;
 mod questions;
+mod variables;
 mod walk;
 mod words;
 
@@ -58,6 +60,7 @@ struct Review<'a> {
     scope: walk::Scope,
     /// The top-level form being walked.
     form: Option<Position>,
+    contents: HashMap<Symbol, variables::Content>,
     questions: Vec<Question>,
     findings: Vec<Warning>,
 }
@@ -68,7 +71,7 @@ impl<'a> Review<'a> {
         for form in forms {
             defined.extend(outline::definition(&form.tree));
         }
-        let (scope, questions, findings) = Default::default();
+        let (scope, contents, questions, findings) = Default::default();
         Self {
             vm,
             known,
@@ -78,6 +81,7 @@ impl<'a> Review<'a> {
             loads_code: false,
             scope,
             form: None,
+            contents,
             questions,
             findings,
         }
@@ -111,7 +115,7 @@ impl<'a> Review<'a> {
             self.known.tested.clear();
         }
         self.findings.sort_by_key(|finding| finding.position);
-        self.findings.dedup_by_key(|finding| (finding.position, finding.message.clone()));
+        self.findings.dedup_by_key(|finding| (finding.position, finding.slip.as_ref().map(|(slip, _)| slip.name)));
         std::mem::take(&mut self.findings)
     }
 }

@@ -3,10 +3,11 @@
 use foldhash::HashSet;
 
 use super::Review;
-use super::functions::Summary;
+use super::functions::{Ending, Summary};
+use super::variables::Content;
 use crate::source::Position;
 use crate::value::Symbol;
-use crate::vm::slips::{self, Slip, Watch};
+use crate::vm::slips::{self, Condition, Warning, Watch};
 
 /// Variables that bash, zsh or fish set by themselves.
 const OF_OTHER_SHELLS: [&str; 16] = [
@@ -43,10 +44,26 @@ pub(super) enum Question {
         name: String,
         position: Option<Position>,
     },
-    /// The form at this position is a slip if the name is a program's.
+    /// A form is a slip if this holds when it runs, which takes the name to be no function of the text's.
     IfProgram {
         name: Symbol,
-        slip: &'static Slip,
+        condition: Condition,
+        warning: Warning,
+    },
+    /// A form is a slip if the text gives a variable only this.
+    IfHolds {
+        name: Symbol,
+        content: Content,
+        warning: Warning,
+    },
+    /// `$?` is compared with 0 after a call of this name.
+    CodeOf {
+        name: Symbol,
+        position: Option<Position>,
+    },
+    /// A variable stands alone as a test.
+    Flag {
+        name: Symbol,
         position: Option<Position>,
     },
     /// A block is the argument at this index.
@@ -66,6 +83,8 @@ pub(super) enum Question {
         position: Option<Position>,
     },
     AddedTo(Symbol),
+    /// `inc` or `dec` changes a variable.
+    Counted(Symbol),
 }
 
 impl Review<'_> {
@@ -76,6 +95,7 @@ impl Review<'_> {
         // A variable is reported once, and not at all if anything asks whether it is set.
         let mut settled = names_of(|question| if let Question::Asked(name) = *question { Some(name) } else { None });
         let added_to = names_of(|question| if let Question::AddedTo(name) = *question { Some(name) } else { None });
+        let counted = names_of(|question| if let Question::Counted(name) = *question { Some(name) } else { None });
         for question in questions {
             match question {
                 Question::Read { name, near, form } if !self.known.may_be_set(name) && settled.insert(name) => {
@@ -84,8 +104,21 @@ impl Review<'_> {
                 Question::Output { summary, name, position } if self.known.only_gives_value(&summary) => {
                     self.find(&slips::NO_OUTPUT, position, name);
                 }
-                Question::IfProgram { name, slip, position } if !self.defined.contains_key(&name) => {
-                    self.watch(name, slip, position)
+                Question::IfProgram { name, condition, warning } if !self.defined.contains_key(&name) => {
+                    self.watch(condition, warning);
+                }
+                Question::IfHolds { name, content, warning } if self.only_holds(name, content) => {
+                    self.findings.push(warning)
+                }
+                Question::Flag { name, position } if added_to.contains(&name) || counted.contains(&name) => {
+                    if self.only_holds(name, Content::Integer) {
+                        self.find(&slips::TESTS_COUNTER, position, name);
+                    }
+                }
+                Question::CodeOf { name, position } if let Some(summary) = self.known.functions.get(&name) => {
+                    if self.known.endings(summary).contains(&Ending::Quiet) {
+                        self.find(&slips::PREVIOUS_AS_CODE, position, "function");
+                    }
                 }
                 Question::Block { callee, index, position }
                     if let Some(summary) = self.known.functions.get(&callee) =>
@@ -106,16 +139,29 @@ impl Review<'_> {
                 _ => {}
             }
         }
-        let known = &*self.known;
-        let refusals = |name: &Symbol| known.functions.get(name).map(|summary| (*name, known.says_no(summary)));
-        let mut refusals: Vec<_> = known.tested.iter().filter_map(refusals).collect();
-        refusals.sort_by_key(|(name, _)| name.name());
-        let mut reported = HashSet::default();
-        for (name, places) in refusals {
-            places
-                .into_iter()
-                .filter(|&place| reported.insert(place))
-                .for_each(|place| self.find(&slips::RETURNS_NO, place, name));
+        let mut tested: Vec<_> = self.known.tested.iter().copied().collect();
+        tested.sort_by_key(|name| name.name());
+        for name in tested {
+            if let Some(summary) = self.known.functions.get(&name).cloned() {
+                self.judge_tested(&name.to_string(), &summary);
+            }
+        }
+    }
+
+    /// Whether a variable is given nothing else, by this text or by any other.
+    fn only_holds(&self, name: Symbol, content: Content) -> bool {
+        self.contents.get(&name) == Some(&content) && name.get().is_nil() && !self.loads_code
+    }
+
+    /// Looks at the endings of a function whose status matters.
+    pub(super) fn judge_tested(&mut self, name: &str, summary: &Summary) {
+        for place in self.known.says_no(summary) {
+            self.find(&slips::RETURNS_NO, place, name);
+        }
+        for ending in self.known.endings(summary) {
+            if let Ending::Lookup(position) = ending {
+                self.watch(Condition::GivesNo, slips::RETURNS_FLAG.at(position, name));
+            }
         }
     }
 
@@ -139,12 +185,15 @@ impl Review<'_> {
         }
     }
 
-    fn watch(&mut self, name: Symbol, slip: &'static Slip, position: Option<Position>) {
-        if !self.is_final {
-            let watch = Watch { name, warning: slip.at(position, name) };
-            self.vm.slips.watches.borrow_mut().extend(position.map(|position| (position, watch)));
-        } else if std::ptr::eq(slip, &slips::EXIT_CODE_AS_WORD) && shino_sys::program::find(name.name()).is_some() {
-            self.find(slip, position, name);
+    fn watch(&mut self, condition: Condition, warning: Warning) {
+        match (condition, warning.position) {
+            (_, Some(position)) if !self.is_final => {
+                self.vm.slips.watches.borrow_mut().insert(position, Watch { condition, warning });
+            }
+            (Condition::RunsProgram(name), _) if shino_sys::program::find(name.name()).is_some() => {
+                self.findings.push(warning)
+            }
+            _ => {}
         }
     }
 }

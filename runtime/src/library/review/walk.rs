@@ -4,6 +4,7 @@ use super::Review;
 use super::functions::{Ending, Summary};
 use super::outline::Construct;
 use super::questions::Question;
+use super::variables::Content;
 use crate::reader::Form;
 use crate::source::Position;
 use crate::value::{Symbol, Value};
@@ -46,7 +47,7 @@ impl Site {
 /// A function being walked, or the top level.
 #[derive(Default)]
 pub(super) struct Scope {
-    is_function: bool,
+    pub is_function: bool,
     pub params: Vec<Symbol>,
     /// What it may assign: its parameters, its locals so far, and those of the functions around it.
     bound: Vec<Symbol>,
@@ -54,9 +55,9 @@ pub(super) struct Scope {
     /// Its assignments of any other variable.
     strays: Vec<(Symbol, Option<Position>)>,
     /// The variables that it gives `false`, a status or an exit code.
-    flags: Vec<Symbol>,
+    pub flags: Vec<Symbol>,
     /// The variables that it returns.
-    returned: Vec<(Symbol, Option<Position>)>,
+    pub returned: Vec<(Symbol, Option<Position>)>,
     pub summary: Summary,
 }
 
@@ -70,7 +71,7 @@ pub(super) fn names_in(pattern: &Value) -> Vec<Symbol> {
     names
 }
 
-fn is_previous(form: &Value) -> bool {
+pub(super) fn is_previous(form: &Value) -> bool {
     form.as_variable().is_some_and(|name| name.name() == b"?")
 }
 
@@ -83,7 +84,7 @@ fn use_before(next: &Value) -> Use {
     if reads_previous(next, 6) { Use::Value } else { Use::Discarded }
 }
 
-fn is_exit_code(form: &Value) -> bool {
+pub(super) fn is_exit_code(form: &Value) -> bool {
     form.as_int().is_some_and(|code| code != 0 && (-1..=255).contains(&code))
 }
 
@@ -94,6 +95,9 @@ impl Review<'_> {
             let next = forms.get(index + 1);
             let usage = next.map_or(last_use, |next| use_before(&next.tree));
             self.form = form.position;
+            next.into_iter()
+                .filter(|_| usage == Use::Value)
+                .for_each(|next| self.check_previous(&form.tree, &next.tree));
             let (is_ending, near) = (next.is_none(), form.position);
             self.walk(
                 &form.tree,
@@ -138,15 +142,20 @@ impl Review<'_> {
             }
             Construct::For { names, sequence, body } => {
                 self.walk(&sequence, site.inner(Use::Word));
+                self.check_sequence(&sequence, site);
                 self.binding(&names, |this| this.block(&body, Site { usage: Use::Discarded, ..site }));
             }
             Construct::Function { name, params, body } => self.function(name, &params, &body, site),
             Construct::Binding { names, values, body } => {
                 self.operands(&values, site, Use::Value);
-                if let (Some(name), [value]) = (names.as_name(), values.as_slice()) {
-                    self.note_value(name, value, site);
+                match (names.as_variable(), values.as_slice()) {
+                    (Some(name), [value]) => {
+                        self.note_value(name, value, site);
+                        self.check_stored(value);
+                        self.within(vec![name], |this| this.block(&body, site));
+                    }
+                    _ => self.binding(&names, |this| this.block(&body, site)),
                 }
-                self.binding(&names, |this| this.block(&body, site));
             }
             Construct::Assignment { place, values, adds } => self.assignment(&place, &values, adds, site),
             Construct::Chain { operands, goes_on_success } => {
@@ -161,7 +170,9 @@ impl Review<'_> {
             Construct::Test { tested, others } => {
                 self.walk(&tested, site.inner(Use::Tested));
                 self.operands(&others, site, Use::Value);
-                self.ends(site, if others.is_empty() { Ending::Fails } else { Ending::Value });
+                let is_stored = form.as_pair().is_some_and(|call| call.head().is_named("bool"));
+                let ending = if others.is_empty() { Ending::Fails } else { Ending::Value };
+                self.ends(site, if is_stored { Ending::SaysNo(site.near) } else { ending });
             }
             Construct::Wrapper(command) => self.walk(&command, site),
             Construct::FieldOrProgram(_) if site.usage == Use::Discarded => {
@@ -197,13 +208,13 @@ impl Review<'_> {
             Construct::Lookup(forms) => {
                 self.operands(&forms, site, if site.usage == Use::Tested { Use::Tested } else { Use::Value });
                 self.check_discarded_word(site, "this word");
-                self.ends(site, Ending::Value);
+                self.ends(site, Ending::Lookup(site.near));
             }
             Construct::Use(paths) => {
                 self.loads_code = true;
                 self.operands(&paths, site, Use::Word);
             }
-            Construct::Options(names) => self.known.assigned.extend(names),
+            Construct::Options(names) => names.into_iter().for_each(|name| self.may_set(name)),
             Construct::Macro(operands) => self.macro_call(&operands, site),
             Construct::Call { operator, args } => self.call(&operator, &args, site),
         }
@@ -215,22 +226,33 @@ impl Review<'_> {
 
     fn block(&mut self, forms: &[Value], mut site: Site) {
         for (index, form) in forms.iter().enumerate() {
-            self.walk(form, forms.get(index + 1).map_or(site, |next| site.inner(use_before(next))));
+            let next = forms.get(index + 1).map(|next| (next, use_before(next)));
+            if let Some((next, Use::Value)) = next {
+                self.check_previous(form, next);
+            }
+            self.walk(form, next.map_or(site, |(_, usage)| site.inner(usage)));
             site.follows_failure = true;
             // An atom has no position, and is looked for from that of the form before it.
             site.near = form.position().or(site.near);
         }
     }
 
+    /// Walks something with names bound, to values that are not known.
     fn binding(&mut self, names: &Value, walk: impl FnOnce(&mut Self)) {
-        let (outer, names) = (self.scope.bound.len(), names_in(names));
+        let names = names_in(names);
+        names.iter().for_each(|&name| self.note_content(name, Content::Anything));
+        self.within(names, walk);
+    }
+
+    fn within(&mut self, names: Vec<Symbol>, walk: impl FnOnce(&mut Self)) {
+        let outer = self.scope.bound.len();
         self.known.assigned.extend(&names);
         self.scope.bound.extend(names);
         walk(self);
         self.scope.bound.truncate(outer);
     }
 
-    fn function(&mut self, name: Option<Symbol>, params: &Value, body: &[Value], site: Site) {
+    fn function(&mut self, name: Option<Symbol>, params: &Value, body: &[Value], site_of_function: Site) {
         self.defined.extend(name.map(|name| (name, false)));
         let (bound, names) = (std::mem::take(&mut self.scope.bound), names_in(params));
         let summary = Summary { called_params: vec![false; names.len()], ..Summary::default() };
@@ -243,7 +265,13 @@ impl Review<'_> {
             ..Scope::default()
         };
         let outer = std::mem::replace(&mut self.scope, inner);
-        let site = Site { usage: Use::Value, is_ending: true, follows_failure: false, is_attempted: false, ..site };
+        let site = Site {
+            usage: Use::Value,
+            is_ending: true,
+            follows_failure: false,
+            is_attempted: false,
+            ..site_of_function
+        };
         self.binding(params, |this| this.block(body, site));
 
         let Scope { bound, outer: declared, strays, flags, returned, mut summary, .. } =
@@ -262,10 +290,19 @@ impl Review<'_> {
             Some(name) => drop(self.known.functions.insert(name, summary)),
             // Whatever gets it may call it.
             None => {
+                if site_of_function.usage == Use::Tested {
+                    self.judge_tested("this function", &summary);
+                }
                 self.scope.summary.may_print |= summary.may_print;
                 self.scope.summary.calls.extend(summary.calls);
             }
         }
+    }
+
+    /// Notes that something may give a variable any value.
+    pub(super) fn may_set(&mut self, name: Symbol) {
+        self.known.assigned.insert(name);
+        self.note_content(name, Content::Anything);
     }
 
     /// Notes that the code here sets a variable.
@@ -278,39 +315,25 @@ impl Review<'_> {
 
     fn assignment(&mut self, place: &Value, values: &[Value], adds: bool, site: Site) {
         self.operands(values, site, Use::Value);
-        self.ends(site, Ending::Command);
+        self.ends(site, Ending::Quiet);
+        if site.usage != Use::Tested && !adds {
+            values.iter().for_each(|value| self.check_stored(value));
+        }
         let Some(name) = place.as_name() else { return self.place(place, site) };
         self.assigns(name, site);
         match values {
             _ if adds => self.questions.push(Question::AddedTo(name)),
             [value] => self.note_value(name, value, site),
-            _ => {}
-        }
-    }
-
-    fn note_value(&mut self, name: Symbol, value: &Value, site: Site) {
-        let is_stored_test = value.as_pair().is_some_and(|call| call.head().is_named("bool"));
-        if is_exit_code(value) || is_previous(value) || value.is_named("false") || is_stored_test {
-            self.scope.flags.push(name);
-        }
-        // A `local` with no value reads as one with `()`.
-        let written = value.is_nil().then(|| site.near.and_then(|near| self.vm.sources.locate(near))).flatten();
-        let is_empty_list = written.is_some_and(|it| it.line_text.contains(&format!("{name}=()")));
-        let is_decimal = value.as_symbol().is_some_and(|it| it.name().contains(&b'.')) && value.to_number().is_ok();
-        if is_empty_list || is_decimal {
-            self.questions.push(Question::StartsAsText { name, position: site.near });
+            _ => self.questions.push(Question::Counted(name)),
         }
     }
 
     fn returned(&mut self, value: &Value, site: Site) {
         let site = Site { usage: Use::Value, is_ending: true, ..site };
-        match value.as_variable() {
-            _ if value.is_named("false") || (is_previous(value) && site.follows_failure) => {
-                self.ends(site, Ending::SaysNo(site.near))
-            }
-            _ if is_exit_code(value) => self.ends(site, Ending::MaySayNo(site.near)),
-            Some(name) => self.scope.returned.push((name, site.near)),
-            None => {}
+        if value.is_named("false") || (is_previous(value) && site.follows_failure) {
+            self.ends(site, Ending::SaysNo(site.near));
+        } else if is_exit_code(value) {
+            self.ends(site, Ending::MaySayNo(site.near));
         }
         self.walk(value, site);
     }

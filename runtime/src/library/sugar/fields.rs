@@ -1,5 +1,6 @@
 //! Fields, items, membership and `+=`. Generated code does the common cases itself, and these do the rest.
 
+use super::statements::position_from;
 use crate::code::tree::Joining;
 use crate::code::{Inline, Op, Role, Special};
 use crate::error::{ErrorKind, Outcome, Result, expected};
@@ -11,6 +12,7 @@ use crate::value::{Types, Value};
 use crate::vm::Vm;
 use crate::vm::interp::equality::equal;
 use crate::vm::interp::operations::{self, item, length, out_of_range};
+use crate::vm::slips::ADDS_DIGITS;
 
 const SEQUENCES: Types = Types::LIST.with(Types::VECTOR);
 
@@ -81,7 +83,14 @@ fn is_member(wanted: &Value, sequence: &Value) -> Result<bool> {
 
 /// What `+=` makes of a value that is no plain number.
 fn extended(vm: &Vm, args: &[Value]) -> Result {
+    let (args, position) = (&args[..2], args.get(2).and_then(position_from));
     let [old, added] = [&args[0], &args[1]];
+    // An item that starts as a cell of data, and is given another, is meant as a sum.
+    if let Some(position) =
+        position.filter(|_| args.iter().all(|arg| arg.as_string().is_some() && arg.to_number().is_ok()))
+    {
+        vm.slip(&ADDS_DIGITS, position, || ADDS_DIGITS.at(Some(position), ""))?;
+    }
     match old.types() {
         Types::NIL => Ok(added.clone().into()),
         Types::STRING | Types::SYMBOL => interpolate(args).map(Into::into),
@@ -128,7 +137,7 @@ primitives!(
     #[primitive("%is-member", "ITEM SEQUENCE", effects(Pure))]
     static IS_MEMBER: Primitive = |_, args| Ok(Outcome::test(is_member(&args[0], &args[1])?, args[0].clone()));
 
-    #[primitive("%extended", "OLD ADDED", effects(Containers), inline(Inline::Succeeds))]
+    #[primitive("%extended", "OLD ADDED [POSITION]", effects(Containers), inline(Inline::Succeeds))]
     static EXTENDED: Primitive = |vm, args| extended(vm, args);
 );
 

@@ -106,15 +106,10 @@ primitives!(
     static FAIL_COMMAND: Primitive =
         |vm, args| Ok(vm.shell.failure_of_function(args.first().cloned().unwrap_or_default()));
 
-    /// Reports the slip that is watched for at a position, if it is one. With VALUE, that is the operand of a splice.
+    /// Reports the slip that is watched for at a position, if it is one, and gives the value that decides that.
     #[primitive("%watch", "POSITION [VALUE]", effects(Pure), role(Role::BuildsWord), inline(Inline::Succeeds))]
     static WATCH: Primitive = |vm, args| {
-        let spliced = args.get(1);
-        if let Some(position) = position_from(&args[0])
-            && spliced.is_none_or(|value| value.types().meets(Types::TEXT | Types::NUMBER))
-        {
-            vm.check_watch(position)?;
-        }
-        Ok(spliced.cloned().unwrap_or_default())
+        let value = args.get(1).cloned().unwrap_or_default();
+        position_from(&args[0]).map_or(Ok(()), |position| vm.check_watch(position, &value)).map(|()| value)
     };
 );

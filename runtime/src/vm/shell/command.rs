@@ -103,6 +103,7 @@ fn not_found(name: &str, args: &[Value]) -> Box<Unwind> {
         _ if args.first().is_some_and(|word| word.is_named("in")) => {
             format!("; to look for a word, quote it: '{name}' in $xs")
         }
+        _ if let (Some(variable), []) = (name.strip_suffix("++"), args) => format!("; to count, write {variable}+=1"),
         _ if name.parse::<f64>().is_ok() && is_numeric => "; to group values, write (list …) or (vector …)".into(),
         _ if (is_numeric && name[1..].contains(['-', '*', '%'])) || name.trim_end_matches('+').contains('+') => {
             "; an operator needs a blank on each side".into()
