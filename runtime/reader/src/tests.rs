@@ -56,6 +56,20 @@ fn core_data() {
 }
 
 #[test]
+fn shell_sugar() {
+    let texts = [
+        "{ local a=1 b; c; local d=$(e) || f }",
+        "n+=1; p.x=2; v[$i + 1]+=3",
+        "a $p.x.y \"$p.x ${v[-1]} ${(f)}\" ${x:-y z} ${x##*/} \"${v[@]}\"",
+        "if $a && ($d k) || $p.x { b }",
+        "$x in $xs; $p.x < $q",
+        "try { a } catch k { b }\nfinally { c }",
+        "a <<E <(b)\n$x\nE\nc",
+    ];
+    insta::assert_snapshot!(shell(&texts));
+}
+
+#[test]
 fn core_data_under_compat() {
     insta::assert_snapshot!(core(&[r#"(a"b (a . b) (a & b))"#, "(* `(* a) (quote ((* b))) ^(* c))"], true));
 }

@@ -60,10 +60,10 @@ impl<'a> ShellReader<'a> {
         if let Some(tree) = self.returned_expression(&items)?.filter(|_| assignments.is_empty()) {
             return Ok(Command { tree, start, shape: Shape::Call });
         }
+        self.check_foreign_operator(&items)?;
         if self.context.awaits_body {
             sh_syntax::check_test(&items)?;
         }
-        self.check_foreign_operator(&items)?;
         let (words, redirections) = self.sort_items(items)?;
         if words.is_empty() && !assignments.is_empty() {
             let tree = self.assigning(start, assignments);

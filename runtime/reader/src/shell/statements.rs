@@ -149,6 +149,14 @@ impl<'a> ShellReader<'a> {
     fn for_loop(&mut self) -> Read<Option<Value>> {
         let (start, mut names) = (self.cursor.at, Vec::new());
         self.keyword("for");
+        let is_pattern = |rest: &[u8]| {
+            let close = rest.iter().take(1 << 10).position(|&byte| byte == b')');
+            close.is_some_and(|close| rest[close..].starts_with(b") in "))
+        };
+        if self.cursor.peek() == Some(b'(') && is_pattern(self.cursor.rest()) {
+            names.push(self.enclosed(b')', |this| this.names(false))?);
+            self.skip_blanks();
+        }
         while names.is_empty() || !self.keyword("in") {
             let (at, name) = (self.cursor.at, self.cursor.name());
             if name.is_empty() || !self.word_ends_at(0) {
