@@ -95,7 +95,10 @@ impl Review<'_> {
         // A variable is reported once, and not at all if anything asks whether it is set.
         let mut settled = names_of(|question| if let Question::Asked(name) = *question { Some(name) } else { None });
         let added_to = names_of(|question| if let Question::AddedTo(name) = *question { Some(name) } else { None });
-        let counted = names_of(|question| if let Question::Counted(name) = *question { Some(name) } else { None });
+        let changed = names_of(|question| match *question {
+            Question::AddedTo(name) | Question::Counted(name) => Some(name),
+            _ => None,
+        });
         for question in questions {
             match question {
                 Question::Read { name, near, form } if !self.known.may_be_set(name) && settled.insert(name) => {
@@ -110,15 +113,13 @@ impl Review<'_> {
                 Question::IfHolds { name, content, warning } if self.only_holds(name, content) => {
                     self.findings.push(warning)
                 }
-                Question::Flag { name, position } if added_to.contains(&name) || counted.contains(&name) => {
-                    if self.only_holds(name, Content::Integer) {
-                        self.find(&slips::TESTS_COUNTER, position, name);
-                    }
+                Question::Flag { name, position }
+                    if changed.contains(&name) && self.only_holds(name, Content::Integer) =>
+                {
+                    self.find(&slips::TESTS_COUNTER, position, name);
                 }
-                Question::CodeOf { name, position } if let Some(summary) = self.known.functions.get(&name) => {
-                    if self.known.endings(summary).contains(&Ending::Quiet) {
-                        self.find(&slips::PREVIOUS_AS_CODE, position, "function");
-                    }
+                Question::CodeOf { name, position } if self.may_end_quietly(name) => {
+                    self.find(&slips::PREVIOUS_AS_CODE, position, "function");
                 }
                 Question::Block { callee, index, position }
                     if let Some(summary) = self.known.functions.get(&callee) =>
@@ -146,6 +147,10 @@ impl Review<'_> {
                 self.judge_tested(&name.to_string(), &summary);
             }
         }
+    }
+
+    fn may_end_quietly(&self, function: Symbol) -> bool {
+        self.known.functions.get(&function).is_some_and(|summary| self.known.endings(summary).contains(&Ending::Quiet))
     }
 
     /// Whether a variable is given nothing else, by this text or by any other.

@@ -120,17 +120,16 @@ impl Review<'_> {
 
     /// `$?` in the form after `command`.
     pub(super) fn check_previous(&mut self, command: &Value, next: &Value) {
+        if !self.takes_previous_for_code(next, 4) {
+            return;
+        }
+        let is_output = |value: &Value| matches!(self.outline(value), Construct::Capture(_));
         match self.outline(command) {
-            Construct::Assignment { values, .. }
-                if values.iter().any(|it| matches!(self.outline(it), Construct::Capture(_))) =>
-            {
-                if self.takes_previous_for_code(next, 4) {
-                    self.find(&slips::PREVIOUS_AS_CODE, next.position(), "assignment");
-                }
+            Construct::Assignment { values, .. } if values.iter().any(is_output) => {
+                self.find(&slips::PREVIOUS_AS_CODE, next.position(), "assignment");
             }
-            Construct::Call { operator, .. } if self.takes_previous_for_code(next, 4) => {
-                self.questions
-                    .extend(operator.as_symbol().map(|name| Question::CodeOf { name, position: next.position() }));
+            Construct::Call { operator, .. } if let Some(name) = operator.as_symbol() => {
+                self.questions.push(Question::CodeOf { name, position: next.position() });
             }
             _ => {}
         }
