@@ -244,7 +244,8 @@ impl Session<'_> {
         self.dump(&forms, language);
         match language {
             Language::Shino(syntax) => {
-                self.vm.lint(source, &forms, syntax).iter().for_each(|warning| diagnostics::warning(self.vm, warning))
+                let syntax = syntax.or_else(|| Syntax::of_script(&source.text)).unwrap_or(Syntax::Shell);
+                self.vm.lint_as(syntax, &forms).iter().for_each(|warning| diagnostics::warning(self.vm, warning))
             }
             Language::Lisp(_) => {}
             Language::Lunar => {

@@ -36,6 +36,16 @@ fn is_alive(pid: &str) -> bool {
 }
 
 #[test]
+fn a_slip_is_an_error_and_its_line_does_not_run() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    assert!(terminal.run("touch ran; echo -e a").contains("slip-error"));
+    assert!(!sandbox.folder().join("ran").exists());
+    assert_eq!(terminal.run("n=1; n+=1"), "");
+    assert_eq!(terminal.run("$n"), "2");
+}
+
+#[test]
 fn values_and_failures_are_shown_but_not_noise() {
     let sandbox = Sandbox::new();
     let mut terminal = start(&sandbox);

@@ -118,7 +118,6 @@ use self::regexes::Regexes;
 use crate::code::Topic;
 use crate::error::{Outcome, Result};
 use crate::reader::{Form, Syntax};
-use crate::source::Source;
 use crate::value::Symbol;
 use crate::vm::slips::Warning;
 use crate::vm::{Host, Library, Options, Vm};
@@ -205,8 +204,13 @@ impl Vm {
     }
 
     /// Looks for mistakes in a script, without running it.
-    pub fn lint(&self, source: &Source, forms: &[Form], syntax: Option<Syntax>) -> Vec<Warning> {
-        review::lint(self, forms, syntax.or_else(|| Syntax::of_script(&source.text)).unwrap_or(Syntax::Shell))
+    pub fn lint(&self, forms: &[Form]) -> Vec<Warning> {
+        self.lint_as(Syntax::Shell, forms)
+    }
+
+    /// As `lint`, for forms that were read in this syntax. Most slips are those of shell syntax only.
+    pub fn lint_as(&self, syntax: Syntax, forms: &[Form]) -> Vec<Warning> {
+        review::lint(self, forms, syntax)
     }
 
     /// The outcome of the main script, whose last form has given `outcome`. Under `strict` it is a success.

@@ -45,6 +45,11 @@ impl ShellReader<'_> {
         name.is_some_and(|name| self.definitions.contains(&name) || !name.function().is_nil())
     }
 
+    /// Whether an operator still names the library's function, as far as the text has been read.
+    pub(super) fn is_librarys(&self, operator: &Value) -> bool {
+        operator.as_symbol().is_some_and(|name| name.is(Flag::Library) && !self.definitions.contains(&name))
+    }
+
     /// Whether the script has a function of its own by the name of a keyword. Its `def` may come after its use.
     pub(super) fn has_own(&mut self, keyword: &'static str) -> bool {
         let is_own =

@@ -16,7 +16,7 @@ impl ShellReader<'_> {
             return if tree.as_variable().is_some() { wrapped(":test") } else { tree };
         };
         let is_one_of = |names: &[&str]| names.iter().any(|name| parts[0].is_named(name));
-        let is_lookup = parts[0].as_variable().is_some() || is_one_of(&["get", "nth"]);
+        let is_lookup = parts[0].as_variable().is_some() || (is_one_of(&["get", "nth"]) && self.is_librarys(&parts[0]));
         let deciding = match parts.len() {
             2.. if is_one_of(&["bool"]) && self.own_keywords.get("bool") != Some(&false) => return tree,
             2.. if is_one_of(&STORED) => return wrapped(":test"),
