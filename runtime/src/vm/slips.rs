@@ -73,9 +73,13 @@ slips! {
         "${} is a number, and any number succeeds, 0 too"
         "compare it: ${} > 0"
         "bad" "bad=0; false && bad+=1; $bad && echo bad" "bad=0; false && bad+=1; $bad > 0 && echo bad; true";
+    TESTS_CONTAINER "tested-vector" Always
+        "${} is a vector, which succeeds even when it is empty"
+        "write not is-empty ${}"
+        "bad" "bad=(vector); false && bad+=a; $bad && echo bad" "bad=(vector); false && bad+=a; is-empty $bad || echo bad";
     PREVIOUS_AS_CODE "previous-value" Always
         "$? is the value of the {} before it, and no exit code"
-        "test that command itself: if not COMMAND { ... }, or COMMAND || ..."
+        "test that command itself, as in COMMAND || exit 1; to keep both, write x=$(COMMAND || code=$?)"
         "assignment" "x=$(true); $? != 0 && echo failed" "x=$(true) || echo failed";
     FINDS_FALSE "tested-lookup" Always
         "this test succeeds although it finds {}, because the key is there"

@@ -7,6 +7,7 @@
 mod calls;
 mod functions;
 mod lint;
+mod loaded;
 mod outline;
 mod questions;
 mod variables;
@@ -21,6 +22,7 @@ use shino_sys::path_of;
 
 use self::functions::Summary;
 pub(super) use self::lint::lint;
+use self::loaded::Definitions;
 use self::outline::{Construct, library_primitive, outline};
 use self::questions::Question;
 use super::scripts::STRICT;
@@ -28,7 +30,7 @@ use crate::error::{Outcome, Result, Status};
 use crate::reader::{Form, Syntax};
 use crate::source::{Position, Source};
 use crate::value::{Flag, Symbol, Value};
-use crate::vm::slips::{ENDS_IN_IF, Reach, Slip, Warning};
+use crate::vm::slips::{ENDS_IN_IF, NO_OUTPUT, Reach, Slip, UNUSED_RESULT, Warning};
 use crate::vm::{Origin, Vm};
 
 /// What the texts so far have shown, for those that come later.
@@ -52,10 +54,11 @@ struct Review<'a> {
     is_strict: bool,
     /// For `--check`, which cannot wait for anything to happen.
     is_final: bool,
-    /// The names that the text defines, each with whether it is a macro.
+    /// The names that the text and its libraries define, each with whether it is a macro.
     defined: HashMap<Symbol, bool>,
-    /// The text loads others.
-    loads_code: bool,
+    /// How many forms load other files, and for how many of them `defined` has the names.
+    loads: usize,
+    resolved_loads: usize,
     /// The function being walked, or the top level.
     scope: walk::Scope,
     /// The top-level form being walked.
@@ -67,10 +70,10 @@ struct Review<'a> {
 
 impl<'a> Review<'a> {
     fn new(vm: &'a Vm, known: &'a mut Knowledge, forms: &[Form], is_strict: bool) -> Self {
-        let mut defined = HashMap::default();
-        for form in forms {
-            defined.extend(outline::definition(&form.tree));
-        }
+        let first = forms.first().and_then(|form| form.position);
+        let named = || Some(vm.sources.locate(first?)?.file.to_string().into());
+        let path = first.and_then(|position| vm.files.path_at(position)).or_else(named);
+        let Definitions { names: defined, resolved: resolved_loads, .. } = Definitions::of(vm, forms, path.as_deref());
         let (scope, contents, questions, findings) = Default::default();
         Self {
             vm,
@@ -78,7 +81,8 @@ impl<'a> Review<'a> {
             is_strict,
             is_final: false,
             defined,
-            loads_code: false,
+            loads: 0,
+            resolved_loads,
             scope,
             form: None,
             contents,
@@ -113,6 +117,15 @@ impl<'a> Review<'a> {
         if origin == Origin::Prompt {
             // A line is judged by itself, or one refusal would be repeated at each later definition.
             self.known.tested.clear();
+        }
+        if self.loads > self.resolved_loads {
+            // These take a name for the library's, and a file that is not known may define it.
+            let is_unsure = |finding: &Warning| {
+                let is_kind =
+                    |slip: &&Slip| finding.slip.as_ref().is_some_and(|(found, _)| std::ptr::eq(*found, *slip));
+                [&UNUSED_RESULT, &NO_OUTPUT].iter().any(is_kind) && finding.message.starts_with(char::is_alphabetic)
+            };
+            self.findings.retain(|finding| !is_unsure(finding));
         }
         self.findings.sort_by_key(|finding| finding.position);
         self.findings.dedup_by_key(|finding| (finding.position, finding.slip.as_ref().map(|(slip, _)| slip.name)));

@@ -118,6 +118,11 @@ impl Review<'_> {
                 {
                     self.find(&slips::TESTS_COUNTER, position, name);
                 }
+                Question::Flag { name, position }
+                    if added_to.contains(&name) && self.only_holds(name, Content::Table) =>
+                {
+                    self.find(&slips::TESTS_CONTAINER, position, name);
+                }
                 Question::CodeOf { name, position } if self.may_end_quietly(name) => {
                     self.find(&slips::PREVIOUS_AS_CODE, position, "function");
                 }
@@ -155,7 +160,7 @@ impl Review<'_> {
 
     /// Whether a variable is given nothing else, by this text or by any other.
     fn only_holds(&self, name: Symbol, content: Content) -> bool {
-        self.contents.get(&name) == Some(&content) && name.get().is_nil() && !self.loads_code
+        self.contents.get(&name) == Some(&content) && name.get().is_nil() && self.loads == 0
     }
 
     /// Looks at the endings of a function whose status matters.
@@ -184,7 +189,7 @@ impl Review<'_> {
             return;
         };
         let position = near.map(|near| self.vm.sources.find_near(near, format!("${name}").as_bytes()));
-        match form.filter(|_| self.loads_code) {
+        match form.filter(|_| self.loads > 0) {
             Some(form) => self.known.postponed.entry(form).or_default().push((name, slip.at(position, name))),
             None => self.find(slip, position, name),
         }

@@ -16,28 +16,25 @@ pub(super) enum Content {
     Integer,
     /// A command's output, or a text with blanks in it.
     Words,
-    Container,
+    List,
+    /// A vector or a dictionary.
+    Table,
     Anything,
 }
 
 impl Review<'_> {
     fn content_of(&self, value: &Value) -> Content {
-        let makers = [
-            &containers::VECTOR,
-            &containers::DICT,
-            &lists::LIST,
-            &sequences::RANGE,
-            &string_editing::LINES,
-            &string_editing::FIELDS,
-        ];
+        let list_makers = [&lists::LIST, &sequences::RANGE, &string_editing::LINES, &string_editing::FIELDS];
         if value.as_int().is_some() {
             Content::Integer
         } else if matches!(self.outline(value), Construct::Capture(_))
             || value.as_string().is_some_and(|it| it.contains(&b' '))
         {
             Content::Words
-        } else if makers.iter().any(|maker| self.calls(value, maker)) {
-            Content::Container
+        } else if list_makers.iter().any(|maker| self.calls(value, maker)) {
+            Content::List
+        } else if self.calls(value, &containers::VECTOR) || self.calls(value, &containers::DICT) {
+            Content::Table
         } else {
             Content::Anything
         }
@@ -113,7 +110,8 @@ impl Review<'_> {
                 (digits > 0 && inside.get(digits) == Some(&b']')) || (inside.is_empty() && index + 2 < pieces.len());
             if is_index && self.is_written(site.near, &format!("${name}[")) {
                 let warning = slips::INDEX_IN_STRING.at(site.near, name);
-                self.questions.push(Question::IfHolds { name, content: Content::Container, warning });
+                let question = |content| Question::IfHolds { name, content, warning: warning.clone() };
+                self.questions.extend([Content::List, Content::Table].map(question));
             }
         }
     }
@@ -123,15 +121,18 @@ impl Review<'_> {
         if !self.takes_previous_for_code(next, 4) {
             return;
         }
+        self.check_failed_assignment(command, next);
+        if let Construct::Call { operator, .. } = self.outline(command) {
+            self.questions
+                .extend(operator.as_symbol().map(|name| Question::CodeOf { name, position: next.position() }));
+        }
+    }
+
+    /// `next` takes `$?` for the exit code of `command`, which it is not if that is `x=$(…)`.
+    pub(super) fn check_failed_assignment(&mut self, command: &Value, next: &Value) {
         let is_output = |value: &Value| matches!(self.outline(value), Construct::Capture(_));
-        match self.outline(command) {
-            Construct::Assignment { values, .. } if values.iter().any(is_output) => {
-                self.find(&slips::PREVIOUS_AS_CODE, next.position(), "assignment");
-            }
-            Construct::Call { operator, .. } if let Some(name) = operator.as_symbol() => {
-                self.questions.push(Question::CodeOf { name, position: next.position() });
-            }
-            _ => {}
+        if matches!(self.outline(command), Construct::Assignment { values, .. } if values.iter().any(is_output)) {
+            self.find(&slips::PREVIOUS_AS_CODE, next.position(), "assignment");
         }
     }
 

@@ -128,6 +128,12 @@ impl Review<'_> {
                 self.operands(&subjects, site, Use::Word);
                 for (test, body) in &clauses {
                     self.operands(test.as_slice(), site, Use::Tested);
+                    if let (Some(Construct::Test { tested, .. }), Some(first)) =
+                        (test.as_ref().map(|it| self.outline(it)), body.first())
+                        && first.items().nth(1).is_some_and(|command| reads_previous(&command, 2))
+                    {
+                        self.check_failed_assignment(&tested, first);
+                    }
                     self.block(body, Site { follows_failure: test.is_none(), ..site });
                 }
                 if !is_complete {
@@ -162,6 +168,9 @@ impl Review<'_> {
                 self.check_subshell(form, operands.len(), site);
                 let Some((last, tests)) = operands.split_last() else { return };
                 self.operands(tests, site, Use::Tested);
+                if let Some(failed) = tests.last().filter(|_| !goes_on_success && reads_previous(last, 2)) {
+                    self.check_failed_assignment(failed, last);
+                }
                 self.walk(last, Site { follows_failure: !goes_on_success, ..site });
                 if goes_on_success {
                     self.ends(site, Ending::Fails);
@@ -186,7 +195,7 @@ impl Review<'_> {
                 self.ends(site, Ending::Command);
             }
             Construct::Apart { command, is_read: true } => self.output_of(&command, Site { is_apart: true, ..site }),
-            Construct::Apart { command, .. } => self.walk(&command, Site { is_apart: true, ..site.inner(Use::Value) }),
+            Construct::Apart { command, .. } => self.walk(&command, Site { is_apart: true, ..site.inner(Use::Tested) }),
             Construct::Pipeline(stages) => {
                 let Some((last, earlier)) = stages.split_last() else { return };
                 earlier.iter().for_each(|stage| self.output_of(stage, Site { is_apart: true, ..site }));
@@ -211,7 +220,7 @@ impl Review<'_> {
                 self.ends(site, Ending::Lookup(site.near));
             }
             Construct::Use(paths) => {
-                self.loads_code = true;
+                self.loads += 1;
                 self.operands(&paths, site, Use::Word);
             }
             Construct::Options(names) => names.into_iter().for_each(|name| self.may_set(name)),
