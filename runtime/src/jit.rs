@@ -12,7 +12,7 @@ pub use crate::limits;
 pub use crate::source::Position;
 pub use crate::value::layout::{self, Word};
 pub use crate::value::{
-    BlockSize, IS_MALLOC_POOL, Number, Shape, Symbol, Types, Value, characters_address, free_list_address,
+    BlockSize, IS_MALLOC_POOL, NotNumber, Number, Shape, Symbol, Types, Value, characters_address, free_list_address,
     free_to_malloc,
 };
 pub use crate::vm::Vm;

@@ -101,3 +101,23 @@ fn a_character_is_a_byte_if_the_text_is_ascii() {
     ssa(testing, "(f 'abc' 1)").has("load byte").lacks("helper").lacks("call");
     ssa(testing, "(f 'été' 1)").has("call-primitive nth");
 }
+
+#[test]
+fn equality_with_a_word_compares_bytes() {
+    let comparing = |other| format!("(def f (a b) (if (== $a {other}) 1 0))");
+    ssa(&comparing("red"), "(f 'green' 0)").has("same-text").lacks("may-spell-number").lacks("helper");
+    ssa(&comparing("'07'"), "(f 'green' 0)").has("may-spell-number");
+    ssa(&comparing("$b"), "(f 'green' red)").has("same-text").has("may-spell-number");
+}
+
+#[test]
+fn adding_to_a_vector_is_a_push() {
+    ssa("(def f (v x) (:add-to $v $x) 0)", "(f (vector) a)").has("push").lacks("call");
+}
+
+#[test]
+fn the_last_item_and_one_character_are_loads() {
+    ssa("(def f (v) (+ (:item $v -1) 1))", "(f (vector 1 2))").has("guard-index").lacks("call");
+    ssa("(def f (s i) (:part $s $i 1))", "(f 'abc' 1)").has("load byte").lacks("call");
+    ssa("(def f (s i) (:part $s $i 2))", "(f 'abc' 1)").has("call");
+}

@@ -35,6 +35,7 @@ impl Builder<'_> {
         }
         let result = match (intrinsic, args.as_slice()) {
             (Intrinsic::Push, &[(vector, Types::VECTOR), ref items @ ..]) => Some(self.push(vector, items)?),
+            (Intrinsic::Extend, &[(vector, Types::VECTOR), item, ..]) => Some(self.push(vector, &[item])?),
             (Intrinsic::Pop, &[(vector, Types::VECTOR)]) => Some(self.pop(call, vector)?),
             (Intrinsic::Vector, items) if (1..=SMALL_VECTOR).contains(&items.len()) => self.new_vector(items)?,
             (Intrinsic::Dict, entries) => self.new_record(&entries.iter().map(|it| it.0).collect::<Vec<_>>())?,
@@ -42,6 +43,14 @@ impl Builder<'_> {
             (Intrinsic::Nth, &[(text, Types::STRING), (index, Types::INT)]) => Some(self.character_at(text, index)?),
             (Intrinsic::Nth, &[(vector, Types::VECTOR), (index, Types::INT)]) => Some(self.nth_item(vector, index)?),
             (Intrinsic::Nth, &[(list, Types::CELL), (index, _)]) => self.early_item(list, index)?,
+            (Intrinsic::Item, &[(vector, Types::VECTOR), _, (index, _)]) if self.function.as_int(index).is_some() => {
+                Some(self.nth_item(vector, index)?)
+            }
+            (Intrinsic::Part, &[(text, Types::STRING), (index, Types::INT), (count, _)])
+                if self.function.as_int(count) == Some(1) =>
+            {
+                Some(self.character_at(text, index)?)
+            }
             (Intrinsic::Sequence, &[(sequence, types)]) if types.within(Types::LIST | Types::VECTOR) => {
                 Some(self.guard(sequence, if types.meets(Types::LIST) { types | Types::LIST } else { types })?)
             }

@@ -130,9 +130,17 @@ impl Builder<'_> {
                 decide(this, Op::FloatCompare(condition), floats)
             }),
             None => {
-                let operands = [self.read(test.a, Types::VALUE)?, self.read(test.b, Types::VALUE)?];
-                self.choose_by_ints(operands, for_ints, |this, [a, b]| {
-                    this.test_generally(test, a, Some(b)).map(|()| this.function.nil())
+                let [(mut a, a_types), (mut b, b_types)] = self.likely_operands(test)?;
+                if (a_types | b_types).within(Types::TEXT) {
+                    (a, b) = (self.guard(a, a_types)?, self.guard(b, b_types)?);
+                }
+                let meets_texts = a_types.meets(Types::TEXT) && b_types.meets(Types::TEXT);
+                self.choose_by_ints([a, b], for_ints, |this, [a, b]| {
+                    match test.op {
+                        Bytecode::Equal => this.equal_values(test, [a, b], meets_texts),
+                        _ => this.test_generally(test, a, Some(b)),
+                    }
+                    .map(|()| this.function.nil())
                 })
             }
         }

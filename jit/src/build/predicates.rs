@@ -1,7 +1,7 @@
 //! Tests of texts, identity, type and emptiness.
 
 use shino_runtime::Value as Datum;
-use shino_runtime::jit::{ExitReason, Feedback, Instruction, Shape, Types};
+use shino_runtime::jit::{ExitReason, Feedback, Instruction, NotNumber, Shape, Types};
 
 use super::{Builder, Flow};
 use crate::ir::{Condition, Layout, Op, Place, Value};
@@ -14,7 +14,7 @@ impl Builder<'_> {
     }
 
     /// Both operands, each with the types that it is likely to have.
-    fn likely_operands(&mut self, test: &Instruction) -> Flow<[(Value, Types); 2]> {
+    pub fn likely_operands(&mut self, test: &Instruction) -> Flow<[(Value, Types); 2]> {
         let seen = self.feedback()?;
         let mut read = |operand, seen: Option<Types>| {
             let seen = seen.unwrap_or(Types::VALUE);
@@ -28,22 +28,64 @@ impl Builder<'_> {
         let op = match a_types | b_types {
             Types::INT => Op::Compare(Condition::Equal),
             types if types.within(Types::TEXT) => Op::SameText,
-            _ => return self.same_text_of_any(test, a, b),
+            _ => return self.test_if_texts(test, [a, b], |this, texts| this.decide_by_bytes(test, texts)),
         };
         let operands = [self.guard(a, a_types)?, self.guard(b, b_types)?];
         let holds = self.emit(op, &operands);
         self.decide_by(test, holds)
     }
 
-    fn same_text_of_any(&mut self, test: &Instruction, a: Value, b: Value) -> Flow {
+    fn decide_by_bytes(&mut self, test: &Instruction, texts: [Value; 2]) -> Flow {
+        let holds = self.emit(Op::SameText, &texts);
+        self.decide_by(test, holds)
+    }
+
+    /// Builds `for_texts` for two texts, and leaves the rest to the runtime.
+    fn test_if_texts(
+        &mut self,
+        test: &Instruction,
+        [a, b]: [Value; 2],
+        for_texts: impl FnOnce(&mut Self, [Value; 2]) -> Flow,
+    ) -> Flow {
         let generally = |this: &mut Self, _| this.test_generally(test, a, Some(b)).map(|()| this.function.nil());
-        let both_texts = |this: &mut Self, a, b| {
-            let holds = this.emit(Op::SameText, &[a, b]);
-            this.decide_by(test, holds).map(|()| this.function.nil())
+        let first_is_text = |this: &mut Self, a| {
+            let both_texts = |this: &mut Self, b| for_texts(this, [a, b]).map(|()| this.function.nil());
+            this.choose_by_type(b, Types::TEXT, both_texts, generally)
         };
-        let first_is_text =
-            |this: &mut Self, a| this.choose_by_type(b, Types::TEXT, |this, b| both_texts(this, a, b), generally);
         self.choose_by_type(a, Types::TEXT, first_is_text, generally).map(drop)
+    }
+
+    /// `==` of anything but two integers. `meets_texts` says whether both operands have been texts.
+    pub fn equal_values(&mut self, test: &Instruction, [a, b]: [Value; 2], meets_texts: bool) -> Flow {
+        let is_word =
+            |constant: &Datum| constant.as_bytes().is_some() && constant.to_number() == Err(NotNumber::Malformed);
+        match [a, b].map(|operand| self.function.as_constant(operand).is_some_and(is_word)) {
+            [_, true] => self.equal_to_word(test, a, b),
+            [true, _] => self.equal_to_word(test, b, a),
+            _ if meets_texts => self.test_if_texts(test, [a, b], |this, texts| this.equal_texts(test, texts)),
+            _ => self.test_generally(test, a, Some(b)),
+        }
+    }
+
+    /// A text that is no number equals only the same text, and a float such as `inf` that is spelled so.
+    fn equal_to_word(&mut self, test: &Instruction, value: Value, word: Value) -> Flow {
+        let nil = self.function.nil();
+        let for_others = |this: &mut Self, other| {
+            let for_float = |this: &mut Self, float| this.test_generally(test, float, Some(word)).map(|()| nil);
+            this.choose_by_type(other, Types::FLOAT, for_float, |this, _| this.decide(test, false).map(|()| nil))
+        };
+        let for_text = |this: &mut Self, text| this.decide_by_bytes(test, [text, word]).map(|()| nil);
+        self.choose_by_type(value, Types::TEXT, for_text, for_others).map(drop)
+    }
+
+    /// Texts whose bytes differ are equal only if both spell numbers.
+    fn equal_texts(&mut self, test: &Instruction, [a, b]: [Value; 2]) -> Flow {
+        let if_different = |this: &mut Self| {
+            let may_be_number = this.emit(Op::MaySpellNumber, &[a]);
+            this.fork(may_be_number, |this| this.test_generally(test, a, Some(b)), |this| this.decide(test, false))
+        };
+        let is_same = self.emit(Op::SameText, &[a, b]);
+        self.fork(is_same, |this| this.decide(test, true), if_different)
     }
 
     pub fn identical(&mut self, test: &Instruction) -> Flow {

@@ -81,6 +81,7 @@ impl Function {
             Op::PushFloat => "push-float".into(),
             Op::NextKey => "next-key".into(),
             Op::EntryValue => "entry-value".into(),
+            Op::MaySpellNumber => "may-spell-number".into(),
             Op::AsciiLength => "ascii-length".into(),
             Op::TextBytes => "text-bytes".into(),
             Op::Character => "character".into(),

@@ -55,6 +55,8 @@ pub enum Op {
     Compare(Condition),
     FloatCompare(Condition),
     SameText,
+    /// False for a short text whose first byte shows that it is no number.
+    MaySpellNumber,
     /// Takes a truth value and two values that have no counts.
     Select,
 
@@ -257,7 +259,9 @@ impl Op {
             Self::Guard(_) | Self::GuardLambda(_) | Self::GuardIndex | Self::GuardRange(..) => pure(Output::Borrowed),
             Self::RawConstant(_) | Self::LayoutConstant(_) | Self::GuardLayout(_) => pure(Output::Raw),
             Self::HasType(_) | Self::IsLambda(_) | Self::HasLayout(_) | Self::HasBits(_) => pure(Output::Raw),
-            Self::IsWord(_) | Self::Compare(_) | Self::FloatCompare(_) | Self::SameText => pure(Output::Raw),
+            Self::IsWord(_) | Self::Compare(_) | Self::FloatCompare(_) | Self::SameText | Self::MaySpellNumber => {
+                pure(Output::Raw)
+            }
             Self::TextBytes | Self::Status => pure(Output::Raw),
             Self::Check(_) => pure(Output::None),
             Self::Select | Self::Int(_) | Self::ToInt | Self::Tag | Self::IntPart => pure(Output::Owned),

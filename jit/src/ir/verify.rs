@@ -151,7 +151,7 @@ fn accepted(op: Op, index: usize) -> Types {
     match (op, index) {
         (Op::Int(_) | Op::GuardIndex | Op::GuardRange(..) | Op::Character, _) | (Op::Return, 1) => Types::INT,
         (Op::ToFloat | Op::IntPart, _) => Types::NUMBER,
-        (Op::SameText, _) => Types::TEXT,
+        (Op::SameText | Op::MaySpellNumber, _) => Types::TEXT,
         (Op::AsciiLength | Op::TextBytes, _) => Types::STRING,
         (Op::IsLambda(_) | Op::GuardLambda(_), _) => Types::CELL,
         (Op::Push | Op::PushFloat, 0) => Types::VECTOR,

@@ -379,6 +379,7 @@ impl Lowerer<'_> {
             Op::New(object) => self.new_object(object, args),
             Op::NextKey => self.next_key(value),
             Op::EntryValue => self.entry_value(args[0], args[1]),
+            Op::MaySpellNumber => self.may_spell_number(args[0]),
             Op::AsciiLength => self.ascii_length(args[0]),
             Op::TextBytes => self.text_bytes(args[0]),
             Op::Character => self.character(args[0]),

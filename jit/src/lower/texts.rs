@@ -5,7 +5,7 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder};
 use shino_runtime::jit::layout::*;
-use shino_runtime::jit::{Helper, Types, characters_address};
+use shino_runtime::jit::{Helper, Number, Types, characters_address};
 
 use super::Lowerer;
 use super::emit::WORD_BYTES;
@@ -91,6 +91,16 @@ impl Lowerer<'_> {
         self.rare_helper(Helper::SameText, &args);
         let is_same = self.load(args[2], 0);
         self.branch(is_same, same, different);
+    }
+
+    /// A short text's first byte follows its length. Any long text may be a number.
+    pub fn may_spell_number(&mut self, text: Value) -> clif::Value {
+        let words = self.words_of(text);
+        let first = self.load(words, 0);
+        let (is_short, byte, zero) = (self.masked(first, TEXT_IS_SHORT), self.masked(first, 0xff00), self.constant(0));
+        let byte = self.builder.ins().select(is_short, byte, zero);
+        let greatest = i64::from(Number::GREATEST_FIRST_BYTE) << u8::BITS;
+        self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThanOrEqual, byte, greatest)
     }
 
     pub fn ascii_length(&mut self, string: Value) -> clif::Value {

@@ -31,9 +31,15 @@ pub enum Intrinsic {
     Has,
     Get,
     Nth,
+    /// As `Nth` with its third argument, if its first is a vector.
+    Item,
+    /// As `Nth`, if it is asked for one character that is there.
+    Part,
     Argument,
     ArgumentCount,
     Push,
+    /// Pushes its second argument, if its first is a vector.
+    Extend,
     Pop,
     /// Gives an integer as it is.
     Integer,

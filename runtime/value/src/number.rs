@@ -43,7 +43,13 @@ impl Number {
         Ok(Self::Int(if text[0] == b'-' { -magnitude } else { magnitude }))
     }
 
+    /// No text that spells a number starts with a greater byte, so most words are known by their first.
+    pub const GREATEST_FIRST_BYTE: u8 = b'9';
+
     fn parse_rare(text: &[u8]) -> Result<Self, NotNumber> {
+        if text.first().is_none_or(|&first| first > Self::GREATEST_FIRST_BYTE) {
+            return Err(NotNumber::Malformed);
+        }
         let text = text.trim_ascii();
         if let Some(number) = Self::parse_with_base(text) {
             return number;

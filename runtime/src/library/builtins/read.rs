@@ -53,11 +53,16 @@ impl<'a> Request<'a> {
 struct Fields<'a> {
     rest: &'a [u8],
     separators: &'a [u8],
+    /// Whether each ASCII character is one of them.
+    is_separator: [bool; 128],
 }
 
 impl<'a> Fields<'a> {
     fn new(line: &'a [u8], separators: &'a [u8]) -> Self {
-        let mut fields = Self { rest: line, separators };
+        let mut fields = Self { rest: line, separators, is_separator: [false; 128] };
+        for &byte in separators.iter().filter(|byte| byte.is_ascii()) {
+            fields.is_separator[usize::from(byte)] = true;
+        }
         fields.skip_blanks();
         while let [rest @ .., last] = fields.rest
             && fields.is_blank(*last)
@@ -68,7 +73,7 @@ impl<'a> Fields<'a> {
     }
 
     fn is_blank(&self, byte: u8) -> bool {
-        BLANKS.contains(&byte) && self.separators.contains(&byte)
+        BLANKS.contains(&byte) && self.is_separator[usize::from(byte)]
     }
 
     fn skip_blanks(&mut self) {
@@ -76,14 +81,13 @@ impl<'a> Fields<'a> {
     }
 
     /// The length of the separator that a text starts with.
+    #[inline(always)]
     fn separator_at(&self, text: &[u8]) -> Option<usize> {
-        let length = if text.first()?.is_ascii() { 1 } else { bstr::decode_utf8(text).1 };
-        let is_separator = if length == 1 {
-            self.separators.contains(&text[0])
-        } else {
-            self.separators.contains_str(&text[..length])
-        };
-        is_separator.then_some(length)
+        if let Some(is_separator) = self.is_separator.get(usize::from(*text.first()?)) {
+            return is_separator.then_some(1);
+        }
+        let length = bstr::decode_utf8(text).1;
+        self.separators.contains_str(&text[..length]).then_some(length)
     }
 
     /// All that is left, less a separator that ends its only field.

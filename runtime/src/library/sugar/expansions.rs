@@ -3,15 +3,16 @@
 use bstr::ByteSlice;
 use shino_sys::{Greed, TextPattern};
 
-use crate::code::{Inline, Role};
+use crate::code::{Inline, Intrinsic, Role};
 use crate::error::{ErrorKind, Result};
 use crate::library::elements::Elements;
+use crate::library::scratch::Scratch;
 use crate::limits::{self, check_size};
 use crate::value::{Types, Value};
 use crate::vm::interp::operations::length;
 
-fn for_each_text(subject: &Value, change: impl Fn(&[u8]) -> Result<Vec<u8>>) -> Result<Value> {
-    let changed = |text: &Value| Ok(Value::string(&change(&text.expect_text()?)?));
+fn for_each_text(subject: &Value, change: impl Fn(&[u8]) -> Result<Value>) -> Result<Value> {
+    let changed = |text: &Value| change(&text.expect_text()?);
     if subject.is_list() {
         return Ok(Value::list(Elements::of(subject)?.map(|item| changed(&item)).collect::<Result<Vec<_>>>()?));
     }
@@ -19,7 +20,7 @@ fn for_each_text(subject: &Value, change: impl Fn(&[u8]) -> Result<Vec<u8>>) -> 
 }
 
 /// Applies the operator that is written `sign`.
-fn edit(text: &[u8], sign: &[u8], pattern: &TextPattern, replacement: &[u8]) -> Result<Vec<u8>> {
+fn edit(text: &[u8], sign: &[u8], pattern: &TextPattern<'_>, replacement: &[u8]) -> Result<Value> {
     let greed = if matches!(sign, b"#" | b"%") { Greed::Shortest } else { Greed::Longest };
     let found = match sign {
         b"#" | b"##" | b"/#" => pattern.prefix(text, greed).map(|length| 0..length),
@@ -27,11 +28,15 @@ fn edit(text: &[u8], sign: &[u8], pattern: &TextPattern, replacement: &[u8]) -> 
         b"/" => pattern.find(text),
         _ => return replace_all(text, pattern, replacement),
     };
-    Ok(found.map_or_else(|| text.to_vec(), |found| [&text[..found.start], replacement, &text[found.end..]].concat()))
+    Ok(match found.map(|found| [&text[..found.start], replacement, &text[found.end..]]) {
+        None => Value::string(text),
+        Some([kept, [], []] | [[], [], kept]) => Value::string(kept),
+        Some(parts) => Value::string(&parts.concat()),
+    })
 }
 
-fn replace_all(mut text: &[u8], pattern: &TextPattern, replacement: &[u8]) -> Result<Vec<u8>> {
-    let mut edited = Vec::new();
+fn replace_all(mut text: &[u8], pattern: &TextPattern<'_>, replacement: &[u8]) -> Result<Value> {
+    let mut edited = Scratch::take();
     while let Some(found) = pattern.find(text) {
         edited.extend_from_slice(&text[..found.start]);
         edited.extend_from_slice(replacement);
@@ -39,12 +44,18 @@ fn replace_all(mut text: &[u8], pattern: &TextPattern, replacement: &[u8]) -> Re
         text = &text[found.end..];
     }
     edited.extend_from_slice(text);
-    Ok(edited)
+    Ok(edited.into_string())
 }
 
 /// `^` and `,` change the first character, and `^^` and `,,` all.
 fn change_case(text: &[u8], sign: &[u8]) -> Vec<u8> {
     let (changed, kept) = text.split_at(if sign.len() == 1 { bstr::decode_utf8(text).1 } else { text.len() });
+    if changed.is_ascii() {
+        let mut recased = text.to_vec();
+        let recase = if sign.starts_with(b"^") { <[u8]>::make_ascii_uppercase } else { <[u8]>::make_ascii_lowercase };
+        recase(&mut recased[..changed.len()]);
+        return recased;
+    }
     let recase = if sign.starts_with(b"^") { str::to_uppercase } else { str::to_lowercase };
     let recased =
         <[u8]>::utf8_chunks(changed).flat_map(|chunk| [recase(chunk.valid()).as_bytes(), chunk.invalid()].concat());
@@ -66,11 +77,15 @@ fn window(total: usize, offset: i64, count: Option<i64>) -> (usize, usize) {
 }
 
 fn part(subject: &Value, offset: i64, count: Option<&Value>) -> Result<Value> {
-    let (skipped, taken) = window(length(subject)?, offset, count.map(Value::expect_int).transpose()?);
+    let total = length(subject)?;
+    let (skipped, taken) = window(total, offset, count.map(Value::expect_int).transpose()?);
     if subject.is_list() {
         return Ok(Value::list(Elements::of(subject)?.skip(skipped).take(taken)));
     }
     let text = subject.expect_text()?;
+    if total == text.len() {
+        return Ok(Value::substring(&text, skipped..skipped + taken));
+    }
     let offset_of = |index: usize| text.char_indices().nth(index).map_or(text.len(), |(start, ..)| start);
     Ok(Value::string(&text[offset_of(skipped)..offset_of(skipped + taken)]))
 }
@@ -89,7 +104,8 @@ primitives!(
     /// `${x#p}`, `${x%p}`, `${x/p/r}` and their like.
     #[primitive(":edit", "TEXT SIGN PATTERN [TEXT]", effects(Pure), role(Role::BuildsWord), inline(Inline::Succeeds))]
     static EDIT: Primitive = |_, args| {
-        let (sign, pattern) = (args[1].expect_text()?, TextPattern::new(&args[2].expect_text()?));
+        let (sign, spelling) = (args[1].expect_text()?, args[2].expect_text()?);
+        let pattern = TextPattern::new(&spelling);
         let replacement = args.get(3).map(Value::expect_text).transpose()?;
         for_each_text(&args[0], |text| edit(text, &sign, &pattern, replacement.as_deref().unwrap_or_default()))
     };
@@ -102,11 +118,18 @@ primitives!(
     #[primitive(":change-case", "TEXT SIGN", effects(Pure), role(Role::BuildsWord), inline(Inline::Succeeds))]
     static CHANGE_CASE: Primitive = |_, args| {
         let sign = args[1].expect_text()?;
-        for_each_text(&args[0], |text| Ok(change_case(text, &sign)))
+        for_each_text(&args[0], |text| Ok(Value::string(&change_case(text, &sign))))
     };
 
     /// `${x:offset:count}`.
-    #[primitive(":part", "TEXT OFFSET [COUNT]", effects(Pure), role(Role::BuildsWord), inline(Inline::Succeeds))]
+    #[primitive(
+        ":part",
+        "TEXT OFFSET [COUNT]",
+        effects(Pure),
+        role(Role::BuildsWord),
+        intrinsic(Intrinsic::Part),
+        inline(Inline::Succeeds)
+    )]
     static PART: Primitive = |_, args| part(&args[0], args[1].expect_int()?, args.get(2));
 
     /// `${@:offset:count}`, where the first argument is number 1.
@@ -145,7 +168,7 @@ mod tests {
             ("/%", "tar", "a/b/c.tar.gz"),
         ] {
             let edited = edit(b"a/b/c.tar.gz", sign.as_bytes(), &TextPattern::new(pattern.as_bytes()), b"X");
-            assert_eq!(edited.ok().as_deref(), Some(expected.as_bytes()), "{sign}{pattern}");
+            assert_eq!(edited.ok().as_ref().and_then(Value::as_bytes), Some(expected.as_bytes()), "{sign}{pattern}");
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::statements::position_from;
 use crate::code::tree::Joining;
-use crate::code::{Inline, Op, Role, Special};
+use crate::code::{Inline, Intrinsic, Op, Role, Special};
 use crate::error::{ErrorKind, Outcome, Result, expected};
 use crate::library::elements::Elements;
 use crate::library::special_forms::not_a_function;
@@ -68,6 +68,12 @@ fn find_item(args: &[Value]) -> Result<Option<Value>> {
     Ok(container.as_vector().map_or_else(|| container.items().nth(place), |vector| vector.get(place)))
 }
 
+/// Two texts are compared as texts, so that `1.10` is not among the versions `1.1` and `1.2`.
+#[inline(never)]
+fn is_same_item(wanted: &Value, item: &Value) -> bool {
+    wanted.as_bytes().zip(item.as_bytes()).map_or_else(|| equal(wanted, item), |(a, b)| a == b)
+}
+
 fn is_member(wanted: &Value, sequence: &Value) -> Result<bool> {
     if sequence.types().meets(Types::TEXT | Types::NUMBER) {
         return Err(expected(
@@ -75,10 +81,16 @@ fn is_member(wanted: &Value, sequence: &Value) -> Result<bool> {
             sequence,
         ));
     }
-    // Two texts are compared as texts, so that `1.10` is not among the versions `1.1` and `1.2`.
-    let is_same =
-        |item: &Value| wanted.as_bytes().zip(item.as_bytes()).map_or_else(|| equal(wanted, item), |(a, b)| a == b);
-    Ok(Elements::of(sequence)?.any(|item| is_same(&item)))
+    let mut items = Elements::of(sequence)?;
+    Ok(if let Some(words) = wanted.short_words() {
+        items.any(|item| {
+            item.short_words().map_or_else(|| is_same_item(wanted, &item), |it| it[0] == words[0] && it[1] == words[1])
+        })
+    } else if let Some(int) = wanted.as_int() {
+        items.any(|item| item.as_int().map_or_else(|| is_same_item(wanted, &item), |it| it == int))
+    } else {
+        items.any(|item| is_same_item(wanted, &item))
+    })
 }
 
 /// What `+=` makes of a value that is no plain number.
@@ -113,7 +125,7 @@ primitives!(
     static QUOTED_FIELD: Primitive = |_, _| not_a_function();
 
     /// An item, as `${v[i]}` gives it. As with a field, there is none of `()`.
-    #[primitive("%item", "CONTAINER KEY INDEX", effects(Pure))]
+    #[primitive("%item", "CONTAINER KEY INDEX", effects(Pure), intrinsic(Intrinsic::Item), inline(Inline::None))]
     static ITEM: Primitive = |_, args| match find_item(args)? {
         None if args[0].types().meets(Types::CELL | Types::VECTOR) => {
             Err(out_of_range(args[2].expect_int()?, length(&args[0])?))
@@ -137,7 +149,13 @@ primitives!(
     #[primitive("%is-member", "ITEM SEQUENCE", effects(Pure))]
     static IS_MEMBER: Primitive = |_, args| Ok(Outcome::test(is_member(&args[0], &args[1])?, args[0].clone()));
 
-    #[primitive("%extended", "OLD ADDED [POSITION]", effects(Containers), inline(Inline::Succeeds))]
+    #[primitive(
+        "%extended",
+        "OLD ADDED [POSITION]",
+        effects(Containers),
+        intrinsic(Intrinsic::Extend),
+        inline(Inline::Succeeds)
+    )]
     static EXTENDED: Primitive = |vm, args| extended(vm, args);
 );
 

@@ -91,6 +91,9 @@ pub(super) fn note_intrinsic(site: &Site, intrinsic: Intrinsic, args: &[Value], 
                 access.find(None);
             }
         }
+        (Intrinsic::Item, [vector, _, index]) if vector.as_vector().is_some() => {
+            note_intrinsic(site, Intrinsic::Nth, &[vector.clone(), index.clone()], outcome);
+        }
         (Intrinsic::Dict, _) => site.access_mut(0).meet_container(&outcome.value),
         _ => {}
     }

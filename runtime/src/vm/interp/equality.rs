@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use super::operations::numeric_order;
 use crate::value::layout::Word;
-use crate::value::{NotNumber, Types, Value};
+use crate::value::{NotNumber, Number, Types, Value};
 
 const CONTAINERS: Types = Types::LIST.with(Types::VECTOR).with(Types::DICT);
 const SPELLED: Types = Types::TEXT.with(Types::NUMBER).with(Types::BIG);
@@ -19,7 +19,18 @@ pub(crate) fn equal(a: &Value, b: &Value) -> bool {
     Comparison::run(a, b, equal_atoms)
 }
 
+/// Settles `equal` for two texts, if one of them starts as no number does.
+#[inline]
+pub(super) fn equal_as_words(a: &Value, b: &Value) -> Option<bool> {
+    let is_word = |text: &[u8]| text.first().is_none_or(|&first| first > Number::GREATEST_FIRST_BYTE);
+    let (left, right) = a.as_bytes().zip(b.as_bytes())?;
+    if is_word(left) || is_word(right) { a.same_text(b) } else { None }
+}
+
 fn equal_atoms(a: &Value, b: &Value) -> bool {
+    if let Some(is_equal) = equal_as_words(a, b) {
+        return is_equal;
+    }
     let is_numeric = |value: &Value| value.to_number() != Err(NotNumber::Malformed);
     if is_numeric(a)
         && is_numeric(b)

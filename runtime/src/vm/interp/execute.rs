@@ -4,6 +4,7 @@ use std::hint::cold_path;
 use std::mem::MaybeUninit;
 use std::rc::Rc;
 
+use super::equality::equal_as_words;
 use super::indexing::{
     field_slot, float_item_slot, follow_path, item_slot, look_up, nested_float, nested_item, store_item, take_item,
 };
@@ -300,7 +301,15 @@ impl Vm {
                     }
                     Action::Less => comparison!(<),
                     Action::LessEqual => comparison!(<=),
-                    Action::Equal => comparison!(==),
+                    Action::Equal => {
+                        comparison!(==);
+                        let (a, b) = (Value::borrowed(peek(slot!(a))), Value::borrowed(peek(slot!(b))));
+                        if let Some(is_equal) = equal_as_words(&a, &b) {
+                            step.note(Feedback::of(a.types(), b.types(), Types::OTHER));
+                            use_up_both!();
+                            branch!(is_equal)
+                        }
+                    }
                     Action::SameText | Action::Identical => {
                         let (a, b) = (Value::borrowed(peek(slot!(a))), Value::borrowed(peek(slot!(b))));
                         let is_same =

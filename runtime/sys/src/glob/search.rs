@@ -4,12 +4,69 @@
 
 use std::ops::Range;
 
+use bstr::ByteSlice;
 use shino_reader::bracket::take_char;
 
 use super::pattern::{Token, tokens_of};
 
 /// A pattern as globs have them, to be looked for in texts.
-pub struct TextPattern(Vec<Token>);
+pub struct TextPattern<'a>(Form<'a>);
+
+enum Form<'a> {
+    Plain(Plain<'a>),
+    Tokens(Vec<Token>),
+}
+
+/// ASCII text with at most a star at each end, as most patterns are. A search for its bytes does for it.
+struct Plain<'a> {
+    literal: &'a [u8],
+    starts_with_star: bool,
+    ends_with_star: bool,
+}
+
+impl<'a> Plain<'a> {
+    fn of(pattern: &'a [u8]) -> Option<Self> {
+        let rest = pattern.strip_prefix(b"*").unwrap_or(pattern);
+        let literal = rest.strip_suffix(b"*").unwrap_or(rest);
+        let is_plain = |byte: &u8| byte.is_ascii() && !matches!(byte, b'*' | b'?' | b'[' | b'\\');
+        (!literal.is_empty() && literal.iter().all(is_plain)).then_some(Self {
+            literal,
+            starts_with_star: rest.len() < pattern.len(),
+            ends_with_star: literal.len() < rest.len(),
+        })
+    }
+
+    fn first_in(&self, text: &[u8]) -> Option<usize> {
+        if let [byte] = *self.literal { text.find_byte(byte) } else { text.find(self.literal) }
+    }
+
+    fn last_in(&self, text: &[u8]) -> Option<usize> {
+        if let [byte] = *self.literal { text.rfind_byte(byte) } else { text.rfind(self.literal) }
+    }
+
+    fn prefix(&self, text: &[u8], greed: Greed) -> Option<usize> {
+        let start = match greed {
+            _ if !self.starts_with_star => text.starts_with(self.literal).then_some(0),
+            Greed::Shortest => self.first_in(text),
+            Greed::Longest => self.last_in(text),
+        }?;
+        Some(if self.ends_with_star && greed == Greed::Longest { text.len() } else { start + self.literal.len() })
+    }
+
+    fn suffix(&self, text: &[u8], greed: Greed) -> Option<usize> {
+        let start = match greed {
+            _ if !self.ends_with_star => text.strip_suffix(self.literal).map(<[u8]>::len),
+            Greed::Shortest => self.last_in(text),
+            Greed::Longest => self.first_in(text),
+        }?;
+        Some(if self.starts_with_star && greed == Greed::Longest { text.len() } else { text.len() - start })
+    }
+
+    fn find(&self, text: &[u8]) -> Option<Range<usize>> {
+        let start = if self.starts_with_star { 0 } else { self.first_in(text)? };
+        self.prefix(&text[start..], Greed::Longest).map(|length| start..start + length)
+    }
+}
 
 /// Which of several matches from one place is wanted.
 #[derive(Clone, Copy, PartialEq)]
@@ -85,28 +142,40 @@ fn run(tokens: &[&Token], mut characters: impl Iterator<Item = (char, usize)>, g
     result
 }
 
-impl TextPattern {
+impl<'a> TextPattern<'a> {
     /// Reads a pattern in sh's syntax.
-    pub fn new(pattern: &[u8]) -> Self {
-        Self(tokens_of(pattern).0)
+    pub fn new(pattern: &'a [u8]) -> Self {
+        Self(Plain::of(pattern).map_or_else(|| Form::Tokens(tokens_of(pattern).0), Form::Plain))
     }
 
     /// The length of the start of a text that matches.
     pub fn prefix(&self, text: &[u8], greed: Greed) -> Option<usize> {
-        run(&self.0.iter().collect::<Vec<_>>(), forwards(text), greed).matched
+        match &self.0 {
+            Form::Plain(plain) => plain.prefix(text, greed),
+            Form::Tokens(tokens) => run(&tokens.iter().collect::<Vec<_>>(), forwards(text), greed).matched,
+        }
     }
 
     /// The length of the end of a text that matches.
     pub fn suffix(&self, text: &[u8], greed: Greed) -> Option<usize> {
-        run(&self.0.iter().rev().collect::<Vec<_>>(), backwards(text), greed).matched
+        match &self.0 {
+            Form::Plain(plain) => plain.suffix(text, greed),
+            Form::Tokens(tokens) => run(&tokens.iter().rev().collect::<Vec<_>>(), backwards(text), greed).matched,
+        }
     }
 
     /// The first match that is not empty, as long as it can be.
     pub fn find(&self, text: &[u8]) -> Option<Range<usize>> {
-        let (tokens, mut start) = (self.0.iter().collect::<Vec<_>>(), 0);
-        let first = tokens.first()?;
+        let tokens: Vec<_> = match &self.0 {
+            Form::Plain(plain) => return plain.find(text),
+            Form::Tokens(tokens) => tokens.iter().collect(),
+        };
+        let (first, mut start) = (tokens.first()?, 0);
         for (c, width) in forwards(text) {
             if accepts(first, c) {
+                if tokens.len() == 1 && !matches!(first, Token::AnyText) {
+                    return Some(start..start + width);
+                }
                 match run(&tokens, forwards(&text[start..]), Greed::Longest) {
                     Run { matched: Some(length), .. } => return Some(start..start + length),
                     // The star could have taken up whatever lies before a later match.
@@ -155,6 +224,17 @@ mod tests {
                 assert_eq!(search.prefix(text, Greed::Longest), starts.last().copied(), "{spelling}");
                 assert_eq!(search.suffix(text, Greed::Shortest), ends.last().copied(), "{spelling}");
                 assert_eq!(search.suffix(text, Greed::Longest), ends.first().copied(), "{spelling}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_plain_pattern_finds_what_its_tokens_do() {
+        for spelling in texts(&["a", "b", "*"], 4) {
+            let (plain, tokens) =
+                (TextPattern::new(spelling.as_bytes()), TextPattern(Form::Tokens(tokens_of(spelling.as_bytes()).0)));
+            for text in texts(&["a", "b", "é"], 4) {
+                assert_eq!(plain.find(text.as_bytes()), tokens.find(text.as_bytes()), "{spelling} in {text}");
             }
         }
     }
