@@ -64,7 +64,7 @@ pub(super) struct Namespace {
 impl Namespace {
     pub fn install(library: &'static Library) -> Self {
         for (name, function) in library.initial_functions().filter(|(name, _)| is_public(name)) {
-            let name = Symbol::named(name);
+            let name = Symbol::of_static(name);
             name.replace_function(function);
             name.mark(Flag::Library, true);
         }

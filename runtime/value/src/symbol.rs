@@ -21,7 +21,7 @@ pub struct Symbol(NonZeroU64, std::marker::PhantomData<*const ()>);
 struct Info {
     /// The name as a short string's words, or if it is long, its length as a long string has it, and its address.
     short_name: [Word; 2],
-    name: Box<[u8]>,
+    name: &'static [u8],
     flags: Cell<u8>,
     /// The symbol made before this one.
     previous: Option<Symbol>,
@@ -43,10 +43,16 @@ pub enum Flag {
     Library = 32,
 }
 
-#[derive(Default)]
 struct Table {
     symbols: HashTable<Symbol>,
     hasher: RandomState,
+}
+
+impl Default for Table {
+    /// It has room for the library's names and the environment's, so that start-up never grows it.
+    fn default() -> Self {
+        Self { symbols: HashTable::with_capacity(800), hasher: RandomState::default() }
+    }
 }
 
 thread_local! {
@@ -56,13 +62,19 @@ thread_local! {
 
 impl Symbol {
     pub fn intern(name: &[u8]) -> Self {
+        Self::intern_with(name, || Self::new(Box::leak(name.into())))
+    }
+
+    /// As `named`, without copying the name. Start-up makes hundreds of these.
+    pub fn of_static(name: &'static str) -> Self {
+        Self::intern_with(name.as_bytes(), || Self::new(name.as_bytes()))
+    }
+
+    fn intern_with(name: &[u8], make: impl FnOnce() -> Self) -> Self {
         TABLE.with(|table| {
             let Table { symbols, hasher } = &mut *table.borrow_mut();
             let rehash = |symbol: &Self| hasher.hash_one(symbol.name());
-            *symbols
-                .entry(hasher.hash_one(name), |symbol| symbol.name() == name, rehash)
-                .or_insert_with(|| Self::new(name))
-                .get()
+            *symbols.entry(hasher.hash_one(name), |symbol| symbol.name() == name, rehash).or_insert_with(make).get()
         })
     }
 
@@ -80,7 +92,7 @@ impl Symbol {
 
     /// A symbol that differs from every other, whatever its name.
     pub fn private(name: &[u8]) -> Self {
-        let symbol = Self::new(name);
+        let symbol = Self::new(Box::leak(name.into()));
         symbol.mark(Flag::Private, true);
         symbol
     }
@@ -90,10 +102,9 @@ impl Symbol {
         std::iter::successors(NEWEST.get(), |symbol| symbol.info().previous)
     }
 
-    fn new(name: &[u8]) -> Self {
-        let name: Box<[u8]> = name.into();
+    fn new(name: &'static [u8]) -> Self {
         let short_name = match name.len() {
-            ..=text::SHORT_LENGTH => text::pack(&name),
+            ..=text::SHORT_LENGTH => text::pack(name),
             length => [(length as Word) << LONG_LENGTH_SHIFT, name.as_ptr() as Word],
         };
         let info = Box::leak(Box::new(Info { short_name, name, flags: Cell::new(0), previous: NEWEST.get() }));
@@ -116,7 +127,7 @@ impl Symbol {
 
     #[inline]
     pub fn name(self) -> &'static [u8] {
-        &self.info().name
+        self.info().name
     }
 
     #[inline(always)]
