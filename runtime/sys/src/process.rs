@@ -26,8 +26,14 @@ pub unsafe fn fork(safepoint: &dyn Safepoint) -> Result<ForkResult> {
     REGISTRY.with(|registry| registry.before_fork()).map_err(|error| system_error("pipe", error))?;
     // Otherwise every child would draw the same random numbers.
     let seed = fastrand::u64(..);
+    // The child must forget the signals that the parent has yet to handle, but none of its own.
+    let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK).map_err(|error| system_error("fork", error))?;
     // SAFETY: as the caller promises.
-    let side = unsafe { nix::unistd::fork() }.map_err(|error| system_error("fork", error))?;
+    let side = unsafe { nix::unistd::fork() };
+    if side.is_ok_and(ForkResult::is_child) {
+        signals::forget_pending();
+    }
+    let side = mask.thread_set_mask().and(side).map_err(|error| system_error("fork", error))?;
     if side.is_child() {
         REGISTRY.with(|registry| registry.after_fork_in_child());
         fastrand::seed(seed);

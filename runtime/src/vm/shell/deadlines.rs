@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use foldhash::HashSet;
 use nix::unistd::Pid;
 use shino_sys::signals::Alarm;
-use shino_sys::{process_tree, system_error};
+use shino_sys::{process_tree, stream, system_error};
 
 use crate::error::{Exception, Result, Unwind};
 use crate::value::{Symbol, Value};
@@ -84,6 +84,8 @@ impl Deadlines {
 }
 
 pub(crate) fn with_timeout(vm: &Vm, limit: Duration, thunk: &Value) -> Result {
+    // Only the block's own output may be given up when the time is over.
+    vm.flush_output()?;
     let deadlines = &vm.shell.deadlines;
     let deadline = Deadline { due: Instant::now() + limit, state: State::Running, children: HashSet::default() };
     deadlines.stack.borrow_mut().push(deadline);
@@ -102,6 +104,7 @@ pub(crate) fn with_timeout(vm: &Vm, limit: Duration, thunk: &Value) -> Result {
         return Err(expiry());
     }
     vm.shell.jobs.forget_abandoned();
+    stream::drop_blocked_output();
     let detail = format!("the time limit of {} s has passed", limit.as_secs_f64());
     Err(Exception::new(Symbol::named("timeout-error").into(), detail.as_str().into()).into())
 }

@@ -90,6 +90,11 @@ pub(crate) fn launching(start: impl FnOnce() -> nix::Result<Pid>) -> nix::Result
     started
 }
 
+/// Drops the signals that have been noted. A request for a safepoint stands.
+pub(crate) fn forget_pending() {
+    PENDING.fetch_and(bit(SAFEPOINT), Ordering::SeqCst);
+}
+
 /// Makes all running code stop at its next call or loop, on every thread.
 pub fn request_safepoint() {
     mark_pending(SAFEPOINT);

@@ -43,7 +43,7 @@ use self::lines::LineFormat;
 pub use self::open::OpenOptions;
 use self::output::Output;
 pub(crate) use self::output::flush_before_dying;
-pub use self::output::{flush_all, raise_deferred_error, write_trace};
+pub use self::output::{drop_blocked_output, flush_all, raise_deferred_error, write_trace};
 pub use self::port::{AsPort, Port};
 pub(crate) use self::registry::REGISTRY;
 pub use self::variables::StreamVariables;

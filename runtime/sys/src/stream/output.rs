@@ -75,6 +75,15 @@ fn write_when_ready(descriptor: BorrowedFd<'_>, bytes: &[u8]) -> io::Result<usiz
 
 /// Writes what it can of all waiting output, without waiting long and without allocating.
 pub(crate) fn flush_before_dying() {
+    flush_briefly(|_| true);
+}
+
+/// Gives up the output for pipes that stay full, but for the shell's own streams. A later flush would wait for ever.
+pub fn drop_blocked_output() {
+    flush_briefly(|stream| !stream.is_standard && stream.file().kind == libc::S_IFIFO);
+}
+
+fn flush_briefly(is_due: impl Fn(&Stream) -> bool) {
     let flush = |stream: Rc<Stream>| {
         let (mut output, descriptor) = (stream.output.try_borrow_mut().ok()?, stream.writer().ok()?);
         let buffer = std::mem::take(&mut output.buffer);
@@ -88,7 +97,7 @@ pub(crate) fn flush_before_dying() {
     };
     REGISTRY.with(|registry| {
         let Ok(unflushed) = registry.unflushed.try_borrow() else { return };
-        for stream in unflushed.iter().filter_map(Weak::upgrade) {
+        for stream in unflushed.iter().filter_map(Weak::upgrade).filter(|stream| is_due(stream)) {
             flush(stream);
         }
     });
