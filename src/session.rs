@@ -244,7 +244,7 @@ impl Session<'_> {
         self.dump(&forms, language);
         match language {
             Language::Shino(syntax) => {
-                let syntax = syntax.or_else(|| Syntax::of_script(&source.text)).unwrap_or(Syntax::Shell);
+                let syntax = Syntax::for_text(syntax, &source.text);
                 self.vm.lint_as(syntax, &forms).iter().for_each(|warning| diagnostics::warning(self.vm, warning))
             }
             Language::Lisp(_) => {}

@@ -35,6 +35,11 @@ impl Syntax {
             .map(|first| if b"(;".contains(first) { Self::Core } else { Self::Shell })
     }
 
+    /// The syntax that a text is read in: the one that was chosen, or else the one that it tells.
+    pub fn for_text(chosen: Option<Self>, text: &[u8]) -> Self {
+        chosen.or_else(|| Self::of_script(text)).unwrap_or(Self::Shell)
+    }
+
     /// The syntax of a `-c` text. Other tools pass lines such as `(cd a && make); echo done`.
     pub fn of_argument(text: &[u8]) -> Option<Self> {
         let line = text.trim_ascii();

@@ -1,6 +1,6 @@
 //! Macro expansion, outside-in. It never changes its input, and gives back the same cells where nothing expands.
 
-use super::{Context, check_nesting, special_of};
+use super::{Context, check_nesting, is_macro, special_of};
 use crate::code::Special;
 use crate::error::{ErrorKind, Result};
 use crate::limits;
@@ -38,7 +38,7 @@ impl Expander<'_> {
     fn macro_call(&self, call: &Pair) -> Result<Option<Value>> {
         let Some(name) = call.head().as_symbol() else { return Ok(None) };
         let function = self.context.function(name);
-        if !function.as_pair().is_some_and(|lambda| lambda.head().is_named("mac")) {
+        if !is_macro(&function) {
             return Ok(None);
         }
         let Some(operands) = call.rest().proper_list() else { return Ok(None) };

@@ -70,3 +70,8 @@ pub(crate) fn primitive_of(operator: &Value) -> Option<&'static Primitive> {
 pub(crate) fn special_of(operator: &Value) -> Option<Special> {
     primitive_of(operator)?.special()
 }
+
+/// Whether the content of a function slot is a macro.
+pub(crate) fn is_macro(function: &Value) -> bool {
+    function.as_pair().is_some_and(|lambda| lambda.head().is_named("mac"))
+}

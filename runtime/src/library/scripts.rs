@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use shino_sys::{io_error, path_of};
 
 use super::builtins::read;
-use super::sugar::statements::{is_true, position_from};
+use super::sugar::statements::position_from;
 use crate::code::{Inline, Purpose};
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::value::Value;
 use crate::vm::Vm;
+use crate::vm::interp::operations::is_true;
 
 fn path_at(vm: &Vm, position: &Value) -> Option<PathBuf> {
     vm.files.path_at(position_from(position)?)

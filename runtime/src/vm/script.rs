@@ -112,7 +112,7 @@ impl Vm {
 
     /// Reads every form of a source, or gives every error in it. With no syntax given, its first character decides.
     pub fn read(&self, source: &Source, syntax: Option<Syntax>) -> Forms {
-        if syntax.or_else(|| Syntax::of_script(&source.text)) == Some(Syntax::Core) {
+        if Syntax::for_text(syntax, &source.text) == Syntax::Core {
             let reader = CoreReader::new(&source.text, source.start(), &Symbol::intern, self.options().compat);
             read_all(reader, CoreReader::next_form, CoreReader::recover)
         } else {
@@ -132,7 +132,7 @@ impl Vm {
 
     /// Takes note of the forms of a text that is about to run, and reports the slips that they show.
     pub fn review(&self, source: &Source, forms: &mut Vec<Form>, syntax: Option<Syntax>, origin: Origin) -> Result<()> {
-        let syntax = syntax.or_else(|| Syntax::of_script(&source.text)).unwrap_or(Syntax::Shell);
+        let syntax = Syntax::for_text(syntax, &source.text);
         (self.namespace.library.review)(self, source, forms, syntax, origin)
     }
 

@@ -8,6 +8,7 @@ use std::fmt::Display;
 use foldhash::{HashMap, HashSet};
 
 use super::Vm;
+use super::interp::operations::is_true;
 use crate::error::{ErrorKind, Result, Unwind};
 use crate::source::Position;
 use crate::value::{Symbol, Types, Value};
@@ -64,7 +65,8 @@ slips! {
     RETURNS_FLAG "return-flag" Always
         "{} is tested, but it ends in this value, which succeeds even if it is false or null"
         "end it in a test of the value: is-true VALUE"
-        "this function" "echo (filter (fn (u) { $u.on }) (list (dict on false)))" "echo (filter (fn (u) { is-true $u.on }) (list (dict on false)))";
+        "this function" "echo (filter (fn (u) { $u.on }) (list (dict on false)))"
+        "echo (filter (fn (u) { is-true $u.on }) (list (dict on false)))";
     STORES_COMPARISON "stored-test" Always
         "this stores the last operand of {}, and not its result"
         "write (bool TEST), which gives true or false"
@@ -262,7 +264,7 @@ impl Condition {
         match self {
             Self::RunsProgram(name) => is_program(name),
             Self::SplicesText(name) => value.types().meets(Types::TEXT | Types::NUMBER) && is_program(name),
-            Self::GivesNo => matches!(value.as_bytes(), Some(b"false" | b"null")),
+            Self::GivesNo => !value.is_nil() && !is_true(value),
         }
     }
 }

@@ -179,7 +179,7 @@ impl Generator<'_> {
     fn replace_if(&mut self, subject: &Expr, types: Types, constant: &Expr, dst: Operand, then: Then) {
         let end = self.label();
         self.expr(subject, dst, Then::Ignore);
-        self.branch(Op::HasType, dst.kept(), Operand::None, false, end).index = types.bits().into();
+        self.branch_on_type(dst, types, false, end);
         self.expr(constant, dst, Then::Ignore);
         self.place(end);
         self.finish(Known::SUCCESS, dst, then);
@@ -277,7 +277,7 @@ impl Generator<'_> {
         self.place(entered);
         self.resume_point(ResumePoint::Handler(id));
         self.expr(cleanup, Operand::None, Then::Statement);
-        self.branch(Op::HasType, unwinding.kept(), Operand::None, true, done).index = Types::NIL.bits().into();
+        self.branch_on_type(unwinding, Types::NIL, true, done);
         self.call_internal((id, CallRole::Main), Operand::None, Internal::ResumeUnwinding, &[unwinding]);
         self.place(done);
         self.finish(Known::Saved(status), dst, then);

@@ -8,10 +8,6 @@ use crate::code::{CallArgument, CallRole, Internal, Op, Operand};
 use crate::value::{Types, Value};
 
 impl Generator<'_> {
-    fn branch_on_type(&mut self, value: Operand, types: Types, when: bool, target: Label) {
-        self.branch(Op::HasType, value.kept(), Operand::None, when, target).index = types.bits().into();
-    }
-
     pub(super) fn field(&mut self, id: FormId, field: &Field, joining: Joining, dst: Operand, then: Then) {
         if field.keys.is_empty() {
             return self.expr(&field.record, dst, then);

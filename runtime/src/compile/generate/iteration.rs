@@ -138,7 +138,7 @@ impl Generator<'_> {
     }
 
     fn jump_unless_counting(&mut self, cursor: Cursor, target: Label) {
-        self.branch(Op::HasType, cursor.state, Operand::None, false, target).index = Types::INT.bits().into();
+        self.branch_on_type(cursor.state, Types::INT, false, target);
     }
 
     fn take_item(&mut self, name: Symbol, over: &Iteration, cursor: Cursor, done: Label) {

@@ -25,7 +25,7 @@ use crate::code::{
 };
 use crate::error::Status;
 use crate::source::Position;
-use crate::value::{Symbol, Value};
+use crate::value::{Symbol, Types, Value};
 
 /// Stands for a `Pc` until generation ends.
 type Label = u32;
@@ -205,6 +205,11 @@ impl<'a> Generator<'a> {
         let instruction = self.emit(op, Operand::None, a, b);
         (instruction.when, instruction.target) = (when, target);
         instruction
+    }
+
+    /// Leaves the operand in use.
+    fn branch_on_type(&mut self, value: Operand, types: Types, when: bool, target: Label) {
+        self.branch(Op::HasType, value.kept(), Operand::None, when, target).index = types.bits().into();
     }
 
     fn jump(&mut self, target: Label) {

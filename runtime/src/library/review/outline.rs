@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use crate::code::{AsCode, Primitive, Special};
+use crate::compile::is_macro;
 use crate::library::options;
 use crate::value::{Flag, Symbol, Value, wildcard};
 use crate::vm::Vm;
@@ -115,10 +116,9 @@ pub(super) fn outline(vm: &Vm, form: &Value, defined: &HashMap<Symbol, bool>) ->
         _ if name.is(Flag::Library) && own.is_none() => library_macro(name, &operands),
         _ => None,
     };
-    let is_macro = || own.unwrap_or_else(|| vm.function(name).as_pair().is_some_and(|it| it.head().is_named("mac")));
     match known {
         Some(construct) => construct,
-        None if is_macro() => Construct::Macro(operands),
+        None if own.unwrap_or_else(|| is_macro(&vm.function(name))) => Construct::Macro(operands),
         None => Construct::Call { operator, args: operands },
     }
 }

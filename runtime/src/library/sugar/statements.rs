@@ -1,17 +1,14 @@
 //! `local`, tests of values, process substitution, and the order of a command's words and its redirections.
 
 use crate::code::{Inline, Purpose, Role, Special};
-use crate::compile::{primitive_of, special_of};
+use crate::compile::{is_macro, primitive_of, special_of};
 use crate::error::{Outcome, Result, expected};
 use crate::library::special_forms::not_a_function;
 use crate::source::Position;
 use crate::value::{Symbol, Types, Value};
+use crate::vm::interp::operations::is_true;
 use crate::vm::slips::FINDS_FALSE;
 use crate::vm::{Vm, shell};
-
-pub(in crate::library) fn is_true(value: &Value) -> bool {
-    !value.is_nil() && !matches!(value.as_bytes(), Some(b"false" | b"null"))
-}
 
 /// The position that a macro has put into its expansion.
 pub(in crate::library) fn position_from(constant: &Value) -> Option<Position> {
@@ -19,8 +16,7 @@ pub(in crate::library) fn position_from(constant: &Value) -> Option<Position> {
 }
 
 fn takes_forms(vm: &Vm, operator: &Value) -> bool {
-    let is_macro = |name| vm.function(name).as_pair().is_some_and(|lambda| lambda.head().is_named("mac"));
-    special_of(operator).is_some() || operator.as_symbol().is_some_and(is_macro)
+    special_of(operator).is_some() || operator.as_symbol().is_some_and(|name| is_macro(&vm.function(name)))
 }
 
 /// Puts a variable in the place of a word, and gives the binding.

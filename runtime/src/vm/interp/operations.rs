@@ -84,6 +84,11 @@ pub fn compare(op: Op, a: &Value, b: &Value) -> Result<bool> {
     })
 }
 
+/// Whether a value succeeds as a test in shell syntax.
+pub fn is_true(value: &Value) -> bool {
+    !value.is_nil() && !matches!(value.as_bytes(), Some(b"false" | b"null"))
+}
+
 pub fn is_empty(value: &Value) -> bool {
     match value.types() {
         Types::NIL => true,

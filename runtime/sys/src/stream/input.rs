@@ -243,16 +243,9 @@ impl Port {
     pub fn read<T>(
         &self,
         safepoint: &dyn Safepoint,
-        mut take: impl FnMut(&[u8], bool) -> Option<(usize, T)>,
+        take: impl FnMut(&[u8], bool) -> Option<(usize, T)>,
     ) -> Result<Option<T>> {
-        let mut is_last = false;
-        loop {
-            let result = self.read_buffered(|unused| take(unused, is_last));
-            if result.is_some() || is_last {
-                return Ok(result);
-            }
-            is_last = self.meets_end(safepoint)?;
-        }
+        self.read_refilling(take, || self.meets_end(safepoint))
     }
 
     /// As `read`, for a `take` that starts afresh each time. To keep that linear, it is shown a large record again only
@@ -261,16 +254,11 @@ impl Port {
     pub fn read_record<T>(
         &self,
         safepoint: &dyn Safepoint,
-        mut take: impl FnMut(&[u8], bool) -> Option<(usize, T)>,
+        take: impl FnMut(&[u8], bool) -> Option<(usize, T)>,
     ) -> Result<Option<T>> {
-        let mut is_last = false;
-        loop {
-            let result = self.read_buffered(|unused| take(unused, is_last));
-            if result.is_some() || is_last {
-                return Ok(result);
-            }
+        self.read_refilling(take, || {
             let tried = self.stream.unused_bytes();
-            is_last = self.meets_end(safepoint)?;
+            let mut is_last = self.meets_end(safepoint)?;
             while !is_last
                 && tried > LARGE_RECORD
                 && self.stream.unused_bytes() < 2 * tried
@@ -278,6 +266,24 @@ impl Port {
             {
                 is_last = self.meets_end(safepoint)?;
             }
+            Ok(is_last)
+        })
+    }
+
+    /// `refill` reads more, and tells whether it has met the end.
+    #[inline(always)]
+    fn read_refilling<T>(
+        &self,
+        mut take: impl FnMut(&[u8], bool) -> Option<(usize, T)>,
+        refill: impl Fn() -> Result<bool>,
+    ) -> Result<Option<T>> {
+        let mut is_last = false;
+        loop {
+            let result = self.read_buffered(|unused| take(unused, is_last));
+            if result.is_some() || is_last {
+                return Ok(result);
+            }
+            is_last = refill()?;
         }
     }
 
