@@ -3,6 +3,8 @@
 // Each test crate uses a part of this.
 #![allow(dead_code)]
 
+pub mod tools;
+
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -19,6 +21,8 @@ use tempfile::TempDir;
 pub const SHINO: &str = env!("CARGO_BIN_EXE_shino");
 /// Interpreted, compiled with no feedback, and compiled with a little.
 pub const JIT_MODES: [&str; 3] = ["off", "eager", "2"];
+/// Where a sandbox finds programs.
+const SYSTEM_PATH: &str = "/usr/bin:/bin";
 
 /// Whether another command stands for `shino`. It may be an emulator, which is many times slower.
 pub fn is_emulated() -> bool {
@@ -92,7 +96,7 @@ impl Sandbox {
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new("/bin/sh");
         command.args(["-c", line]).current_dir(self.folder()).env_clear();
-        command.env("PATH", format!("{}:/usr/bin:/bin", self.root.path().join("bin").display()));
+        command.env("PATH", format!("{}:{SYSTEM_PATH}", self.root.path().join("bin").display()));
         command
             .env("HOME", self.folder())
             .env("LC_ALL", "C.UTF-8")
