@@ -10,7 +10,7 @@ use nix::sys::signal::Signal;
 use shino_runtime::reader::Syntax;
 use shino_runtime::source::Source;
 use shino_runtime::value::Style;
-use shino_runtime::{Origin, Outcome, Result, Status, Symbol, Unwind, Value, Vm};
+use shino_runtime::{Origin, Outcome, Result, Status, Symbol, Unwind, Value, Vm, display};
 
 use self::editor::{Editor, Line};
 use crate::diagnostics::{self, say};
@@ -117,7 +117,9 @@ impl Prompt<'_> {
                 other => (other.run_form(self.vm, form, previous)?, false),
             };
             if let Language::Lisp(dialect) = self.language {
-                self.vm.write_bytes(&[&dialect.show(self.vm, &self.last.value)?[..], b"\n"].concat())?;
+                let text = dialect.show(self.vm, &self.last.value)?;
+                let text = if self.vm.output_size().is_some() { display::harmless_lines(&text).into() } else { text };
+                self.vm.write_bytes(&[&text[..], b"\n"].concat())?;
             } else if index + 1 == forms.len() {
                 let has_run_a_command = self.vm.commands_run() != commands;
                 self.show(is_for_effect || (has_run_a_command && self.last.value.as_int() == Some(0)))?;
@@ -134,8 +136,13 @@ impl Prompt<'_> {
         match status {
             Status::CommandFailure => diagnostics::failure(format_args!("exit code {value:?}")),
             Status::Failure | Status::TestFailure if is_noise => diagnostics::failure("failed"),
-            Status::Failure | Status::TestFailure => diagnostics::failure(format_args!("failed: {value:?}")),
+            Status::Failure | Status::TestFailure => {
+                diagnostics::failure(format_args!("failed: {}", display::harmless(value.brief().as_bytes())));
+            }
             Status::Success if is_noise => {}
+            Status::Success if let Some(size) = self.vm.output_size() => {
+                self.vm.write_bytes(display::shown(value, size)?.as_bytes())?;
+            }
             Status::Success => {
                 let mut text = Vec::new();
                 if !value.show(Style::Readable, SHOWN, &mut text) {

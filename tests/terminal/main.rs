@@ -3,6 +3,7 @@
 mod screen;
 #[path = "../support/mod.rs"]
 mod support;
+mod values;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;

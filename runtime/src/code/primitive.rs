@@ -150,6 +150,8 @@ pub(crate) enum Role {
     WrapsThunk,
     /// It runs a file, which may define any name.
     LoadsCode,
+    /// It may set any variable.
+    SetsVariables,
 }
 
 /// What a primitive is called for.

@@ -72,6 +72,7 @@ mod control;
 mod csv;
 mod dates;
 mod decimal;
+pub mod display;
 mod elements;
 mod encoding;
 mod feed;

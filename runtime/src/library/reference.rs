@@ -1,6 +1,7 @@
 //! The documentation of the library, as its declarations give it.
 
 use crate::library::LIBRARY;
+use crate::library::width::filled;
 use crate::value::Symbol;
 use crate::vm::Vm;
 
@@ -68,27 +69,47 @@ impl Entry {
     }
 }
 
-/// What `help` prints, or why it has nothing.
+/// The parts of a form between which a line may break. A blank inside quotes is no such place.
+fn breakable(form: &str) -> Vec<&str> {
+    let (mut quote, mut is_escaped) = (None, false);
+    let is_break = |c| {
+        match (quote, c) {
+            _ if std::mem::take(&mut is_escaped) => return false,
+            (None | Some('"'), '\\') => is_escaped = true,
+            (None, '"' | '\'') => quote = Some(c),
+            _ => quote = quote.filter(|&open| open != c),
+        }
+        c == ' ' && quote.is_none()
+    };
+    form.split(is_break).collect()
+}
+
+/// What `help` prints, or why it has nothing. Only for a terminal are the lines filled anew.
 pub(crate) fn help(vm: &Vm, name: Option<&str>) -> Result<String, String> {
+    let columns = vm.output_size().map(|size| size.columns);
+    let fit = |text: &str, indentation: usize, words: fn(&str) -> Vec<&str>| match columns {
+        Some(columns) => filled(words(text), indentation, columns),
+        None => text.lines().map(|line| format!("{:indentation$}{line}\n", "")).collect(),
+    };
+    let prose = |text: &str, indentation| fit(text, indentation, |text| text.split_whitespace().collect());
     let Some(name) = name else {
         let list = |(topic, entries): (&str, Vec<Entry>)| {
             let names: Vec<_> = entries.iter().map(|entry| entry.names[0]).collect();
-            format!("{topic}\n{}", names.chunks(8).map(|line| format!("  {}\n", line.join(" "))).collect::<String>())
+            let lines: Vec<_> = names.chunks(8).map(|line| line.join(" ")).collect();
+            format!("{topic}\n{}", prose(&lines.join("\n"), 2))
         };
-        return Ok(topics()
-            .into_iter()
-            .map(list)
-            .chain(["\nhelp NAME tells more. Examples are in core syntax.\n".into()])
-            .collect());
+        let topics: String = topics().into_iter().map(list).collect();
+        return Ok(format!("{topics}\n{}", prose("help NAME tells more. Examples are in core syntax.", 0)));
     };
     let entries = entries();
     if let Some(entry) = entries.iter().find(|entry| entry.names.contains(&name)) {
-        let (description, (form, value)) =
-            ((entry.description.clone() + &entry.other_names("")).replace('\n', "\n  "), entry.example);
-        return Ok(format!("{}\n  {description}\n\nExample:\n  {form}\n  => {value}\n", entry.call()));
+        let (call, description) =
+            (prose(&entry.call(), 0), prose(&(entry.description.clone() + &entry.other_names("")), 2));
+        let (form, value) = (fit(entry.example.0, 2, breakable), fit(&format!("=> {}", entry.example.1), 2, breakable));
+        return Ok(format!("{call}{description}\nExample:\n{form}{value}"));
     }
     if let Some(params) = Symbol::find(name.as_bytes()).and_then(|name| vm.function(name).items().nth(1)) {
-        return Ok(format!("{name} is a function of your own, with the parameters {params:?}\n"));
+        return Ok(prose(&format!("{name} is a function of your own, with the parameters {params:?}"), 0));
     }
     let names = entries.iter().flat_map(|entry| &entry.names);
     let near: Vec<_> =

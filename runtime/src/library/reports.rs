@@ -11,7 +11,7 @@ use crate::limits::{self, check_size};
 use crate::value::{Dict, NotNumber, Types, Value};
 use crate::vm::Vm;
 
-const GAP: usize = 2;
+pub(super) const GAP: usize = 2;
 const BAR_COLUMNS: usize = 40;
 /// The blocks that fill from none to seven eighths of a column.
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
@@ -107,7 +107,7 @@ pub(super) fn column_names(rows: &[Value]) -> Vec<Value> {
     columns.iter().map(|(name, _)| name).collect()
 }
 
-fn table(rows: &[Value], names: &[Value]) -> Result<Value> {
+pub(super) fn table(rows: &[Value], names: &[Value]) -> Result<Value> {
     let cells = |values: &[Value]| values.iter().map(Cell::of).collect::<Result<Vec<_>>>();
     let cells_of = |row: &Value| match row.as_dict() {
         Some(row) => names.iter().map(|name| Cell::of(&row.get(name).flatten().unwrap_or_default())).collect(),

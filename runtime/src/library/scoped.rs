@@ -27,7 +27,7 @@ fn time_limit(given: &Value) -> Result<Duration> {
     Ok(Duration::from_secs_f64(seconds.clamp(0.0, CENTURY)))
 }
 
-fn make_temporary_folder() -> Result<PathBuf> {
+pub(super) fn make_temporary_folder() -> Result<PathBuf> {
     let setting = Symbol::named("TMPDIR").get();
     let parent = if is_empty(&setting) { "/tmp".into() } else { path_of(&setting)? };
     let made = std::path::absolute(parent.join("shino-XXXXXX")).and_then(|name| Ok(nix::unistd::mkdtemp(&name)?));

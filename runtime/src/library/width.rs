@@ -1,4 +1,4 @@
-//! How many columns a text takes on a terminal.
+//! How many columns a text takes on a terminal, and making it fit.
 
 use bstr::ByteSlice;
 use unicode_width::UnicodeWidthStr;
@@ -33,9 +33,41 @@ fn after_escape(text: &[u8]) -> &[u8] {
     }
 }
 
+/// The longest start of a text that takes no more columns than these.
+pub(super) fn start_within(text: &str, columns: usize) -> &str {
+    let ends: Vec<_> = text.char_indices().map(|(start, c)| start + c.len_utf8()).collect();
+    let fitting = ends.partition_point(|&end| text[..end].width() <= columns);
+    &text[..fitting.checked_sub(1).map_or(0, |last| ends[last])]
+}
+
+/// The words in lines of at most `columns`, each with its indentation and its newline. A word is never broken.
+pub(super) fn filled<'a>(words: impl IntoIterator<Item = &'a str>, indentation: usize, columns: usize) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in words {
+        match lines.last_mut().filter(|line| line.width() + 1 + word.width() <= columns) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(" ".repeat(indentation) + word),
+        }
+    }
+    lines.into_iter().map(|line| line + "\n").collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_start_has_whole_characters() {
+        assert_eq!(
+            [0, 1, 2, 3, 9].map(|columns| start_within("e\u{301}日本", columns)),
+            ["", "e\u{301}", "e\u{301}", "e\u{301}日", "e\u{301}日本"]
+        );
+    }
+
+    #[test]
+    fn lines_are_filled_but_words_stay_whole() {
+        assert_eq!(filled("a bb ccc overlong d".split(' '), 2, 6), "  a bb\n  ccc\n  overlong\n  d\n");
+    }
 
     #[test]
     fn width_is_what_a_terminal_shows() {

@@ -16,6 +16,8 @@ pub mod native;
 pub mod profile;
 #[forbid(unsafe_code)]
 mod script;
+#[forbid(unsafe_code)]
+mod sh_files;
 pub mod shell;
 #[forbid(unsafe_code)]
 pub mod slips;

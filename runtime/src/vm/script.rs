@@ -16,7 +16,7 @@ use crate::reader::{CoreReader, Declared, Form, ShellReader, Syntax, SyntaxError
 use crate::source::{self, Source};
 use crate::value::{Symbol, Value};
 use crate::vm::profile::Site;
-use crate::vm::{Origin, Vm};
+use crate::vm::{Origin, Vm, sh_files};
 
 /// Every form of a source, or every syntax error in it.
 pub type Forms = std::result::Result<Vec<Form>, Vec<SyntaxError>>;
@@ -178,7 +178,7 @@ impl Vm {
 
     /// Reads, reviews and runs a text that other code has loaded.
     pub(crate) fn run_source(&self, source: &Source) -> Result {
-        let mut forms = self.read(source, None).map_err(|errors| errors[0].raised_in(source))?;
+        let mut forms = self.read(source, None).map_err(|errors| sh_files::refusal(source, errors))?;
         self.review(source, &mut forms, None, Origin::Loaded)?;
         self.run_forms(forms)
     }

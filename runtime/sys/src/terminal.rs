@@ -54,6 +54,24 @@ pub fn has_hung_up(terminal: BorrowedFd<'_>) -> bool {
     poll(&mut polled, PollTimeout::ZERO) == Ok(1)
 }
 
+/// How much a terminal shows.
+#[derive(Clone, Copy)]
+pub struct Size {
+    /// Its width.
+    pub columns: usize,
+    /// Its height.
+    pub rows: usize,
+}
+
+/// The size of a terminal, or `None` for any other file. One that does not know its size has the usual one.
+pub fn size(terminal: BorrowedFd<'_>) -> Option<Size> {
+    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    // SAFETY: the call writes one `winsize`.
+    let is_terminal = unsafe { libc::ioctl(terminal.as_raw_fd(), libc::TIOCGWINSZ, &raw mut size) } == 0;
+    let or = |known: u16, usual| if known == 0 { usual } else { known.into() };
+    is_terminal.then(|| Size { columns: or(size.ws_col, 80), rows: or(size.ws_row, 24) })
+}
+
 /// The terminal of a shell that has job control.
 pub struct Terminal {
     descriptor: OwnedFd,

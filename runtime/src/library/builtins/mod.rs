@@ -7,6 +7,7 @@ mod options;
 mod outcome;
 mod read;
 mod running;
+mod source_sh;
 mod umask;
 mod variables;
 
@@ -23,7 +24,8 @@ use crate::vm::interp::splice;
 
 /// The built-in command of this name, if it acts on the shell itself, so that no program could stand in for it.
 fn shell_only(name: &[u8]) -> Option<&'static Primitive> {
-    let commands = [&CD, &EXPORT, &UNSET, &EXEC, &COMMAND, &SOURCE, &ALIAS, &UNALIAS, &TYPE, &UMASK, &control::EXIT];
+    let commands =
+        [&CD, &EXPORT, &UNSET, &EXEC, &COMMAND, &SOURCE, &SOURCE_SH, &ALIAS, &UNALIAS, &TYPE, &UMASK, &control::EXIT];
     commands.into_iter().find(|command| command.names().any(|known| known.as_bytes() == name))
 }
 
@@ -71,6 +73,13 @@ primitives!(
     /// > (source /dev/null) => ()
     #[primitive("source .", "PATH [ARG...]", effects(Anything), role(Role::LoadsCode), purpose(Purpose::Effect))]
     static SOURCE: Primitive = |vm, args| running::source(vm, args);
+
+    /// Runs a file of sh code, or after `-c` a text, in bash or else in sh. Then it takes over what the code has done to
+    /// the environment and the working folder, and gives its exit code. If the code defines `deactivate`, as a Python
+    /// venv does, the shell gets a `deactivate` that puts the variables back.
+    /// > (do (source-sh -c 'export N=$((6 * 7))') $N) => "42"
+    #[primitive("source-sh", "PATH [ARG...]", effects(Anything), role(Role::SetsVariables), purpose(Purpose::Effect))]
+    static SOURCE_SH: Primitive = |vm, args| source_sh::source_sh(vm, args);
 
     /// `alias NAME WORD...` makes NAME a function that runs a command with these first arguments. The command may be
     /// the program of the same name. `alias NAME='TEXT'` works as in sh, with TEXT in shell syntax. With only a name

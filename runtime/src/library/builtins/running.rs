@@ -1,5 +1,8 @@
 //! `exec` and `source`: other code in this process.
 
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
 use shino_sys::path_of;
 
 use super::lookup::paths_in;
@@ -35,10 +38,14 @@ fn run_script(vm: &Vm, script: &Value) -> Result {
         let text = vm.sources.add(&path.to_string_lossy(), text, 1);
         return vm.run_source(&text);
     }
-    let folders = Symbol::named("PATH").get();
-    let on_path = match folders.as_bytes() {
-        Some(folders) if !path.exists() => paths_in(folders, &script.expect_word()?),
+    vm.load(&find_script(path))
+}
+
+/// A name that is not in the working folder is looked for in the folders of `PATH`.
+pub(super) fn find_script(path: PathBuf) -> PathBuf {
+    let on_path = match Symbol::named("PATH").get().as_bytes() {
+        Some(folders) if !path.exists() => paths_in(folders, path.as_os_str().as_bytes()),
         _ => Vec::new(),
     };
-    vm.load(on_path.iter().find(|found| found.is_file()).unwrap_or(&path))
+    on_path.into_iter().find(|found| found.is_file()).unwrap_or(path)
 }

@@ -144,7 +144,7 @@ impl Review<'_> {
         let gives_value = primitive.purpose == Purpose::Value && primitive.effects != Effects::Anything;
         self.scope.summary.may_print |= primitive.purpose == Purpose::Output
             || primitive.effects == Effects::Anything && primitive.special().is_none();
-        self.loads += usize::from(primitive.role == Role::LoadsCode);
+        self.loads += usize::from(matches!(primitive.role, Role::LoadsCode | Role::SetsVariables));
         self.ends(
             site,
             match primitive.inline {

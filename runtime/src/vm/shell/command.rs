@@ -23,6 +23,11 @@ pub(crate) fn run_program(vm: &Vm, program: &Value, args: &[Value]) -> Result {
     }
 }
 
+/// Runs a program for a command that has more to do afterwards, so that it is never a final call. Gives its exit code.
+pub(crate) fn run_helper(vm: &Vm, program: &Value, args: &[Value]) -> Result<i32> {
+    wait_in_foreground(vm, start(vm, &mut prepare_launch(vm, program, args)?)?)
+}
+
 /// Replaces the shell with a program, or gives the error.
 pub(crate) fn replace_with_program(vm: &Vm, program: &Value, args: &[Value]) -> Box<Unwind> {
     prepare_launch(vm, program, args).map_or_else(|error| error, Launch::replace_shell)

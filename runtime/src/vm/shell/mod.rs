@@ -25,11 +25,12 @@ use std::fmt::Display;
 
 use nix::unistd::Pid;
 use shino_sys::folder::{self, Navigator};
-use shino_sys::stream::{self, StreamVariables};
+use shino_sys::stream::{self, AsPort, StreamVariables};
+use shino_sys::terminal::Size;
 use shino_sys::{Environment, Safepoint};
 
 pub use self::command::command_names;
-pub(crate) use self::command::{replace_with_program, run_program};
+pub(crate) use self::command::{replace_with_program, run_helper, run_program};
 use self::deadlines::Deadlines;
 pub(crate) use self::deadlines::with_timeout;
 use self::fork::FinalCall;
@@ -177,6 +178,11 @@ impl Vm {
             out.extend(bytes);
             Ok(())
         })
+    }
+
+    /// The size of the terminal, if `STDOUT` is one.
+    pub fn output_size(&self) -> Option<Size> {
+        self.names.streams[1].get().as_port()?.stream.terminal_size()
     }
 
     /// Writes all output that is waiting in buffers.

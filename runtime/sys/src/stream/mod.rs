@@ -167,6 +167,11 @@ impl Stream {
         self.writer().is_ok_and(|descriptor| descriptor.is_terminal())
     }
 
+    /// The size of the terminal that it is open on.
+    pub fn terminal_size(&self) -> Option<crate::terminal::Size> {
+        crate::terminal::size(self.writer().ok()?)
+    }
+
     /// Gives `true` once only. The first redirection to a file is usually its only one, and it closes right after.
     pub fn is_first_redirection(&self) -> bool {
         !self.was_redirected_to.replace(true)
