@@ -47,6 +47,10 @@ impl Host for Terminal {
         }
     }
 
+    fn history_file(&self) -> Option<std::path::PathBuf> {
+        prompt::history_file(Language::Shino(None))
+    }
+
     fn bytecode_generated(&self, vm: &Vm, lambda: &Lambda, code: &Code) {
         self.inspection.bytecode_generated(vm, lambda, code);
     }

@@ -30,7 +30,7 @@ pub mod jit;
 mod library;
 mod vm;
 
-pub use library::{display, reference};
+pub use library::{display, interactive, reference};
 pub use shino_reader as reader;
 pub use shino_value as value;
 pub use value::error::{self, ErrorKind, Exception, Outcome, Result, Status, Unwind};

@@ -7,44 +7,54 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use nu_ansi_term::{Color, Style};
 use reedline::{
-    ColumnarMenu, DefaultHinter, Emacs, KeyCode, KeyModifiers, MenuBuilder, PromptEditMode, PromptHistorySearch,
-    PromptHistorySearchStatus, Reedline, ReedlineEvent, ReedlineMenu, Signal, ValidationResult, Validator,
+    ColumnarMenu, EditCommand, MenuBuilder, PromptEditMode, PromptHistorySearch, PromptHistorySearchStatus,
+    PromptViMode, Reedline, ReedlineMenu, Signal, ValidationResult, Validator,
 };
+use shino_runtime::interactive::Key;
 use shino_runtime::{Result, Unwind, Vm};
-use shino_sys::{cause, terminal};
+use shino_sys::terminal;
 
+use super::actions::MENU;
 use super::completion::Completer;
+use super::draft::Draft;
 use super::highlighting::Highlighter;
-use super::history::History;
-use super::{hang_up, is_unfinished};
-use crate::diagnostics::{say, wants_colour};
-use crate::folders;
+use super::history::{self, Recall, Suggestion};
+use super::hooks::stops_command;
+use super::keymap::Request;
+use super::typeahead::Keyboard;
+use super::{designators, hang_up, indentation, unfinished_at};
+use crate::diagnostics::{self, say, wants_colour};
 use crate::language::Language;
 
 const CONTINUATION: &str = "... ";
-const MENU: &str = "completion";
+const ERASE_ROW_ABOVE: &[u8] = b"\x1b[A\x1b[K";
 /// How soon a signal is noticed while the editor waits for a key.
 const SIGNAL_DELAY: Duration = Duration::from_millis(200);
 
 pub enum Line {
     Text(String),
-    Nothing,
+    /// The user has given the line up.
+    Dropped,
+    /// Other code has run, and the same line goes on at the next `read`.
+    Paused,
     End,
 }
 
 pub struct Editor {
     reedline: Option<Reedline>,
+    keyboard: Keyboard,
     language: Language,
     has_hung_up: Arc<AtomicBool>,
+    /// The function of a key has asked for the line to be entered.
+    must_run: bool,
 }
 
 struct Checker(Language);
 
 impl Validator for Checker {
     fn validate(&self, line: &str) -> ValidationResult {
-        if is_unfinished(Vm::current(), line, self.0) {
+        if unfinished_at(Vm::current(), line, self.0).is_some() {
             ValidationResult::Incomplete
         } else {
             ValidationResult::Complete
@@ -52,11 +62,19 @@ impl Validator for Checker {
     }
 }
 
-struct Text<'a>(&'a str);
+/// The text of a prompt, whose last line starts with vi's mode.
+struct Text<'a>(&'a str, &'a Keyboard);
 
 impl reedline::Prompt for Text<'_> {
     fn render_prompt_left(&self) -> Cow<'_, str> {
-        self.0.into()
+        let mode = match self.1.lock().keymap.mode() {
+            PromptEditMode::Vi(PromptViMode::Insert) => "[I] ",
+            PromptEditMode::Vi(PromptViMode::Normal) => "[N] ",
+            PromptEditMode::Vi(PromptViMode::Visual) => "[V] ",
+            _ => return self.0.into(),
+        };
+        let (above, last) = self.0.split_at(self.0.rfind('\n').map_or(0, |end| end + 1));
+        format!("{above}{mode}{last}").into()
     }
 
     fn render_prompt_right(&self) -> Cow<'_, str> {
@@ -77,37 +95,19 @@ impl reedline::Prompt for Text<'_> {
     }
 }
 
-fn open_history(language: Language) -> std::result::Result<History, String> {
-    let folder = folders::state().ok_or("HOME is not set")?;
-    let path = folder.join(match language {
-        Language::Shino(_) => "history".into(),
-        Language::Lisp(dialect) => format!("history.{}", dialect.name),
-        Language::Lunar => "history.lunar".into(),
-    });
-    History::open(&path).map_err(|error| format!("{}: {}", path.display(), cause(&error)))
-}
-
 /// The editor gives up its line when `has_hung_up` is set.
-fn line_editor(language: Language, has_hung_up: Arc<AtomicBool>) -> Reedline {
-    let history = open_history(language).unwrap_or_else(|why| {
-        say(format_args!("shino: history will not be saved: {why}"));
-        History::default()
-    });
-    let mut keys = reedline::default_emacs_keybindings();
-    let complete = ReedlineEvent::UntilFound(vec![ReedlineEvent::Menu(MENU.into()), ReedlineEvent::MenuNext]);
-    keys.add_binding(KeyModifiers::NONE, KeyCode::Tab, complete);
-    keys.add_binding(KeyModifiers::SHIFT, KeyCode::BackTab, ReedlineEvent::MenuPrevious);
+fn line_editor(language: Language, keyboard: Keyboard, has_hung_up: Arc<AtomicBool>) -> Reedline {
     let must_break = Arc::new(AtomicBool::new(false));
     Reedline::create()
-        .with_edit_mode(Box::new(Emacs::new(keys)))
+        .with_edit_mode(Box::new(keyboard.clone()))
         .with_validator(Box::new(Checker(language)))
         .with_highlighter(Box::new(Highlighter(language)))
-        .with_hinter(Box::new(DefaultHinter::default().with_style(Style::new().fg(Color::DarkGray))))
+        .with_hinter(Box::new(Suggestion::default()))
         .with_completer(Box::new(Completer))
         .with_menu(ReedlineMenu::EngineCompleter(Box::new(ColumnarMenu::default().with_name(MENU).with_marker(""))))
         .with_quick_completions(true)
         .with_partial_completions(true)
-        .with_history(Box::new(history))
+        .with_history(Box::new(Recall))
         .with_ansi_colors(wants_colour())
         .use_bracketed_paste(true)
         .with_break_signal(must_break.clone())
@@ -115,42 +115,133 @@ fn line_editor(language: Language, has_hung_up: Arc<AtomicBool>) -> Reedline {
         .with_idle_callback(Box::new(move || {
             let is_due = has_hung_up.load(Ordering::Relaxed) || Vm::current().has_signal_to_handle();
             must_break.store(is_due, Ordering::Relaxed);
+            keyboard.lock().begin_batch();
         }))
 }
 
+/// Puts the previous command in place of `!!`, and records the line.
+fn entered(vm: &Vm, mut line: String, language: Language) -> Line {
+    if language.is_shell() && !designators::find(&line).is_empty() {
+        let Some(previous) = vm.history().borrow().recent().next().map(String::from) else {
+            say("shino: there is no previous command for !! or !$; in single quotes they are text");
+            return Line::Dropped;
+        };
+        line = designators::expand(&line, &previous);
+        say(&line);
+    }
+    history::record(vm, &line);
+    Line::Text(line)
+}
+
 impl Editor {
-    pub fn new(language: Language) -> Self {
+    pub fn new(vm: &Vm, language: Language) -> Self {
         let is_capable = io::stdin().is_terminal() && io::stdout().is_terminal() && io::stderr().is_terminal();
         let is_dumb = std::env::var_os("TERM").is_none_or(|term| term == "dumb");
-        let has_hung_up = Arc::new(AtomicBool::new(false));
-        let reedline = (is_capable && !is_dumb).then(|| line_editor(language, has_hung_up.clone()));
-        Self { reedline, language, has_hung_up }
+        let (keyboard, has_hung_up) = (Keyboard::default(), Arc::new(AtomicBool::new(false)));
+        let reedline = (is_capable && !is_dumb).then(|| {
+            history::open(vm, language);
+            line_editor(language, keyboard.clone(), has_hung_up.clone())
+        });
+        Self { reedline, keyboard, language, has_hung_up, must_run: false }
     }
 
     pub fn read(&mut self, vm: &Vm, prompt: &str) -> Result<Line> {
-        let Some(editor) = &mut self.reedline else { return self.read_plainly(vm, prompt) };
-        let Ok(edited) = hang_up::watching(&self.has_hung_up, || editor.read_line(&Text(prompt))) else {
-            return self.read_plainly(vm, prompt);
+        let line = loop {
+            let must_run = std::mem::take(&mut self.must_run);
+            let Some(signal) = self.edit(vm, prompt, must_run)? else { return self.read_plainly(vm, prompt) };
+            let request = self.keyboard.lock().keymap.request.take_if(|_| matches!(signal, Signal::HostCommand(_)));
+            match (signal, request) {
+                (_, Some(Request::Indent)) => self.indent(vm),
+                (_, Some(Request::EditElsewhere)) => break self.hand_over(vm, |draft| draft.edited_elsewhere(vm))?,
+                (_, Some(Request::Call(keys))) => {
+                    let function = Key::binding(vm, &keys).unwrap_or_default();
+                    break self.hand_over(vm, |draft| draft.passed_to(vm, &function))?;
+                }
+                (Signal::Success(line), _) => break entered(vm, line, self.language),
+                (Signal::CtrlC(_), _) => break Line::Dropped,
+                (Signal::CtrlD, _) => break Line::End,
+                _ => break Line::Paused,
+            }
         };
+        if !matches!(line, Line::Paused) {
+            self.keyboard.lock().keymap.begin_line();
+        }
+        vm.run_signal_handlers().map(|()| line)
+    }
+
+    /// Runs reedline, which with `accepts` enters the line and reads no key. Gives `None` if it cannot run.
+    fn edit(&mut self, vm: &Vm, prompt: &str, accepts: bool) -> Result<Option<Signal>> {
+        let Some(editor) = self.reedline.take() else { return Ok(None) };
+        let editor = self.reedline.insert(editor.with_immediately_accept(accepts));
+        let read = || editor.read_line(&Text(prompt, &self.keyboard));
+        let Ok(edited) = hang_up::watching(&self.has_hung_up, read) else { return Ok(None) };
         if self.has_hung_up.load(Ordering::Relaxed) || terminal::has_hung_up(io::stdin().as_fd()) {
             // The signal itself goes only to the leader of the session, and a trap may have dealt with it.
             vm.run_signal_handlers()?;
             return Err(Box::new(Unwind::Signal(nix::sys::signal::Signal::SIGHUP)));
         }
-        let line = match edited {
-            Ok(Signal::Success(line)) => Line::Text(line),
-            Ok(Signal::CtrlD) => Line::End,
-            Ok(_) => Line::Nothing,
-            Err(_) => {
-                // The terminal does not answer the editor's questions.
-                self.reedline = None;
-                return Ok(Line::Nothing);
-            }
-        };
-        if let Err(error) = editor.sync_history() {
-            say(format_args!("shino: the history was not saved: {}", cause(&error)));
+        if edited.is_err() {
+            // The terminal does not answer the editor's questions.
+            self.reedline = None;
         }
-        vm.run_signal_handlers().map(|()| line)
+        Ok(edited.ok())
+    }
+
+    fn draft(&self) -> Draft {
+        let Some(editor) = &self.reedline else { return Draft::default() };
+        let (before, after) = editor.current_buffer_contents().split_at(editor.current_insertion_point());
+        Draft { before: before.into(), after: after.into(), must_run: false }
+    }
+
+    fn apply(&mut self, commands: &[EditCommand]) {
+        if let Some(editor) = &mut self.reedline {
+            editor.run_edit_commands(commands);
+        }
+    }
+
+    fn set_draft(&mut self, draft: &Draft) {
+        let cursor = EditCommand::MoveToPosition { position: draft.before.len(), select: false };
+        self.apply(&[EditCommand::Clear, EditCommand::InsertString(draft.text()), cursor]);
+    }
+
+    /// Indents the cursor's line, if that has just been begun.
+    fn indent(&mut self, vm: &Vm) {
+        let draft = self.draft();
+        let Some(text) = draft.before.strip_suffix('\n') else { return };
+        let culprit = unfinished_at(vm, text, self.language);
+        if let Some(blanks) = culprit.map(|at| indentation::after(text, at)).filter(|blanks| !blanks.is_empty()) {
+            self.apply(&[EditCommand::InsertString(blanks)]);
+            self.keyboard.lock().keymap.note_indentation();
+        }
+    }
+
+    /// Takes the prompt and the line off the screen, so that whatever runs next may print. Left to itself, reedline
+    /// would draw them again in the same place, over a line or two of output.
+    fn erase(&mut self, vm: &Vm) -> Result<()> {
+        self.apply(&[EditCommand::Clear]);
+        if let Some(Signal::Success(_)) = self.edit(vm, "", true)? {
+            let _ = io::stderr().write_all(ERASE_ROW_ABOVE);
+        }
+        Ok(())
+    }
+
+    /// Lets other code have the terminal and change the line. If that fails, the line stays as it was.
+    fn hand_over(&mut self, vm: &Vm, change: impl FnOnce(&Draft) -> Result<Draft>) -> Result<Line> {
+        let draft = self.draft();
+        self.erase(vm)?;
+        self.set_draft(&draft);
+        let changed = change(&draft);
+        let _ = vm.flush_output();
+        match changed.map_err(|unwinding| *unwinding) {
+            Ok(changed) => {
+                self.set_draft(&changed);
+                self.must_run = changed.must_run && unfinished_at(vm, &changed.text(), self.language).is_none();
+            }
+            Err(Unwind::Exception(exception)) => diagnostics::exception(vm, &exception),
+            Err(Unwind::Signal(signal)) if stops_command(signal) => {}
+            Err(ending) => return Err(ending.into()),
+        }
+        Ok(Line::Paused)
     }
 
     fn read_plainly(&self, vm: &Vm, mut prompt: &str) -> Result<Line> {
@@ -161,7 +252,7 @@ impl Editor {
                 return Ok(if text.is_empty() { Line::End } else { Line::Text(text) });
             };
             text += &String::from_utf8_lossy(&line);
-            if !is_unfinished(vm, &text, self.language) {
+            if unfinished_at(vm, &text, self.language).is_none() {
                 return Ok(Line::Text(text));
             }
             text.push('\n');

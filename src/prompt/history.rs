@@ -1,175 +1,139 @@
-//! The history and its file. reedline searches the entries; its own file handling would refuse a byte that is not
-//! UTF-8, and rewrite a full file in place.
+//! The history as the editor searches it: for Up, for Ctrl-R and for the grey suggestion.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, Permissions};
-use std::io::{self, Read, Write};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
-use std::path::{Path, PathBuf};
+use std::collections::HashSet;
+use std::path::PathBuf;
 
-use reedline::{FileBackedHistory, History as _, HistoryItem, HistoryItemId, HistorySessionId, SearchQuery};
+use nu_ansi_term::Color;
+use reedline::{
+    CommandLineSearch, HistoryItem, HistoryItemId, HistorySessionId, ReedlineError, ReedlineErrorVariants,
+    SearchDirection, SearchQuery,
+};
+use shino_runtime::Vm;
+use shino_sys::cause;
+use shino_sys::history::{Entry, History, contains_in_any_case};
 
-const CAPACITY: usize = 100_000;
-/// Stands in the file for a line break inside an entry.
-const LINE_BREAK: &str = "<\\n>";
-/// Commands may hold secrets, so only their owner may read them.
-const PRIVATE: u32 = 0o600;
+use crate::diagnostics::say;
+use crate::folders;
+use crate::language::Language;
 
-pub struct History {
-    entries: FileBackedHistory,
-    path: Option<PathBuf>,
-    /// The lines that the file does not have yet.
-    unwritten: String,
+pub fn history_file(language: Language) -> Option<PathBuf> {
+    Some(folders::state()?.join(match language {
+        Language::Shino(_) => "history".into(),
+        Language::Lisp(dialect) => format!("history.{}", dialect.name),
+        Language::Lunar => "history.lunar".into(),
+    }))
 }
 
-fn no_entries() -> FileBackedHistory {
-    FileBackedHistory::new(CAPACITY).unwrap_or_default()
+/// Makes the language's file the shell's history, or says why there is none.
+pub fn open(vm: &Vm, language: Language) {
+    let open =
+        |path: PathBuf| History::open(path.clone()).map_err(|why| format!("{}: {}", path.display(), cause(&why)));
+    let history = history_file(language).ok_or_else(|| "HOME is not set".into()).and_then(open);
+    vm.history().replace(history.unwrap_or_else(|why| {
+        say(format_args!("shino: history will not be saved: {why}"));
+        History::default()
+    }));
 }
 
-/// Opens the file and keeps other shells out of it, where the file system has locks.
-fn lock(path: &Path) -> io::Result<File> {
-    if let Some(folder) = path.parent() {
-        DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    }
-    loop {
-        let file = OpenOptions::new().read(true).append(true).create(true).mode(PRIVATE).open(path)?;
-        // The shell that had the lock may have put a new file in this one's place.
-        if file.lock().is_err() || file.metadata()?.ino() == path.metadata()?.ino() {
-            return Ok(file);
-        }
-    }
-}
-
-/// Writes beside the file and renames, so that a crash or a full disk leaves the old one whole.
-fn replace(path: &Path, text: &[u8]) -> io::Result<()> {
-    let path = path.canonicalize()?;
-    let draft = path.with_added_extension("new");
-    let mut file = OpenOptions::new().write(true).create(true).truncate(true).mode(PRIVATE).open(&draft)?;
-    let replaced = file.write_all(text).and_then(|()| file.sync_data()).and_then(|()| fs::rename(&draft, &path));
-    replaced.inspect_err(|_| _ = fs::remove_file(&draft))
-}
-
-/// Adds lines to the file, and gives its last `capacity` lines. If it gets more than those, it keeps only them.
-fn add_lines(path: &Path, lines: &[u8], capacity: usize) -> io::Result<Vec<u8>> {
-    let mut file = lock(path)?;
-    let mut text = Vec::new();
-    file.read_to_end(&mut text)?;
-    let stored = text.len();
-    if !text.is_empty() && !text.ends_with(b"\n") {
-        text.push(b'\n');
-    }
-    text.extend(lines);
-    let kept: usize = text.split_inclusive(|&byte| byte == b'\n').rev().take(capacity).map(<[u8]>::len).sum();
-    let start = text.len() - kept;
-    // A file that cannot be replaced grows, rather than lose an entry.
-    if !lines.is_empty() && (start == 0 || replace(path, &text[start..]).is_err()) {
-        file.write_all(&text[stored..])?;
-    }
-    Ok(text.split_off(start))
-}
-
-impl Default for History {
-    /// A history with no file.
-    fn default() -> Self {
-        Self { entries: no_entries(), path: None, unwritten: String::new() }
+/// Saves a line that is about to run.
+pub fn record(vm: &Vm, line: &str) {
+    let mut history = vm.history().borrow_mut();
+    history.begin_command(line);
+    if let Err(error) = history.sync() {
+        say(format_args!("shino: the history was not saved: {}", cause(&error)));
     }
 }
 
-impl History {
-    pub fn open(path: &Path) -> io::Result<Self> {
-        let mut history = Self { path: Some(path.into()), ..Self::default() };
-        history.sync()?;
-        if path.is_file() {
-            fs::set_permissions(path, Permissions::from_mode(PRIVATE))?;
-        }
-        Ok(history)
-    }
+/// What reedline walks. It only reads, as a line is recorded once `!!` in it has been expanded.
+pub struct Recall;
+
+fn unsupported<T>(feature: &'static str) -> reedline::Result<T> {
+    Err(ReedlineError(ReedlineErrorVariants::HistoryFeatureUnsupported { history: "shino", feature }))
 }
 
-impl reedline::History for History {
-    /// A command that starts with a blank is forgotten at once.
-    fn save(&mut self, item: HistoryItem) -> reedline::Result<HistoryItem> {
-        if item.command_line.starts_with(' ') {
-            return Ok(item);
-        }
-        let saved = self.entries.save(item)?;
-        if saved.id.is_some() && self.path.is_some() {
-            self.unwritten += &saved.command_line.replace('\n', LINE_BREAK);
-            self.unwritten.push('\n');
-        }
-        Ok(saved)
-    }
-
-    /// Writes this shell's new entries, and takes in those of other shells.
-    fn sync(&mut self) -> io::Result<()> {
-        let Some(path) = &self.path else { return Ok(()) };
-        let text = add_lines(path, self.unwritten.as_bytes(), CAPACITY)?;
-        self.unwritten.clear();
-        self.entries = no_entries();
-        for line in String::from_utf8_lossy(&text).trim_start_matches('\u{feff}').lines() {
-            let item = HistoryItem::from_command_line(line.replace(LINE_BREAK, "\n"));
-            self.entries.save(item).map_err(io::Error::other)?;
-        }
-        Ok(())
-    }
-
-    fn load(&self, id: HistoryItemId) -> reedline::Result<HistoryItem> {
-        self.entries.load(id)
+impl reedline::History for Recall {
+    /// Finds each command once, at its newest place. Up asks for a prefix, and gets any part, as in fish.
+    fn search(&self, query: SearchQuery) -> reedline::Result<Vec<HistoryItem>> {
+        let (part, typed) = match &query.filter.command_line {
+            Some(CommandLineSearch::Prefix(typed)) => (typed.as_str(), typed.as_str()),
+            Some(CommandLineSearch::Substring(part) | CommandLineSearch::Exact(part)) => (part.as_str(), ""),
+            None => ("", ""),
+        };
+        let (history, contains, mut seen) =
+            (Vm::current().history().borrow(), contains_in_any_case(part), HashSet::new());
+        let found = history
+            .entries()
+            .filter(|it| contains(&it.command) && it.command != typed && seen.insert(it.command.clone()));
+        let item = |entry: Entry<'_>| HistoryItem {
+            id: Some(HistoryItemId::new(entry.place as i64)),
+            ..HistoryItem::from_command_line(entry.command)
+        };
+        let start = query.start_id.map(|id| id.0 as usize);
+        let limit = query.limit.map_or(usize::MAX, |limit| limit as usize);
+        Ok(match query.direction {
+            SearchDirection::Backward => {
+                found.filter(|entry| start.is_none_or(|start| entry.place < start)).take(limit).map(item).collect()
+            }
+            SearchDirection::Forward => {
+                let newer: Vec<_> = found.take_while(|entry| start.is_none_or(|start| entry.place > start)).collect();
+                newer.into_iter().rev().take(limit).map(item).collect()
+            }
+        })
     }
 
     fn count(&self, query: SearchQuery) -> reedline::Result<i64> {
-        self.entries.count(query)
+        self.search(query).map(|found| found.len() as i64)
     }
 
-    fn search(&self, query: SearchQuery) -> reedline::Result<Vec<HistoryItem>> {
-        self.entries.search(query)
+    fn save(&mut self, item: HistoryItem) -> reedline::Result<HistoryItem> {
+        Ok(item)
     }
 
-    fn update(&mut self, id: HistoryItemId, updater: &dyn Fn(HistoryItem) -> HistoryItem) -> reedline::Result<()> {
-        self.entries.update(id, updater)
-    }
-
-    fn clear(&mut self) -> reedline::Result<()> {
-        self.entries.clear()
-    }
-
-    fn delete(&mut self, id: HistoryItemId) -> reedline::Result<()> {
-        self.entries.delete(id)
+    fn sync(&mut self) -> std::io::Result<()> {
+        Ok(())
     }
 
     fn session(&self) -> Option<HistorySessionId> {
         None
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_full_file_is_replaced_and_not_rewritten() {
-        let folder = tempfile::tempdir().unwrap();
-        let [link, target, old] = ["history", "target", "old"].map(|name| folder.path().join(name));
-        fs::write(&target, b"one\ntw\xe9\nthree").unwrap();
-        fs::hard_link(&target, &old).unwrap();
-        std::os::unix::fs::symlink(&target, &link).unwrap();
-
-        assert_eq!(add_lines(&link, b"four\n", 3).unwrap(), b"tw\xe9\nthree\nfour\n");
-        assert_eq!(fs::read(&target).unwrap(), b"tw\xe9\nthree\nfour\n");
-        assert_eq!(fs::read(&old).unwrap(), b"one\ntw\xe9\nthree");
-        assert_eq!(target.metadata().unwrap().mode() & 0o777, PRIVATE);
-        assert!(link.is_symlink());
+    fn load(&self, _: HistoryItemId) -> reedline::Result<HistoryItem> {
+        unsupported("loading")
     }
 
-    #[test]
-    fn shells_that_share_a_full_file_lose_no_new_entry() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = &folder.path().join("history");
-        fs::write(path, "old\n".repeat(40)).unwrap();
-        std::thread::scope(|scope| {
-            for _ in 0..4 {
-                scope.spawn(|| (0..10).for_each(|_| drop(add_lines(path, b"new\n", 40).unwrap())));
-            }
-        });
-        assert_eq!(fs::read_to_string(path).unwrap(), "new\n".repeat(40));
+    fn update(&mut self, _: HistoryItemId, _: &dyn Fn(HistoryItem) -> HistoryItem) -> reedline::Result<()> {
+        unsupported("updating")
+    }
+
+    fn clear(&mut self) -> reedline::Result<()> {
+        unsupported("clearing")
+    }
+
+    fn delete(&mut self, _: HistoryItemId) -> reedline::Result<()> {
+        unsupported("deleting")
+    }
+}
+
+/// The rest of the newest command that starts as the line does.
+#[derive(Default)]
+pub struct Suggestion(String);
+
+impl reedline::Hinter for Suggestion {
+    fn handle(&mut self, line: &str, _: usize, _: &dyn reedline::History, has_colour: bool, _: &str) -> String {
+        let rest = |entry: Entry<'_>| entry.command.strip_prefix(line).map(String::from);
+        let found = if line.is_empty() { None } else { Vm::current().history().borrow().entries().find_map(rest) };
+        self.0 = found.unwrap_or_default();
+        if has_colour && !self.0.is_empty() { Color::DarkGray.paint(&self.0).to_string() } else { self.0.clone() }
+    }
+
+    fn complete_hint(&self) -> String {
+        self.0.clone()
+    }
+
+    /// The next word, or the next part of a path.
+    fn next_hint_token(&self) -> String {
+        let ends_part = |c: char| c.is_whitespace() || c == '/';
+        let after = self.0.trim_start_matches(ends_part).trim_start_matches(|c| !ends_part(c));
+        self.0[..self.0.len() - after.len()].into()
     }
 }

@@ -1,52 +1,63 @@
 //! The prompt: reading commands interactively, and showing their results.
 
+mod actions;
 mod completion;
+mod designators;
+mod draft;
 mod editor;
 mod hang_up;
 mod highlighting;
 mod history;
+mod hooks;
+mod indentation;
+mod keymap;
+mod typeahead;
+
+use std::time::{Duration, Instant};
 
 use nix::sys::signal::Signal;
+use shino_runtime::interactive::Event;
 use shino_runtime::reader::Syntax;
 use shino_runtime::source::Source;
 use shino_runtime::value::Style;
 use shino_runtime::{Origin, Outcome, Result, Status, Symbol, Unwind, Value, Vm, display};
 
 use self::editor::{Editor, Line};
+pub use self::history::history_file;
+use self::hooks::{Hooks, stops_command};
 use crate::diagnostics::{self, say};
 use crate::language::Language;
 
 /// The most of a value that is shown, in bytes.
 const SHOWN: usize = 1 << 16;
-const PLAIN_PROMPT: &str = "shino> ";
 
-/// Whether more lines could complete a text.
-fn is_unfinished(vm: &Vm, text: &str, language: Language) -> bool {
-    language.read(vm, &Source::unplaced(format!("{text}\n").into())).is_err_and(|errors| errors[0].is_unfinished)
+/// If more lines could complete a text, the place of what is open in it.
+fn unfinished_at(vm: &Vm, text: &str, language: Language) -> Option<usize> {
+    let errors = language.read(vm, &Source::unplaced(format!("{text}\n").into())).err()?;
+    errors[0].is_unfinished.then_some(errors[0].offset)
 }
 
 struct Prompt<'a> {
     vm: &'a Vm,
     language: Language,
+    hooks: Hooks<'a>,
     /// What the last command gave.
     last: Outcome,
+    /// How long it took.
+    duration: Duration,
     lines: usize,
-    /// The `prompt` function that was last reported to be broken.
-    broken: Value,
+    /// The next prompt goes on with the line of the previous one.
+    is_paused: bool,
 }
 
 pub fn run(vm: &Vm, language: Option<Language>) -> Result {
     let language = language.filter(|language| !matches!(language, Language::Shino(None)));
     let language = language.unwrap_or(Language::Shino(Some(Syntax::Shell)));
-    let mut prompt = Prompt { vm, language, last: Outcome::NOTHING, lines: 0, broken: Value::NIL };
-    let (mut editor, mut was_warned) = (Editor::new(language), false);
+    let (hooks, duration) = (Hooks::new(vm), Duration::ZERO);
+    let mut prompt = Prompt { vm, language, hooks, last: Outcome::NOTHING, duration, lines: 0, is_paused: false };
+    let (mut editor, mut was_warned) = (Editor::new(vm, language), false);
     loop {
-        vm.jobs().end_command_line().iter().for_each(say);
-        let result = prompt.text().and_then(|text| match editor.read(vm, &text)? {
-            Line::Text(line) => prompt.run_line(&line),
-            Line::Nothing => Ok(()),
-            Line::End => Err(Box::new(Unwind::Exit(prompt.last.exit_code()))),
-        });
+        let result = prompt.prepare().and_then(|text| prompt.respond(editor.read(vm, &text)?));
         let Err(unwinding) = result.and_then(|()| vm.hand_over_streams()) else {
             was_warned = false;
             continue;
@@ -57,7 +68,7 @@ pub fn run(vm: &Vm, language: Option<Language>) -> Result {
                 say("There are stopped jobs; exit again to leave them.");
                 continue;
             }
-            Unwind::Signal(signal @ (Signal::SIGINT | Signal::SIGTSTP | Signal::SIGPIPE)) => {
+            Unwind::Signal(signal) if stops_command(signal) => {
                 (signal == Signal::SIGINT).then(|| say(""));
                 128 + signal as i32
             }
@@ -72,31 +83,48 @@ pub fn run(vm: &Vm, language: Option<Language>) -> Result {
 }
 
 impl Prompt<'_> {
-    /// What the `prompt` function prints and gives. It sees the last command's value as `$1`.
-    fn text(&mut self) -> Result<String> {
-        match self.language {
-            Language::Shino(_) => {}
-            Language::Lisp(dialect) => return Ok(format!("{}> ", dialect.name)),
-            Language::Lunar => return Ok("lunar> ".into()),
+    /// Takes the terminal back from whatever has run, and reports the jobs that have ended.
+    fn reclaim_terminal(&self) {
+        self.vm.jobs().end_command_line().iter().for_each(say);
+    }
+
+    /// Does all that comes before a prompt, and gives its text.
+    fn prepare(&mut self) -> Result<String> {
+        self.vm.history().borrow_mut().end_command();
+        self.reclaim_terminal();
+        Symbol::named("CMD_STATUS").set(Value::int(self.last.exit_code().into()));
+        Symbol::named("CMD_DURATION").set(Value::int(self.duration.as_millis() as i64));
+        let is_new = !std::mem::take(&mut self.is_paused);
+        if self.hooks.follow_folder()? || is_new {
+            self.hooks.run(Event::BeforePrompt, &[])?;
         }
-        let (vm, name) = (self.vm, Symbol::named("prompt"));
-        let function = vm.function(name);
-        if function.is(&self.broken) {
-            return Ok(PLAIN_PROMPT.into());
-        }
-        match vm.output_of(&function, [self.last.value.clone()]).map_err(|unwinding| *unwinding) {
-            Ok((outcome, printed)) => {
-                let text =
-                    [printed.strip_suffix(b"\n").unwrap_or(&printed), outcome.value.as_bytes().unwrap_or_default()]
-                        .concat();
-                return Ok(String::from_utf8_lossy(&text).into_owned());
+        let text = match self.language {
+            Language::Shino(_) => self.hooks.prompt(&self.last.value)?,
+            Language::Lisp(dialect) => format!("{}> ", dialect.name),
+            Language::Lunar => "lunar> ".into(),
+        };
+        self.reclaim_terminal();
+        Ok(text)
+    }
+
+    fn respond(&mut self, line: Line) -> Result<()> {
+        match line {
+            Line::Text(line) if line.trim().is_empty() => self.lines += line.lines().count(),
+            Line::Text(line) => {
+                if !self.hooks.run(Event::BeforeCommand, &[line.as_str().into()])? {
+                    self.last = Outcome::of_exit_code(128 + Signal::SIGINT as i32);
+                    return Ok(());
+                }
+                let start = Instant::now();
+                let result = self.run_line(&line);
+                self.duration = start.elapsed();
+                result?;
             }
-            Err(Unwind::Exception(exception)) => diagnostics::exception(vm, &exception),
-            Err(Unwind::Signal(signal)) if signal != Signal::SIGINT => return Err(Box::new(Unwind::Signal(signal))),
-            Err(_) => {}
+            Line::Dropped => {}
+            Line::Paused => self.is_paused = true,
+            Line::End => return Err(Box::new(Unwind::Exit(self.last.exit_code()))),
         }
-        self.broken = function;
-        Ok(PLAIN_PROMPT.into())
+        Ok(())
     }
 
     fn run_line(&mut self, line: &str) -> Result<()> {
@@ -110,6 +138,7 @@ impl Prompt<'_> {
         });
         self.language.review(self.vm, &source, &mut forms, Origin::Prompt)?;
         for (index, form) in forms.iter().enumerate() {
+            self.hooks.follow_folder()?;
             let (commands, previous) = (self.vm.commands_run(), std::mem::take(&mut self.last.value));
             let is_for_effect;
             (self.last, is_for_effect) = match self.language {

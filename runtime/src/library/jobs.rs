@@ -1,4 +1,4 @@
-//! Parsing the arguments of `kill`, `wait` and `jobs`.
+//! Parsing the arguments of `kill`, `wait`, `jobs` and `disown`.
 
 use nix::unistd::Pid;
 use shino_sys::signals::SignalNumber;
@@ -148,6 +148,15 @@ pub(super) fn list(vm: &Vm, args: &[Value]) -> Result {
         vm.write_bytes(format!("{line}\n").as_bytes())?;
     }
     Ok(outcome)
+}
+
+pub(super) fn disown(vm: &Vm, args: &[Value]) -> Result {
+    let (letters, names) = split_options(args);
+    if let Some(letter) = letters.iter().find(|letter| !b"ah".contains(letter)) {
+        return complain(vm, "disown", format_args!("there is no option -{}", letter.escape_ascii()), 2);
+    }
+    vm.shell.jobs.disown(names, letters.contains(&b'a'), letters.contains(&b'h'))?;
+    Ok(vm.shell.command_outcome("disown", 0))
 }
 
 /// For `jobs`, `fg` and `bg`, a bare number is a job number too.

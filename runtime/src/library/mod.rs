@@ -80,6 +80,7 @@ mod files;
 mod formats;
 mod heaps;
 mod integers;
+pub mod interactive;
 mod internal;
 mod io;
 mod jobs;
@@ -113,7 +114,9 @@ mod test_command;
 mod width;
 mod words;
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
+
+use shino_sys::history::History;
 
 use self::regexes::Regexes;
 use crate::code::Topic;
@@ -150,6 +153,7 @@ static TOPICS: &[&Topic] = &[
     &processes::PROCESSES,
     &builtins::BUILT_INS,
     &scripts::SCRIPTS,
+    &interactive::PROMPT,
 ];
 
 static FOR_PRELUDE: &[&Topic] = &[
@@ -189,6 +193,7 @@ fn is_newer_macro(name: Symbol) -> bool {
 #[derive(Default)]
 struct State {
     regexes: Regexes,
+    history: OnceCell<RefCell<History>>,
     knowledge: RefCell<review::Knowledge>,
 }
 

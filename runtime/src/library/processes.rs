@@ -60,17 +60,11 @@ primitives!(
     #[primitive("bg", "[JOB]", effects(Streams), purpose(Purpose::Effect))]
     static BG: Primitive = |vm, args| shell::continue_job(vm, job_names(args).first(), false);
 
-    /// Lets these jobs, or the latest, go on when the terminal closes.
+    /// Lets these jobs, or the latest, go on when the terminal closes, and takes them off the list of jobs. `-a` means
+    /// all, and `-h` leaves them listed.
     /// > (catch (disown) list) => (systemcall-error "there is no job")
-    #[primitive("disown", "[JOB...]", effects(Streams), purpose(Purpose::Effect))]
-    static DISOWN: Primitive = |vm, args| {
-        if args.is_empty() {
-            vm.shell.jobs.disown(None)?;
-        }
-        args.iter()
-            .try_for_each(|name| vm.shell.jobs.disown(Some(name)))
-            .map(|()| vm.shell.command_outcome("disown", 0))
-    };
+    #[primitive("disown", "[OPTION...] [JOB...]", effects(Streams), purpose(Purpose::Effect))]
+    static DISOWN: Primitive = |vm, args| jobs::disown(vm, args);
 
     /// Sends `TERM`, or the signal after `-` or `-s`, to processes, to jobs such as `%1`, and to groups, which are
     /// negative. `-0` only tests that they are there. `-l` lists the signals, or turns numbers into names and back.

@@ -62,6 +62,11 @@ pub trait Host {
         None
     }
 
+    /// The file that the command `history` reads.
+    fn history_file(&self) -> Option<std::path::PathBuf> {
+        None
+    }
+
     /// Is told of each new bytecode, as `--dump-bytecode` needs.
     fn bytecode_generated(&self, _vm: &Vm, _lambda: &Lambda, _code: &Code) {}
 }

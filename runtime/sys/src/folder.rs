@@ -14,14 +14,15 @@ use shino_value::{Symbol, Value};
 
 use crate::{Environment, io_error, path_of};
 
-/// A folder to come back to, with the values of `PWD` and `OLDPWD`.
-type Bookmark = (OwnedFd, [Value; 2]);
+/// A folder to come back to, with the values of `PWD` and `OLDPWD`, and the stack.
+type Bookmark = (OwnedFd, [Value; 2], Vec<PathBuf>);
 
 /// Changes the working folder, and can undo the changes.
 #[derive(Default)]
 pub struct Navigator {
     /// One for each call of `restoring` in progress, filled by the first change within it.
     bookmarks: RefCell<Vec<Option<Bookmark>>>,
+    stack: RefCell<Vec<PathBuf>>,
 }
 
 fn variables() -> [Symbol; 2] {
@@ -72,18 +73,29 @@ pub fn export_current(environment: &Environment) {
 
 impl Navigator {
     /// Fills the innermost bookmark, if that is still empty.
-    fn fill_bookmark(&self) -> nix::Result<()> {
+    fn fill_bookmark(&self) -> Result<()> {
         if let Some(bookmark @ None) = self.bookmarks.borrow_mut().last_mut() {
-            let here = nix::fcntl::open(".", OFlag::O_PATH | OFlag::O_CLOEXEC, Mode::empty())?;
-            *bookmark = Some((here, variables().map(|name| name.get())));
+            let here = nix::fcntl::open(".", OFlag::O_PATH | OFlag::O_CLOEXEC, Mode::empty());
+            let here = here.map_err(|error| io_error("the working folder", &error.into()))?;
+            *bookmark = Some((here, variables().map(|name| name.get()), self.stack()));
         }
         Ok(())
+    }
+
+    /// The folders that `pushd` has saved, the latest first.
+    pub fn stack(&self) -> Vec<PathBuf> {
+        self.stack.borrow().clone()
+    }
+
+    /// Replaces them.
+    pub fn set_stack(&self, stack: Vec<PathBuf>) -> Result<()> {
+        self.fill_bookmark().map(|()| _ = self.stack.replace(stack))
     }
 
     /// Gives the folder reached, or why the system refused.
     pub fn change(&self, environment: &Environment, path: &Path, is_physical: bool) -> Result<io::Result<PathBuf>> {
         let [pwd, old_pwd] = variables();
-        self.fill_bookmark().map_err(|error| io_error("the working folder", &error.into()))?;
+        self.fill_bookmark()?;
         let from = current(false).or_else(|_| path_of(&pwd.get())).unwrap_or_default();
         let logical = logical_path(&from, path).filter(|_| !is_physical && !path.as_os_str().is_empty());
         let reached = match logical {
@@ -102,7 +114,8 @@ impl Navigator {
     pub fn restoring(&self, run: impl FnOnce() -> Result) -> Result {
         self.bookmarks.borrow_mut().push(None);
         let result = run();
-        if let Some((folder, values)) = self.bookmarks.borrow_mut().pop().flatten() {
+        if let Some((folder, values, stack)) = self.bookmarks.borrow_mut().pop().flatten() {
+            self.stack.replace(stack);
             nix::unistd::fchdir(folder).map_err(|error| io_error("the working folder", &error.into()))?;
             for (name, value) in variables().into_iter().zip(values) {
                 name.set(value);

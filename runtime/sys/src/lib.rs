@@ -13,6 +13,7 @@ mod environment;
 pub mod folder;
 #[forbid(unsafe_code)]
 mod glob;
+pub mod history;
 pub mod process;
 #[forbid(unsafe_code)]
 pub mod process_tree;

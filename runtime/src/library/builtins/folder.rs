@@ -38,19 +38,18 @@ pub(super) fn cd(vm: &Vm, args: &[Value]) -> Result {
     })
 }
 
-/// Looks in the folders of `CDPATH` first, unless the path starts with `/`, `.` or `..`.
+/// Looks in the folders of `CDPATH`, unless the path starts with `/`, `.` or `..`. Also tells whether what it has found
+/// is elsewhere than in the working folder.
+pub(super) fn in_cd_path(path: &Path) -> Option<(PathBuf, bool)> {
+    let Component::Normal(_) = path.components().next()? else { return None };
+    let bases = Symbol::named("CDPATH").get();
+    let under = |base: &[u8]| (Path::new(OsStr::from_bytes(base)).join(path), !base.is_empty());
+    bases.as_bytes()?.split_str(":").map(under).find(|(found, _)| found.is_dir())
+}
+
 fn search_and_enter(vm: &Vm, path: &Path, is_physical: bool) -> Result {
-    if let Some(Component::Normal(_)) = path.components().next()
-        && let Some(bases) = Symbol::named("CDPATH").get().as_bytes()
-    {
-        for base in bases.split_str(":") {
-            let found = PathBuf::from(OsStr::from_bytes(base)).join(path);
-            if found.is_dir() {
-                return enter(vm, &found, is_physical, !base.is_empty());
-            }
-        }
-    }
-    enter(vm, path, is_physical, false)
+    let (found, is_elsewhere) = in_cd_path(path).unwrap_or_else(|| (path.into(), false));
+    enter(vm, &found, is_physical, is_elsewhere)
 }
 
 fn enter(vm: &Vm, path: &Path, is_physical: bool, is_announced: bool) -> Result {

@@ -2,6 +2,7 @@
 
 mod alias;
 mod folder;
+mod folder_stack;
 mod lookup;
 mod options;
 mod outcome;
@@ -10,12 +11,15 @@ mod running;
 mod source_sh;
 mod umask;
 mod variables;
+mod yielding;
 
 pub(super) use lookup::is_command;
+pub(super) use options::USAGE_ERROR;
 use options::with_options;
-pub(super) use outcome::complain;
-use outcome::success;
+pub(super) use outcome::{complain, print_line, success};
 pub(super) use read::{Request, read};
+use yielding::checked_unless_program;
+pub(super) use yielding::unless_program;
 
 use super::{control, printf, test_command};
 use crate::code::{Inline, Intrinsic, Primitive, Purpose, Role};
@@ -43,6 +47,24 @@ primitives!(
     /// > (do (cd /) (capture (pwd))) => "/"
     #[primitive("pwd", "[OPTION...]", effects(Anything), purpose(Purpose::Output))]
     static PWD: Primitive = |vm, args| with_options(vm, "pwd", "LP", args, folder::pwd);
+
+    /// Saves the working folder, changes to PATH and prints the folders as `dirs` does. Alone, it swaps the first two;
+    /// `+N` or `-N` rotates that one to the front. If it fails and nothing tests that, it raises `command-error`.
+    /// > (do (cd /) (capture (pushd /dev))) => "/dev /"
+    #[primitive("pushd", "[PATH...]", effects(Anything), inline(Inline::Checked))]
+    static PUSHD: Primitive = |vm, args| checked_unless_program(vm, "pushd", args, folder_stack::pushd);
+
+    /// Returns to the folder that `pushd` saved last, or with `+N` or `-N` drops that one. It prints and fails as
+    /// `pushd` does.
+    /// > (do (cd /) (pushd /dev) (popd) $PWD) => "/"
+    #[primitive("popd", "[WORD...]", effects(Anything), inline(Inline::Checked))]
+    static POPD: Primitive = |vm, args| checked_unless_program(vm, "popd", args, folder_stack::popd);
+
+    /// Prints the working folder and those that `pushd` has saved. `-p` gives each a line, `-v` numbers them, `-l`
+    /// spells out the home folder, and `-c` forgets them.
+    /// > (do (cd /) (capture (dirs -v))) => " 0  /"
+    #[primitive("dirs", "[OPTION...]", effects(Anything), purpose(Purpose::Output))]
+    static DIRS: Primitive = |vm, args| unless_program(vm, "dirs", args, folder_stack::dirs);
 
     /// Puts variables in the environment of programs, which then get their current values. Takes `NAME value`, or any
     /// number of `NAME=value`, `NAME+=value` and `NAME`; `-n` takes them out instead. Alone, it prints the

@@ -6,7 +6,7 @@ use crate::value::Value;
 use crate::vm::Vm;
 
 /// The exit code for a command that is used wrongly.
-pub(super) const USAGE_ERROR: i32 = 2;
+pub(in crate::library) const USAGE_ERROR: i32 = 2;
 
 /// A command's arguments, cut as `getopts` cuts them.
 pub(super) struct Options<'a> {

@@ -11,12 +11,12 @@ pub(in crate::library) fn complain(vm: &Vm, command: &str, message: impl Display
     Ok(vm.shell.command_outcome(command, code))
 }
 
-pub(super) fn success(vm: &Vm) -> Outcome {
+pub(in crate::library) fn success(vm: &Vm) -> Outcome {
     vm.shell.command_outcome("", 0)
 }
 
 /// Ends a built-in command with a line of output.
-pub(super) fn print_line(vm: &Vm, line: &[u8]) -> Result {
+pub(in crate::library) fn print_line(vm: &Vm, line: &[u8]) -> Result {
     vm.write_bytes(&[line, b"\n"].concat())?;
     Ok(success(vm))
 }

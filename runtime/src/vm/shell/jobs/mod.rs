@@ -25,6 +25,8 @@ pub struct Jobs {
     terminal: RefCell<Option<Terminal>>,
     /// The current job is last.
     table: RefCell<Vec<Job>>,
+    /// The jobs that have left the table, and are only to be collected.
+    disowned: RefCell<Vec<Job>>,
     /// The processes of the foreground pipeline or program.
     foreground: RefCell<Job>,
     /// Whether new processes stay in the shell's own group.
@@ -62,9 +64,9 @@ impl Jobs {
             terminal.end_command_line();
         }
         signals::take_pending(Signal::SIGINT);
-        let mut table = self.table.borrow_mut();
-        table.iter_mut().for_each(Job::refresh);
-        table
+        self.refresh();
+        self.table
+            .borrow_mut()
             .extract_if(.., |job| job.state().code().is_some())
             .filter(|job| !job.is_abandoned)
             .map(|job| job.line())
@@ -86,7 +88,9 @@ impl Jobs {
 
     /// Collects the processes that have ended.
     pub(crate) fn refresh(&self) {
-        self.table.borrow_mut().iter_mut().for_each(Job::refresh);
+        let mut disowned = self.disowned.borrow_mut();
+        self.table.borrow_mut().iter_mut().chain(&mut *disowned).for_each(Job::refresh);
+        disowned.retain(|job| job.state().code().is_none());
     }
 
     /// Sends `SIGHUP` to the jobs of an interactive shell that is ending, if it got that signal or lost its terminal.
@@ -107,6 +111,7 @@ impl Jobs {
             terminal.leave_to_parent();
         }
         self.table.take();
+        self.disowned.take();
         self.foreground.take();
     }
 
@@ -130,7 +135,7 @@ impl Jobs {
     }
 
     /// Runs something whose processes cannot be a job of their own, if `shares` says so.
-    pub(crate) fn sharing_group<T>(&self, shares: bool, run: impl FnOnce() -> T) -> T {
+    pub fn sharing_group<T>(&self, shares: bool, run: impl FnOnce() -> T) -> T {
         let outer = self.shares_group.replace(self.shares_group.get() || shares);
         let result = run();
         self.shares_group.set(outer);
@@ -226,10 +231,26 @@ impl Jobs {
         self.index_named(name).map(|index| self.table.borrow()[index].deliver(signal))
     }
 
-    /// Lets a job, or the current one, outlive the terminal.
-    pub(crate) fn disown(&self, name: Option<&Value>) -> Result<()> {
-        let index = self.find(name)?;
-        self.table.borrow_mut()[index].is_disowned = true;
+    /// Lets jobs outlive the terminal: the named ones, or else all or the current one. Unless they are to stay listed,
+    /// they are the shell's jobs no more.
+    pub(crate) fn disown(&self, names: &[Value], means_all: bool, stay_listed: bool) -> Result<()> {
+        let chosen: Vec<_> = match names {
+            [] if means_all => (0..self.table.borrow().len()).collect(),
+            [] => vec![self.find(None)?],
+            _ => names.iter().map(|name| self.find(Some(name))).collect::<Result<_>>()?,
+        };
+        for (index, mut job) in self.table.take().into_iter().enumerate() {
+            job.is_disowned |= chosen.contains(&index);
+            if stay_listed || !chosen.contains(&index) {
+                self.table.borrow_mut().push(job);
+            } else {
+                // Nothing could continue a stopped one later.
+                if job.state() == ChildState::Stopped {
+                    let _ = job.signal(Signal::SIGCONT);
+                }
+                self.disowned.borrow_mut().push(job);
+            }
+        }
         Ok(())
     }
 
