@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Write};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use shino_runtime::reader::SyntaxError;
-use shino_runtime::source::{Location, Source};
+use shino_runtime::source::{Location, Position, Source};
 use shino_runtime::value::Style;
 use shino_runtime::{Exception, Value, Vm, Warning};
 
@@ -45,16 +45,36 @@ fn is_in_colour() -> bool {
     io::stderr().is_terminal() && wants_colour()
 }
 
-/// A title, the line that it is about with a caret, and notes.
-fn render(level: Level<'_>, title: &str, place: Option<&Location>, notes: &[(Level<'_>, &str)]) {
+/// What a message is about.
+struct Place {
+    location: Location,
+    /// Where the word at fault ends in the line.
+    end: usize,
+}
+
+impl Place {
+    fn new(vm: &Vm, source: &Source, offset: usize) -> Self {
+        let location = source.locate(offset);
+        let word = source.text.get(vm.word_at(source, offset)).unwrap_or_default();
+        let rest = &location.line_text[location.offset..];
+        let length = rest.ceil_char_boundary(String::from_utf8_lossy(word).len().max(1));
+        Self { end: location.offset + length, location }
+    }
+
+    fn of(vm: &Vm, position: Position) -> Option<Self> {
+        vm.sources.find(position).map(|(source, offset)| Self::new(vm, &source, offset))
+    }
+}
+
+/// A title, the line that it is about with its word underlined, and notes.
+fn render(level: Level<'_>, title: &str, place: Option<&Place>, notes: &[(Level<'_>, &str)]) {
     let mut group = Group::with_title(level.primary_title(title));
-    if let Some(Location { file, line, line_text, offset, .. }) = place {
-        let end = line_text[*offset..].chars().next().map_or(*offset, |c| offset + c.len_utf8());
+    if let Some(Place { location: Location { file, line, line_text, offset, .. }, end }) = place {
         group = group.element(
             Snippet::source(line_text)
                 .line_start(*line)
                 .path(&**file)
-                .annotation(AnnotationKind::Primary.span(*offset..end)),
+                .annotation(AnnotationKind::Primary.span(*offset..*end)),
         );
     }
     group = group.elements(notes.iter().map(|(level, note)| level.clone().message(*note)));
@@ -64,11 +84,12 @@ fn render(level: Level<'_>, title: &str, place: Option<&Location>, notes: &[(Lev
 
 pub fn syntax_error(source: &Source, error: &SyntaxError) {
     let notes: Vec<_> = error.help.iter().map(|help| (Level::HELP, help.as_str())).collect();
-    render(Level::ERROR.with_name("syntax error"), &error.message, Some(&source.locate(error.offset)), &notes);
+    let place = Place::new(Vm::current(), source, error.offset);
+    render(Level::ERROR.with_name("syntax error"), &error.message, Some(&place), &notes);
 }
 
 pub fn warning(vm: &Vm, warning: &Warning) {
-    let place = warning.position.and_then(|position| vm.sources.locate(position));
+    let place = warning.position.and_then(|position| Place::of(vm, position));
     match &warning.slip {
         Some((slip, advice)) => {
             let help = format!("{advice} [{}]", slip.name);
@@ -102,6 +123,6 @@ pub fn exception(vm: &Vm, exception: &Exception) {
     }
     let chain = format!("call chain, innermost first:{chain}");
     let has_chain = exception.trace.len() > 1 || exception.trace.iter().any(|entry| entry.function.is_some());
-    let place = exception.trace.first().and_then(|entry| vm.sources.locate(entry.position));
+    let place = exception.trace.first().and_then(|entry| Place::of(vm, entry.position));
     render(Level::ERROR, &title, place.as_ref(), has_chain.then_some((Level::NOTE, chain.as_str())).as_slice());
 }

@@ -31,13 +31,14 @@ mod library;
 mod vm;
 
 pub use library::{display, interactive, reference};
+pub use reader::Forms;
 pub use shino_reader as reader;
 pub use shino_value as value;
 pub use value::error::{self, ErrorKind, Exception, Outcome, Result, Status, Unwind};
 pub use value::{Symbol, Value, limits, source};
 pub use vm::shell::{Jobs, command_names};
 pub use vm::slips::{Reach, SLIPS, Slip, Warning};
-pub use vm::{Forms, Host, Options, Origin, Piece, StreamedScript, Vm, profile};
+pub use vm::{Host, Options, Origin, Piece, StreamedScript, Vm, profile};
 
 /// The types that [`primitives!`] declares, and what its attribute can name.
 pub mod primitive {

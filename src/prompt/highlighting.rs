@@ -3,35 +3,36 @@
 use nu_ansi_term::{Color, Style};
 use reedline::StyledText;
 use shino_runtime::Vm;
-use shino_runtime::reader::Token;
+use shino_runtime::reader::Kind;
 use shino_runtime::source::Source;
 
 use crate::language::Language;
 
 pub struct Highlighter(pub Language);
 
-fn style(token: Token, text: &str) -> Style {
-    match token {
-        Token::Command if Vm::current().is_command(text.as_bytes()) => Color::Green.normal(),
-        Token::Command => Color::Red.normal(),
-        Token::Keyword => Color::Magenta.bold(),
-        Token::Operator | Token::Wildcard => Color::Magenta.normal(),
-        Token::Text => Color::Yellow.normal(),
-        Token::Variable => Color::Cyan.normal(),
-        Token::Number => Color::Blue.normal(),
-        Token::Comment => Color::DarkGray.normal(),
+fn style(kind: Kind, text: &str, is_shell: bool) -> Style {
+    match kind {
+        // In core syntax, a list of parameters looks like a call.
+        Kind::Callee if !is_shell => Style::new(),
+        Kind::Callee if !Vm::current().is_command(text.as_bytes()) => Color::Red.normal(),
+        Kind::Callee | Kind::Defined => Color::Green.normal(),
+        Kind::Keyword => Color::Magenta.bold(),
+        Kind::Operator | Kind::Wildcard => Color::Magenta.normal(),
+        Kind::Text => Color::Yellow.normal(),
+        Kind::Sigil | Kind::Variable | Kind::Assigned | Kind::Bound | Kind::Field => Color::Cyan.normal(),
+        Kind::Number => Color::Blue.normal(),
+        Kind::Comment => Color::DarkGray.normal(),
+        _ => Style::new(),
     }
 }
 
 impl reedline::Highlighter for Highlighter {
     fn highlight(&self, line: &str, _cursor: usize) -> StyledText {
         let mut styles = vec![Style::new(); line.len()];
-        if self.0.is_shell() {
-            for (range, token) in Vm::current().shell_reader(&Source::unplaced(line.into())).tokens() {
-                let style = style(token, line.get(range.clone()).unwrap_or_default());
-                if let Some(styles) = styles.get_mut(range) {
-                    styles.fill(style);
-                }
+        if let Language::Shino(syntax) = self.0 {
+            for token in Vm::current().read_losslessly(&Source::unplaced(line.into()), syntax).tree.tokens() {
+                let text = line.get(token.span.clone()).unwrap_or_default();
+                styles[token.span.clone()].fill(style(token.kind, text, self.0.is_shell()));
             }
         }
         let characters: Vec<_> = line.char_indices().map(|(at, c)| (styles[at], c)).collect();

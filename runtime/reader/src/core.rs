@@ -3,8 +3,8 @@
 use shino_value::source::Position;
 use shino_value::{ListBuilder, Number, Value, ends_symbol};
 
-use super::cursor::{Cursor, Namespace, Read};
-use super::{Form, SyntaxError};
+use super::cursor::{Cursor, Namespace, Read, is_blank};
+use super::{Form, Forms, Kind, Reading, SyntaxError};
 
 pub struct CoreReader<'a> {
     cursor: Cursor<'a>,
@@ -13,11 +13,49 @@ pub struct CoreReader<'a> {
     has_met_comment: bool,
     /// The datum being read is inside a quote.
     is_quoted: bool,
+    /// An error inside a list is kept, and the rest of the list is read.
+    recovers: bool,
 }
 
 impl<'a> CoreReader<'a> {
     pub fn new(text: &'a [u8], start: Option<Position>, namespace: Namespace<'a>, compat: bool) -> Self {
-        Self { cursor: Cursor::new(text, start, namespace), compat, has_met_comment: false, is_quoted: false }
+        Self {
+            cursor: Cursor::new(text, start, namespace),
+            compat,
+            has_met_comment: false,
+            is_quoted: false,
+            recovers: false,
+        }
+    }
+
+    /// Reads a whole script.
+    pub fn read(mut self) -> Forms {
+        let forms = self.forms();
+        self.cursor.into_forms(forms)
+    }
+
+    /// Reads a whole script, and keeps every byte of it.
+    pub fn read_losslessly(mut self) -> Reading {
+        self.cursor.keep_marks();
+        let forms = self.forms();
+        self.cursor.into_reading(forms)
+    }
+
+    fn forms(&mut self) -> Vec<Form> {
+        self.recovers = true;
+        let mut forms = Vec::new();
+        loop {
+            match self.next_form() {
+                Ok(Some(form)) => forms.push(form),
+                Ok(None) => return forms,
+                Err(error) => {
+                    self.cursor.report(error);
+                    // What follows a stray word or bracket is seldom meant as it stands, up to a line that starts a list.
+                    let rest = self.cursor.rest();
+                    self.cursor.at += memchr::memmem::find(rest, b"\n(").unwrap_or(rest.len());
+                }
+            }
+        }
     }
 
     pub(super) fn has_met_comment(&self) -> bool {
@@ -36,9 +74,9 @@ impl<'a> CoreReader<'a> {
     }
 
     /// The next top-level form of a script.
-    pub fn next_form(&mut self) -> Read<Option<Form>> {
-        if self.cursor.at == 0 && self.cursor.eat("#!") {
-            self.cursor.skip_line();
+    pub(super) fn next_form(&mut self) -> Read<Option<Form>> {
+        if self.cursor.at == 0 && self.cursor.rest().starts_with(b"#!") {
+            self.cursor.take_as(Kind::Comment, |byte| byte != b'\n');
         }
         self.skip_blanks();
         let start = self.cursor.at;
@@ -53,21 +91,48 @@ impl<'a> CoreReader<'a> {
         }
     }
 
-    /// Moves past a form that has an error, to the next line that starts with `(`.
-    pub fn recover(&mut self) {
-        let skipped = memchr::memmem::find(self.cursor.rest(), b"\n(").unwrap_or(self.cursor.rest().len());
-        self.cursor.at += skipped;
-    }
-
     fn skip_blanks(&mut self) {
         loop {
-            self.cursor.take_while(|byte| byte.is_ascii_whitespace());
-            if self.cursor.peek() != Some(b';') {
-                return;
+            match self.cursor.peek() {
+                Some(b'\n') => self.cursor.pass(1, Kind::Newline),
+                Some(b';') => {
+                    self.has_met_comment = true;
+                    self.cursor.take_as(Kind::Comment, |byte| byte != b'\n');
+                }
+                Some(byte) if is_blank(byte) => self.cursor.take_as(Kind::Blank, is_blank),
+                _ => return,
             }
-            self.has_met_comment = true;
-            self.cursor.skip_line();
         }
+    }
+
+    /// Moves past the rest of a datum that has an error: to a blank or a `)`, outside any list that it opens.
+    fn skip_datum(&mut self) {
+        let mut depth = 0;
+        while let Some(byte) = self.cursor.peek() {
+            match byte {
+                _ if depth == 0 && self.word_ends_after(0) => return,
+                b'(' => depth += 1,
+                b')' => depth -= 1,
+                _ => {}
+            }
+            self.cursor.at += 1;
+        }
+    }
+
+    /// Keeps an error that the reader can go on after, and gives back any other.
+    fn tolerate(&mut self, error: SyntaxError) -> Read<()> {
+        if !self.recovers || error.is_unfinished {
+            return Err(error);
+        }
+        self.cursor.report(error);
+        Ok(())
+    }
+
+    /// Notes what `read` passes as one part of the tree, however it ends.
+    fn marked<T>(&mut self, kind: Kind, read: impl FnOnce(&mut Self) -> T) -> T {
+        let (start, result) = (self.cursor.at, read(self));
+        self.cursor.mark(start, kind);
+        result
     }
 
     fn ends_symbol(&self, byte: u8) -> bool {
@@ -80,8 +145,7 @@ impl<'a> CoreReader<'a> {
     }
 
     fn datum(&mut self) -> Read {
-        self.cursor.enter()?;
-        let datum = self.unnested_datum();
+        let datum = self.cursor.enter().and_then(|()| self.unnested_datum());
         self.cursor.leave();
         datum
     }
@@ -89,17 +153,20 @@ impl<'a> CoreReader<'a> {
     fn unnested_datum(&mut self) -> Read {
         let start = self.cursor.at;
         match self.cursor.peek() {
-            Some(b'(') => self.list(),
-            Some(b'\'') => Ok(Value::string(&self.cursor.raw_string()?)),
-            Some(b'"') if !self.compat => self.string(),
-            Some(b'#') => self.character(),
-            Some(b'$') => self.variable(),
+            Some(b'(') => self.marked(Kind::Brackets, Self::list),
+            Some(b'\'') => Ok(Value::string(&self.marked(Kind::Text, |this| this.cursor.raw_string())?)),
+            Some(b'"') if !self.compat => self.marked(Kind::Text, Self::string),
+            Some(b'#') => self.marked(Kind::Number, Self::character),
+            Some(b'$') => self.marked(Kind::Word, Self::variable),
             Some(b'`') => self.quoted(|this| this.prefixed("quote")),
             Some(b'^') if !self.word_ends_after(1) => self.prefixed("back-quote"),
             Some(b'~') if !self.word_ends_after(1) => self.prefixed("unquote"),
             Some(b'@') if !self.word_ends_after(1) => self.prefixed("@"),
             _ => match self.cursor.wildcard(|byte| byte.is_ascii_whitespace() || b"()".contains(&byte)) {
-                Some(wildcard) => Ok(self.cursor.glob(start, wildcard)),
+                Some(wildcard) => {
+                    self.cursor.mark(start, Kind::Wildcard);
+                    Ok(self.cursor.glob(start, wildcard))
+                }
                 None => self.atom(),
             },
         }
@@ -114,8 +181,11 @@ impl<'a> CoreReader<'a> {
 
     fn prefixed(&mut self, operator: &str) -> Read {
         let start = self.cursor.at;
-        let prefix = char::from(self.cursor.take().unwrap_or_default());
-        match self.next_datum()? {
+        let prefix = char::from(self.cursor.peek().unwrap_or_default());
+        self.cursor.pass(1, Kind::Operator);
+        let datum = self.next_datum();
+        self.cursor.mark(start, Kind::Word);
+        match datum? {
             Some(datum) => Ok(self.cursor.form(start, operator, [datum])),
             None if self.cursor.peek().is_none() => {
                 Err(SyntaxError::unfinished(start, format!("nothing follows this {prefix}")))
@@ -126,7 +196,7 @@ impl<'a> CoreReader<'a> {
 
     fn list(&mut self) -> Read {
         let open = self.cursor.at;
-        self.cursor.at += 1;
+        self.cursor.pass(1, Kind::Open);
         let mut items: Vec<Value> = Vec::new();
         // Where a bare `.` or `&` stands: it makes a pair only just before the last item.
         let mut dots = Vec::new();
@@ -136,7 +206,7 @@ impl<'a> CoreReader<'a> {
                 None => return Err(SyntaxError::unclosed(open, "(")),
                 Some(b')') => break,
                 Some(b'*') if self.word_ends_after(1) && items.is_empty() && !(self.compat && self.is_quoted) => {
-                    self.cursor.at += 1;
+                    self.cursor.pass(1, Kind::Callee);
                     items.push(self.cursor.symbol("*"));
                     continue;
                 }
@@ -146,9 +216,21 @@ impl<'a> CoreReader<'a> {
                 Some(_) => {}
             }
             let follows_quote = matches!(items.as_slice(), [operator] if operator.is_named("quote"));
-            items.push(if follows_quote { self.quoted(Self::datum) } else { self.datum() }?);
+            let start = self.cursor.at;
+            match if follows_quote { self.quoted(Self::datum) } else { self.datum() } {
+                Ok(item) => {
+                    if items.is_empty() && item.as_symbol().is_some() {
+                        self.cursor.mark(start, Kind::Callee);
+                    }
+                    items.push(item);
+                }
+                Err(error) => {
+                    self.tolerate(error)?;
+                    self.skip_datum();
+                }
+            }
         }
-        self.cursor.at += 1;
+        self.cursor.pass(1, Kind::Close);
         let mut tail = Value::NIL;
         if items.len() > 2 && dots.contains(&(items.len() - 2)) {
             tail = items.pop().unwrap_or_default();
@@ -174,7 +256,7 @@ impl<'a> CoreReader<'a> {
             bytes.extend(self.cursor.take_while(|byte| byte != b'"' && byte != b'\\'));
             match self.cursor.peek() {
                 None => return Err(SyntaxError::unclosed(open, "\"")),
-                Some(b'\\') => self.cursor.string_escape(&mut bytes)?,
+                Some(b'\\') => self.cursor.string_escape(&mut bytes).or_else(|error| self.tolerate(error))?,
                 Some(_) if self.cursor.eat("\"\"") => bytes.push(b'"'),
                 Some(_) => break,
             }
@@ -208,7 +290,7 @@ impl<'a> CoreReader<'a> {
 
     fn variable(&mut self) -> Read {
         let start = self.cursor.at;
-        self.cursor.at += 1;
+        self.cursor.pass(1, Kind::Sigil);
         let variable = match self.cursor.positional(start)? {
             Some(form) => form,
             None => {
@@ -223,12 +305,13 @@ impl<'a> CoreReader<'a> {
                 self.cursor.variable(&name)
             }
         };
-        self.cursor.eat("^");
+        self.cursor.mark(start + 1, Kind::Variable);
+        self.cursor.eat_as("^", Kind::Operator);
         Ok(variable)
     }
 
     fn atom(&mut self) -> Read {
-        let (mut name, mut escaped) = (Vec::new(), false);
+        let (start, mut name, mut escaped) = (self.cursor.at, Vec::new(), false);
         while let Some(byte) = self.cursor.peek().filter(|&byte| name.is_empty() || !self.ends_symbol(byte)) {
             if byte == b'\\' {
                 escaped = true;
@@ -237,6 +320,8 @@ impl<'a> CoreReader<'a> {
                 self.cursor.word_char(&mut name)?;
             }
         }
-        Ok(Number::literal(&name).filter(|_| !escaped).unwrap_or_else(|| self.cursor.symbol(&name)))
+        let number = Number::literal(&name).filter(|_| !escaped);
+        self.cursor.mark(start, if number.is_some() { Kind::Number } else { Kind::Bare });
+        Ok(number.unwrap_or_else(|| self.cursor.symbol(&name)))
     }
 }

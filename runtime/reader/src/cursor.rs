@@ -1,11 +1,14 @@
 //! The place reached in a source text, and the tokens that readers share.
 
+use std::ops::Range;
+
 use bstr::ByteSlice;
 use shino_value::source::Position;
 use shino_value::{Symbol, Value, is_name_char, limits, lookalike};
 
-use super::SyntaxError;
 use super::bracket::Bracket;
+use super::marks::{Mark, tree_of};
+use super::{Form, Forms, Kind, Reading, SyntaxError};
 
 pub(super) type Read<T = Value> = Result<T, SyntaxError>;
 
@@ -15,17 +18,102 @@ pub type Namespace<'a> = &'a dyn Fn(&[u8]) -> Symbol;
 /// A `[` that is not closed within this many bytes is literal. Without a bound, a word full of them would take quadratic time.
 const LONGEST_BRACKET: usize = 1 << 10;
 
+pub(super) fn is_blank(byte: u8) -> bool {
+    byte.is_ascii_whitespace() && byte != b'\n'
+}
+
 pub struct Cursor<'a> {
     pub text: &'a [u8],
     pub at: usize,
     start: Option<Position>,
     namespace: Namespace<'a>,
     pub depth: usize,
+    /// `None` unless a concrete tree is wanted.
+    marks: Option<Vec<Mark>>,
+    /// The errors that the reader has gone on after.
+    errors: Vec<SyntaxError>,
+    /// The end of the line in which the last of them was met.
+    end_of_faulty_line: Option<usize>,
+}
+
+/// A place to come back to, if what follows turns out to be something else.
+#[derive(Clone, Copy)]
+pub(super) struct Checkpoint {
+    pub at: usize,
+    marks: usize,
+}
+
+/// What the two readers of shino keep beside their forms.
+impl Cursor<'_> {
+    pub(super) fn keep_marks(&mut self) {
+        self.marks = Some(Vec::new());
+    }
+
+    /// Notes what the text from `start` up to here is.
+    #[inline]
+    pub(super) fn mark(&mut self, start: usize, kind: Kind) {
+        self.mark_span(start..self.at, kind);
+    }
+
+    #[inline]
+    pub(super) fn mark_span(&mut self, span: Range<usize>, kind: Kind) {
+        if let Some(marks) = self.marks.as_mut().filter(|_| !span.is_empty()) {
+            marks.push((kind, span));
+        }
+    }
+
+    /// As `eat`, for a token of the tree.
+    pub(super) fn eat_as(&mut self, token: &str, kind: Kind) -> bool {
+        let (start, found) = (self.at, self.eat(token));
+        self.mark(start, kind);
+        found
+    }
+
+    /// As `take_while`, for a token of the tree.
+    pub(super) fn take_as(&mut self, kind: Kind, wanted: impl Fn(u8) -> bool) {
+        let start = self.at;
+        self.take_while(wanted);
+        self.mark(start, kind);
+    }
+
+    /// Moves past a token of this length.
+    pub(super) fn pass(&mut self, length: usize, kind: Kind) {
+        self.at += length;
+        self.mark(self.at - length, kind);
+    }
+
+    pub(super) fn checkpoint(&self) -> Checkpoint {
+        Checkpoint { at: self.at, marks: self.marks.as_ref().map_or(0, Vec::len) }
+    }
+
+    pub(super) fn rewind(&mut self, checkpoint: Checkpoint) {
+        self.at = checkpoint.at;
+        if let Some(marks) = &mut self.marks {
+            marks.truncate(checkpoint.marks);
+        }
+    }
+
+    /// Keeps an error, unless its line has had one: that is likely its cause, or the same one read again.
+    #[cold]
+    pub(super) fn report(&mut self, error: SyntaxError) {
+        if self.end_of_faulty_line.is_none_or(|end| self.at > end) {
+            self.end_of_faulty_line = Some(self.at + self.rest().find_byte(b'\n').unwrap_or(self.rest().len()));
+            self.errors.push(error);
+        }
+    }
+
+    pub(super) fn into_forms(self, forms: Vec<Form>) -> Forms {
+        if self.errors.is_empty() { Ok(forms) } else { Err(self.errors) }
+    }
+
+    pub(super) fn into_reading(self, forms: Vec<Form>) -> Reading {
+        Reading { forms, errors: self.errors, tree: tree_of(self.marks.unwrap_or_default(), self.text.len()) }
+    }
 }
 
 impl<'a> Cursor<'a> {
     pub fn new(text: &'a [u8], start: Option<Position>, namespace: Namespace<'a>) -> Self {
-        Self { text, at: 0, start, namespace, depth: 0 }
+        Self { text, at: 0, start, namespace, depth: 0, marks: None, errors: Vec::new(), end_of_faulty_line: None }
     }
 
     pub fn rest(&self) -> &'a [u8] {

@@ -1,14 +1,18 @@
 //! Text to trees. Every list that a reader makes carries its source position in its first cell.
+//!
+//! For tools, the same readers also give a concrete tree, which has every byte of the text. It is built only on demand.
 
 #![forbid(unsafe_code)]
 
 pub mod bracket;
 mod core;
 mod cursor;
+mod marks;
 mod quoting;
 mod shell;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use shino_value::error::{ErrorKind, Unwind};
 use shino_value::source::{Position, Source};
@@ -17,7 +21,8 @@ use shino_value::{Symbol, Value};
 pub use self::core::CoreReader;
 pub use self::cursor::Cursor;
 pub use self::quoting::shell_quoted;
-pub use self::shell::{Declared, Operators, ShellReader, Token};
+pub use self::shell::{Declared, Operators, ShellReader};
+pub use self::tree::{Kind, Node};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Syntax {
@@ -57,6 +62,17 @@ impl Syntax {
 pub struct Form {
     pub tree: Value,
     pub position: Option<Position>,
+}
+
+/// Every form of a text, or every syntax error in it, in the order in which they were met.
+pub type Forms = Result<Vec<Form>, Vec<SyntaxError>>;
+
+/// All that a reader makes of a text, whatever errors it has.
+pub struct Reading {
+    /// A command or a datum that has an error is left out, and what is around it is kept.
+    pub forms: Vec<Form>,
+    pub errors: Vec<SyntaxError>,
+    pub tree: Node,
 }
 
 /// Makes a `-c` text that is one quoted word run that word. Other tools quote the name of a program so.

@@ -4,10 +4,10 @@ use std::fmt::Write;
 
 use shino_value::{Style, Symbol};
 
-use super::{CoreReader, Form, Operators, ShellReader, Syntax, SyntaxError};
+use super::{CoreReader, Forms, Operators, ShellReader, Syntax};
 
 /// Each text, followed by the tree of each of its forms, or by its first error.
-fn listing(texts: &[&str], read: impl Fn(&[u8]) -> Result<Vec<Form>, SyntaxError>) -> String {
+fn listing(texts: &[&str], read: impl Fn(&[u8]) -> Forms) -> String {
     let mut listing = String::new();
     for text in texts {
         writeln!(listing, "{text}").unwrap();
@@ -19,7 +19,8 @@ fn listing(texts: &[&str], read: impl Fn(&[u8]) -> Result<Vec<Form>, SyntaxError
                     writeln!(listing, "  => {}", String::from_utf8_lossy(&tree)).unwrap();
                 }
             }
-            Err(error) => {
+            Err(errors) => {
+                let error = &errors[0];
                 let kind = if error.is_unfinished { "unfinished" } else { "error" };
                 writeln!(listing, "  {kind} at {}: {}", error.offset, error.message).unwrap();
             }
@@ -29,17 +30,11 @@ fn listing(texts: &[&str], read: impl Fn(&[u8]) -> Result<Vec<Form>, SyntaxError
 }
 
 fn core(texts: &[&str], compat: bool) -> String {
-    listing(texts, |text| {
-        let mut reader = CoreReader::new(text, None, &Symbol::intern, compat);
-        std::iter::from_fn(|| reader.next_form().transpose()).collect()
-    })
+    listing(texts, |text| CoreReader::new(text, None, &Symbol::intern, compat).read())
 }
 
 fn shell(texts: &[&str]) -> String {
-    listing(texts, |text| {
-        let mut reader = ShellReader::new(text, None, &Symbol::intern, Operators::default());
-        std::iter::from_fn(|| reader.next_form().transpose()).collect()
-    })
+    listing(texts, |text| ShellReader::new(text, None, &Symbol::intern, Operators::default()).read())
 }
 
 #[test]

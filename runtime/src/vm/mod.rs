@@ -21,6 +21,7 @@ mod sh_files;
 pub mod shell;
 #[forbid(unsafe_code)]
 pub mod slips;
+mod trees;
 
 use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
@@ -35,7 +36,7 @@ pub use self::files::Origin;
 pub(crate) use self::item_stream::{ItemStream, Producer};
 pub(crate) use self::namespace::Library;
 use self::namespace::Namespace;
-pub use self::script::{Forms, Piece, StreamedScript};
+pub use self::script::{Piece, StreamedScript};
 use self::shell::Shell;
 use self::slips::{Slips, Warning};
 use crate::code::{Code, Lambda};
@@ -95,6 +96,7 @@ pub struct Vm {
     /// What the library keeps between calls, whose type only it knows.
     pub(crate) library_cache: OnceCell<Box<dyn Any>>,
     pub(crate) operators: RefCell<Operators>,
+    trees: trees::Trees,
     pub(crate) shell: Shell,
     pub(crate) files: Files,
     pub(crate) slips: Slips,
@@ -166,6 +168,7 @@ impl Vm {
             namespace: Namespace::install(library),
             library_cache: OnceCell::new(),
             operators: RefCell::default(),
+            trees: Default::default(),
             files: Files::default(),
             slips: Slips::default(),
             missing_keys: MissingKeys::default(),

@@ -12,14 +12,11 @@ use crate::code::tree::{Callee, Expr, Node};
 use crate::code::{AsCode, LambdaKind, Primitive, Purpose, Role};
 use crate::compile;
 use crate::error::{Outcome, Result, Status, Unwind};
-use crate::reader::{CoreReader, Declared, Form, ShellReader, Syntax, SyntaxError};
+use crate::reader::{CoreReader, Declared, Form, Forms, Reading, ShellReader, Syntax};
 use crate::source::{self, Source};
 use crate::value::{Symbol, Value};
 use crate::vm::profile::Site;
 use crate::vm::{Origin, Vm, sh_files};
-
-/// Every form of a source, or every syntax error in it.
-pub type Forms = std::result::Result<Vec<Form>, Vec<SyntaxError>>;
 
 /// A script that is read a command at a time from a stream that its commands may read too.
 pub struct StreamedScript<'a> {
@@ -105,18 +102,32 @@ impl Vm {
     }
 
     /// A reader of shell syntax that knows the operators which scripts have added.
-    pub fn shell_reader<'a>(&self, source: &'a Source) -> ShellReader<'a> {
+    fn shell_reader<'a>(&self, source: &'a Source) -> ShellReader<'a> {
         ShellReader::new(&source.text, source.start(), &Symbol::intern, self.operators.borrow().clone())
             .knowing(declared)
     }
 
+    fn core_reader<'a>(&self, source: &'a Source) -> CoreReader<'a> {
+        CoreReader::new(&source.text, source.start(), &Symbol::intern, self.options().compat)
+    }
+
     /// Reads every form of a source, or gives every error in it. With no syntax given, its first character decides.
     pub fn read(&self, source: &Source, syntax: Option<Syntax>) -> Forms {
-        if Syntax::for_text(syntax, &source.text) == Syntax::Core {
-            let reader = CoreReader::new(&source.text, source.start(), &Symbol::intern, self.options().compat);
-            read_all(reader, CoreReader::next_form, CoreReader::recover)
-        } else {
-            read_all(self.shell_reader(source), ShellReader::next_form, ShellReader::recover)
+        let syntax = Syntax::for_text(syntax, &source.text);
+        self.trees.note(source, syntax);
+        match syntax {
+            Syntax::Core => self.core_reader(source).read(),
+            Syntax::Shell => self.shell_reader(source).read(),
+        }
+    }
+
+    /// As `read`, for tools: it gives the forms, the errors, and a tree that has every byte of the text.
+    pub fn read_losslessly(&self, source: &Source, syntax: Option<Syntax>) -> Reading {
+        let syntax = Syntax::for_text(syntax, &source.text);
+        self.trees.note(source, syntax);
+        match syntax {
+            Syntax::Core => self.core_reader(source).read_losslessly(),
+            Syntax::Shell => self.shell_reader(source).read_losslessly(),
         }
     }
 
@@ -204,23 +215,5 @@ fn is_for_effect(form: &Expr) -> bool {
         Node::Call { callee: Callee::Fixed(primitive), .. } => acts(primitive),
         Node::Call { callee: Callee::Named(name), .. } => name.function().as_primitive().is_some_and(acts),
         _ => false,
-    }
-}
-
-fn read_all<R>(
-    mut reader: R,
-    next: fn(&mut R) -> std::result::Result<Option<Form>, SyntaxError>,
-    recover: fn(&mut R),
-) -> Forms {
-    let (mut forms, mut errors) = (Vec::new(), Vec::new());
-    loop {
-        match next(&mut reader) {
-            Ok(Some(form)) => forms.push(form),
-            Ok(None) => return if errors.is_empty() { Ok(forms) } else { Err(errors) },
-            Err(error) => {
-                errors.push(error);
-                recover(&mut reader);
-            }
-        }
     }
 }

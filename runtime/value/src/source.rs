@@ -41,6 +41,15 @@ impl Source {
         Self { name: "".into(), text, first_line: 1, start: None }
     }
 
+    /// A text that will not run, and so is not kept among the `Sources`. Its forms get positions far from theirs.
+    pub fn apart(text: Vec<u8>) -> Self {
+        Self { start: Position::new(1 << 31), ..Self::unplaced(text) }
+    }
+
+    pub fn offset_of(&self, position: Position) -> Option<usize> {
+        position.get().checked_sub(self.start?.get()).map(|offset| offset as usize)
+    }
+
     pub fn start(&self) -> Option<Position> {
         self.start
     }
@@ -77,7 +86,8 @@ impl Sources {
         source
     }
 
-    fn find(&self, position: Position) -> Option<(Rc<Source>, usize)> {
+    /// The source that has a position, and the offset in it.
+    pub fn find(&self, position: Position) -> Option<(Rc<Source>, usize)> {
         let sources = self.0.borrow();
         let source = &sources[sources.partition_point(|source| source.start <= Some(position)).checked_sub(1)?];
         Some((source.clone(), ((position.get() - source.start?.get()) as usize).min(source.text.len())))

@@ -7,7 +7,7 @@ use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::redirections::is_call_of;
 use super::words::{Role, Word};
-use super::{Command, ShellReader, Token};
+use super::{Command, Kind, ShellReader};
 
 pub(super) struct Assignment {
     pub start: usize,
@@ -22,7 +22,7 @@ pub(super) struct Assignment {
 pub(super) struct Locals {
     start: usize,
     /// The index in the block of the first command that sees them.
-    first_command: usize,
+    pub first_command: usize,
     names: Vec<Value>,
 }
 
@@ -47,7 +47,12 @@ impl<'a> ShellReader<'a> {
 
     /// Reads the assignment that starts here, if one does.
     pub(super) fn assignment(&mut self) -> Read<Option<Assignment>> {
-        let start = self.cursor.at;
+        self.marked(Kind::Assignment, |this| this.assignment_to(Kind::Assigned))
+    }
+
+    /// As `assignment`, where the name is a token of this kind.
+    fn assignment_to(&mut self, kind: Kind) -> Read<Option<Assignment>> {
+        let (start, before) = (self.cursor.at, self.cursor.checkpoint());
         let name = self.assignable_name();
         if let (Some(name), [sign @ (b'*' | b'/' | b'%'), b'=', ..]) = (name, self.cursor.rest()) {
             let (name, sign) = (name.as_bstr(), char::from(*sign));
@@ -58,11 +63,11 @@ impl<'a> ShellReader<'a> {
             self.cursor.at = start;
             return Ok(None);
         };
+        self.cursor.mark(start, kind);
         let place = self.path_from(start, self.cursor.variable(name))?;
-        self.mark(start, Token::Variable);
-        let adds = self.cursor.eat("+");
-        if !self.cursor.eat("=") {
-            self.cursor.at = start;
+        let adds = self.cursor.eat_as("+=", Kind::Operator);
+        if !adds && !self.cursor.eat_as("=", Kind::Operator) {
+            self.cursor.rewind(before);
             return Ok(None);
         }
         let value = if self.word_ends_at(0) && !self.is_at_substitution() {
@@ -106,10 +111,10 @@ impl<'a> ShellReader<'a> {
         self.keyword("local");
         while assignments.is_empty() || !(self.word_ends_at(0) || (self.context.awaits_body && self.is_at_body())) {
             let at = self.cursor.at;
-            let assignment = match self.assignment()? {
+            let assignment = match self.marked(Kind::Assignment, |this| this.assignment_to(Kind::Bound))? {
                 Some(assignment) => Some(assignment).filter(|it| !it.adds && it.place.as_variable().is_some()),
                 None => self.assignable_name().filter(|_| self.word_ends_at(0)).map(|name| {
-                    self.mark(at, Token::Variable);
+                    self.cursor.mark(at, Kind::Bound);
                     Assignment { start: at, place: self.cursor.variable(name), value: Value::NIL, adds: false }
                 }),
             };

@@ -6,8 +6,8 @@ use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::assignments::Assignment;
 use super::redirections::{Redirection, assigns_before_emptying, contains, is_call_of, words_before_emptying};
-use super::words::{Kind, Role, Word};
-use super::{Command, Shape, ShellReader, Token, sh_syntax};
+use super::words::{Role, Word, WordKind};
+use super::{Command, Kind, Shape, ShellReader, sh_syntax};
 
 pub(super) enum Item<'a> {
     Word(Word<'a>),
@@ -29,7 +29,7 @@ impl<'a> ShellReader<'a> {
     pub(super) fn command(&mut self) -> Read<Command> {
         self.skip_blanks();
         let outer = std::mem::take(&mut self.has_substitution);
-        let command = self.bare_command()?;
+        let command = self.marked(Kind::Command, Self::bare_command)?;
         if !std::mem::replace(&mut self.has_substitution, outer) {
             return Ok(command);
         }
@@ -53,7 +53,7 @@ impl<'a> ShellReader<'a> {
             return Ok(Command { tree: self.redirected(statement, redirections), start, shape: Shape::Call });
         }
         let assignments = std::iter::from_fn(|| self.assignment().transpose()).collect::<Read<Vec<_>>>()?;
-        let items = self.items()?;
+        let items = self.items_from(Kind::Callee)?;
         if let Some(expression) = self.expression(&items)?.filter(|_| assignments.is_empty()) {
             return Ok(expression);
         }
@@ -72,7 +72,7 @@ impl<'a> ShellReader<'a> {
         let assignments = assignments.into_iter().map(Assignment::into_binding).collect::<Read<Vec<_>>>()?;
         match words.as_slice() {
             [] if redirections.is_empty() => Err(self.missing_command()),
-            [only] if only.kind == Kind::Field && redirections.is_empty() && assignments.is_empty() => {
+            [only] if only.kind == WordKind::Field && redirections.is_empty() && assignments.is_empty() => {
                 let program = Value::list([self.field_as_text(start, &only.tree)]).at(self.cursor.position(start));
                 let tree = self.unless_program(start, &only.tree, only.tree.clone(), program);
                 Ok(Command { tree, start, shape: Shape::LoneField })
@@ -80,7 +80,7 @@ impl<'a> ShellReader<'a> {
             [only]
                 if redirections.is_empty()
                     && assignments.is_empty()
-                    && !matches!(only.kind, Kind::Bare | Kind::Other | Kind::Splice) =>
+                    && !matches!(only.kind, WordKind::Bare | WordKind::Other | WordKind::Splice) =>
             {
                 Ok(Command { tree: only.tree.clone(), start, shape: Shape::Lone })
             }
@@ -104,6 +104,11 @@ impl<'a> ShellReader<'a> {
 
     /// The words and redirections up to the end of the command.
     pub(super) fn items(&mut self) -> Read<Vec<Item<'a>>> {
+        self.items_from(Kind::Bare)
+    }
+
+    /// As `items`, where a bare first word is a token of this kind.
+    fn items_from(&mut self, first: Kind) -> Read<Vec<Item<'a>>> {
         let mut items = Vec::new();
         loop {
             self.skip_blanks();
@@ -135,6 +140,9 @@ impl<'a> ShellReader<'a> {
                 let exports = matches!(items.first(), Some(Item::Word(first)) if first.is("export"));
                 items.push(Item::Word(self.operated_word_as(if exports { Role::Assignment } else { Role::Plain })?));
             }
+            if let [Item::Word(Word { kind: WordKind::Bare, .. })] = items.as_slice() {
+                self.cursor.mark(start, first);
+            }
         }
     }
 
@@ -147,9 +155,10 @@ impl<'a> ShellReader<'a> {
             [b'<' | b'>', b' ', ..] if is_called => 1,
             _ => return None,
         };
-        self.cursor.at += length;
+        self.cursor.pass(length, Kind::Bare);
+        self.cursor.mark(start, Kind::Word);
         let text = &self.cursor.text[start..][..length];
-        Some(Word { tree: self.cursor.symbol(text), kind: Kind::Bare, start, text })
+        Some(Word { tree: self.cursor.symbol(text), kind: WordKind::Bare, start, text })
     }
 
     pub(super) fn sort_words(&self, items: Vec<Item<'a>>) -> Read<Vec<Word<'a>>> {
@@ -207,7 +216,7 @@ impl<'a> ShellReader<'a> {
                 );
                 return Ok(self.cursor.form(start, "set-streams", [self.redirected(streams, redirections)]));
             }
-            [only] if matches!(only.kind, Kind::Block | Kind::Braces) => {
+            [only] if matches!(only.kind, WordKind::Block | WordKind::Braces) => {
                 return Ok(self.redirected(self.with_environment(start, assignments, only.tree.clone()), redirections));
             }
             _ => {}
@@ -222,7 +231,7 @@ impl<'a> ShellReader<'a> {
                     .is_some_and(|name| assignments.iter().any(|[assigned, _]| assigned.as_symbol() == Some(name)))
         };
         let is_text = |word: &Word<'_>| {
-            matches!(word.kind, Kind::Other | Kind::Quoted | Kind::Variable | Kind::Field)
+            matches!(word.kind, WordKind::Other | WordKind::Quoted | WordKind::Variable | WordKind::Field)
                 || word.text.starts_with(b"$(")
         };
         let early_texts = words[1..].iter_mut().filter(|word| is_text(word) && contains(&word.tree, &is_early));
@@ -260,22 +269,20 @@ impl<'a> ShellReader<'a> {
     /// Decides what the first word names, where a function and a program share the name.
     fn choose_operator(&mut self, words: &mut Vec<Word<'a>>) {
         let [first, others @ ..] = words.as_mut_slice() else { return };
-        let (next, range) = (others.first(), first.start..first.start + first.text.len());
+        let next = others.first();
         let is_program = match first.text {
             b"env" => true,
             b"head" => !next.is_some_and(|next| {
-                matches!(next.kind, Kind::Variable | Kind::Block | Kind::Splice) && !next.is_expansion()
+                matches!(next.kind, WordKind::Variable | WordKind::Block | WordKind::Splice) && !next.is_expansion()
             }),
             b"split" | b"expand" => next.is_some_and(|next| next.text.starts_with(b"-")),
             _ => false,
         };
-        if let (Some(tokens), Kind::Bare) = (&mut self.tokens, first.kind) {
-            tokens.push((range, Token::Command));
-        }
         if is_program {
             first.tree = Value::string(first.text);
         } else if first.is("*") || first.is("~") {
             first.tree = self.cursor.symbol(first.text);
+            self.cursor.mark_span(first.span(), Kind::Callee);
         } else if first.is("echo") && next.is_some_and(|next| next.is("-n")) {
             first.tree = self.cursor.symbol("print");
             words.remove(1);

@@ -3,7 +3,7 @@
 use shino_value::Value;
 
 use super::ShellReader;
-use super::words::{Kind, Word};
+use super::words::{Word, WordKind};
 
 /// The forms that give a stored value, or one to be stored.
 const STORED: [&str; 8] = [":field", ":item", ":default", ":assign-default", ":demand", ":alternative", "arg", "bool"];
@@ -45,7 +45,7 @@ impl ShellReader<'_> {
             b"cond" => return operands.iter_mut().for_each(|clause| self.mark_clause(&mut clause.tree)),
             _ => return,
         };
-        for test in operands.iter_mut().step_by(2).take(tests).filter(|test| test.kind != Kind::Splice) {
+        for test in operands.iter_mut().step_by(2).take(tests).filter(|test| test.kind != WordKind::Splice) {
             test.tree = self.tested(test.tree.clone());
         }
     }

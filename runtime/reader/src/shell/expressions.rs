@@ -7,8 +7,8 @@ use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::commands::Item;
 use super::redirections::{Redirection, runs_code};
-use super::words::{Kind, Word};
-use super::{Command, Shape, ShellReader};
+use super::words::{Word, WordKind};
+use super::{Command, Kind, Shape, ShellReader};
 
 /// Loosest first.
 const LEVELS: [&[&str]; 3] = [&["==", "!=", "=", "~", "<", "<=", ">", ">=", "in"], &["+", "-"], &["*", "/", "%"]];
@@ -39,12 +39,12 @@ impl ShellReader<'_> {
         let [Item::Word(first), second, ..] = items else { return false };
         let starts_well = match first.kind {
             // `$tool.py - notes` runs a program.
-            Kind::Field => {
+            WordKind::Field => {
                 !matches!(items, [_, _, Item::Word(last)] if self.operator(second) == Some("-") && is_name(last))
             }
-            Kind::Number | Kind::Variable | Kind::Block => true,
-            Kind::Bare => first.tree.to_number().is_ok(),
-            Kind::Quoted => self.operator(second).is_some_and(|operator| AFTER_STRING.contains(&operator)),
+            WordKind::Number | WordKind::Variable | WordKind::Block => true,
+            WordKind::Bare => first.tree.to_number().is_ok(),
+            WordKind::Quoted => self.operator(second).is_some_and(|operator| AFTER_STRING.contains(&operator)),
             _ => false,
         };
         let fits = |(index, item): (usize, &Item<'_>)| {
@@ -57,14 +57,15 @@ impl ShellReader<'_> {
         // `$tool in` and `$base.sh -` are whole commands.
         let may_end = |items: &[Item<'_>]| match items {
             [.., last] if self.operator(last) == Some("in") => true,
-            [Item::Word(first), last] => first.kind == Kind::Field && self.operator(last) == Some("-"),
+            [Item::Word(first), last] => first.kind == WordKind::Field && self.operator(last) == Some("-"),
             _ => false,
         };
         items.len().is_multiple_of(2) && self.alternates(items) && !may_end(items)
     }
 
-    pub(super) fn expression(&self, items: &[Item<'_>]) -> Read<Option<Command>> {
+    pub(super) fn expression(&mut self, items: &[Item<'_>]) -> Read<Option<Command>> {
         if let Some(absence) = self.absence(items) {
+            self.mark_operators(items[1..3].iter());
             return Ok(Some(absence));
         }
         if items.len().is_multiple_of(2) || !self.alternates(items) || self.redirects_block(items) {
@@ -73,7 +74,8 @@ impl ShellReader<'_> {
             let message = format!("this expression has more than {MOST_OPERATORS} operators");
             return Err(SyntaxError::new(items[0].start(), message).help("put parts of it in parentheses"));
         }
-        let is_text_test = matches!(&items[0], Item::Word(first) if first.kind == Kind::Variable)
+        self.mark_operators(items.iter().skip(1).step_by(2));
+        let is_text_test = matches!(&items[0], Item::Word(first) if first.kind == WordKind::Variable)
             && self.operator(&items[1]) == Some("=");
         let (start, mut tree) = (items[0].start(), self.level(items, 0));
         if let Some((field, program)) = self.as_redirected_program(items) {
@@ -82,22 +84,30 @@ impl ShellReader<'_> {
         Ok(Some(Command { tree, start, shape: if is_text_test { Shape::TextTest } else { Shape::Call } }))
     }
 
+    fn mark_operators<'i, 't: 'i>(&mut self, operators: impl Iterator<Item = &'i Item<'t>>) {
+        for operator in operators {
+            if let Item::Word(word) = operator {
+                self.cursor.mark_span(word.span(), Kind::Operator);
+            }
+        }
+    }
+
     /// Refuses Python's operators after a value, where they would make it the name of a program.
     pub(super) fn check_foreign_operator(&self, items: &[Item<'_>]) -> Read<()> {
         let advice = |index: usize| match (&items[index], items.get(index + 1)?) {
             (Item::Word(word), _) if word.is("and") && (index > 1 || self.context.awaits_body) => Some("write &&"),
             (Item::Word(word), _) if word.is("or") && (index > 1 || self.context.awaits_body) => Some("write ||"),
-            (Item::Word(word), Item::Word(next)) if next.kind == Kind::Number && word.is("**") => {
+            (Item::Word(word), Item::Word(next)) if next.kind == WordKind::Number && word.is("**") => {
                 Some("write (pow A B)")
             }
-            (Item::Word(word), Item::Word(next)) if next.kind == Kind::Number && word.is("//") => {
+            (Item::Word(word), Item::Word(next)) if next.kind == WordKind::Number && word.is("//") => {
                 Some("write /, which truncates if both are integers")
             }
             _ => None,
         };
         let Some(Item::Word(first)) = items.first() else { return Ok(()) };
         let index = (1..items.len()).step_by(2).find(|&index| self.operator(&items[index]).is_none());
-        let is_value = matches!(first.kind, Kind::Number | Kind::Variable | Kind::Field | Kind::Block);
+        let is_value = matches!(first.kind, WordKind::Number | WordKind::Variable | WordKind::Field | WordKind::Block);
         match index.filter(|_| is_value).and_then(|index| Some((&items[index], advice(index)?))) {
             Some((Item::Word(word), help)) => {
                 Err(SyntaxError::new(word.start, format!("there is no operator {}", word.text.as_bstr())).help(help))
@@ -111,7 +121,7 @@ impl ShellReader<'_> {
         let [Item::Word(item), Item::Word(not), Item::Word(operator), Item::Word(container)] = items else {
             return None;
         };
-        let is_value = |word: &Word<'_>| !matches!(word.kind, Kind::Bare | Kind::Other | Kind::Splice);
+        let is_value = |word: &Word<'_>| !matches!(word.kind, WordKind::Bare | WordKind::Other | WordKind::Splice);
         (not.is("not") && operator.is("in") && is_value(item) && is_value(container)).then(|| {
             let presence = self.cursor.form(operator.start, ":in", [item.tree.clone(), container.tree.clone()]);
             self.call(item.start, "not", [presence])
@@ -123,13 +133,13 @@ impl ShellReader<'_> {
         let [Item::Word(first), others @ ..] = items else { return None };
         let redirection = |pair: &[Item<'_>]| match *pair {
             [Item::Redirection { start, name, .. }, Item::Word(ref target)]
-                if target.kind != Kind::Number && !runs_code(&target.tree) =>
+                if target.kind != WordKind::Number && !runs_code(&target.tree) =>
             {
                 Some(Redirection { start, name, target: Some(target.tree.clone()) })
             }
             _ => None,
         };
-        if first.kind != Kind::Field || others.len() > 4 {
+        if first.kind != WordKind::Field || others.len() > 4 {
             return None;
         }
         let redirections = others.chunks(2).map(redirection).collect::<Option<_>>()?;
@@ -138,7 +148,7 @@ impl ShellReader<'_> {
     }
 
     /// `return` before an expression. One with a bare `<` or `>` redirects, as it does after any other name.
-    pub(super) fn returned_expression(&self, items: &[Item<'_>]) -> Read<Option<Value>> {
+    pub(super) fn returned_expression(&mut self, items: &[Item<'_>]) -> Read<Option<Value>> {
         let [Item::Word(first), others @ ..] = items else { return Ok(None) };
         if !first.is("return") || others.iter().any(|item| !matches!(item, Item::Word(_))) {
             return Ok(None);

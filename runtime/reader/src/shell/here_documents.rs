@@ -7,7 +7,7 @@ use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::variables::Pieces;
 use super::words::ends_word;
-use super::{ShellReader, Token, is_blank, sh_syntax};
+use super::{Kind, ShellReader, is_blank, sh_syntax};
 
 /// Where the parts of a here-document are.
 pub(super) struct HereDocument {
@@ -26,7 +26,7 @@ impl ShellReader<'_> {
         let strips_tabs = self.cursor.eat("-");
         self.cursor.take_while(is_blank);
         let (delimiter, is_quoted) = self.delimiter(operator)?;
-        self.mark(operator, Token::Operator);
+        self.cursor.mark(operator, Kind::Operator);
 
         let (text, after) = (self.cursor.text, self.cursor.at);
         let unclosed = || {
@@ -43,7 +43,7 @@ impl ShellReader<'_> {
         (self.cursor.text, self.cursor.at) = (&text[..start + length.saturating_sub(1)], start);
         let lines = self.lines_of_document(is_quoted, strips_tabs);
         (self.cursor.text, self.cursor.at) = (text, start + taken);
-        self.mark(start, Token::Text);
+        self.cursor.mark(start, Kind::Document);
         self.cursor.at = after;
         // Those inside this one are done with.
         self.here_documents.truncate(self.here_documents.partition_point(|known| known.operator < operator));
@@ -56,7 +56,7 @@ impl ShellReader<'_> {
     /// Moves past a newline, and past the here-documents of the line that it ends.
     pub(super) fn eat_newline(&mut self) -> bool {
         let line_end = self.cursor.at;
-        let is_here = self.cursor.eat("\n");
+        let is_here = self.cursor.eat_as("\n", Kind::Newline);
         let earlier = self.here_documents.partition_point(|known| known.line_end <= line_end);
         if let Some(last) = self.here_documents[..earlier].last().filter(|last| last.line_end == line_end) {
             self.cursor.at = last.end.min(self.cursor.text.len());

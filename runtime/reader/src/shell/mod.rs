@@ -10,14 +10,13 @@ mod expressions;
 mod here_documents;
 mod operators;
 mod parameters;
+mod recovery;
 mod redirections;
 mod sequences;
 mod sh_syntax;
 mod statements;
 mod variables;
 mod words;
-
-use std::ops::Range;
 
 use foldhash::{HashMap, HashSet};
 use shino_value::source::Position;
@@ -27,24 +26,11 @@ use self::assignments::Locals;
 pub use self::callees::Declared;
 use self::here_documents::HereDocument;
 use self::operators::Operator;
-use super::cursor::{Cursor, Namespace, Read};
-use super::{Form, SyntaxError};
+use super::cursor::{Cursor, Namespace, Read, is_blank};
+use super::{Form, Forms, Kind, Reading, SyntaxError};
 
 /// The command operators that `infix` has added, with their binding powers.
 pub type Operators = HashMap<Box<[u8]>, i64>;
-
-/// What a stretch of text was read as.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Token {
-    Command,
-    Keyword,
-    Operator,
-    Text,
-    Variable,
-    Number,
-    Wildcard,
-    Comment,
-}
 
 /// Where a command appears, which decides whether a lone word is a value or a call.
 #[derive(Clone, Copy, PartialEq)]
@@ -68,6 +54,9 @@ struct Command {
 #[derive(Clone, Copy, Default)]
 struct Context {
     closer: Option<u8>,
+    /// Whether any of the brackets are parentheses, and whether any are braces.
+    is_in_parentheses: bool,
+    is_in_braces: bool,
     /// A `{` ends the command, as the body of a statement starts there.
     awaits_body: bool,
 }
@@ -92,11 +81,6 @@ pub struct ShellReader<'a> {
     here_documents: Vec<HereDocument>,
     /// The current command has a process substitution.
     has_substitution: bool,
-    tokens: Option<Vec<(Range<usize>, Token)>>,
-}
-
-fn is_blank(byte: u8) -> bool {
-    byte.is_ascii_whitespace() && byte != b'\n'
 }
 
 impl<'a> ShellReader<'a> {
@@ -114,7 +98,6 @@ impl<'a> ShellReader<'a> {
             locals: Vec::new(),
             here_documents: Vec::new(),
             has_substitution: false,
-            tokens: None,
         }
     }
 
@@ -123,32 +106,45 @@ impl<'a> ShellReader<'a> {
         Self { declared, ..self }
     }
 
-    /// Reads as far as the text allows, and gives what each part was taken for. Inner parts come after outer ones.
-    pub fn tokens(mut self) -> Vec<(Range<usize>, Token)> {
-        self.tokens = Some(Vec::new());
-        while let Ok(Some(_)) = self.next_form() {}
-        let mut tokens = self.tokens.unwrap_or_default();
-        tokens.sort_by_key(|(range, _)| (range.start, std::cmp::Reverse(range.end)));
-        tokens
+    /// Reads a whole script.
+    pub fn read(mut self) -> Forms {
+        let forms = self.forms();
+        self.cursor.into_forms(forms)
     }
 
-    fn mark(&mut self, start: usize, token: Token) {
-        if let Some(tokens) = &mut self.tokens {
-            tokens.push((start..self.cursor.at, token));
+    /// Reads a whole script, and keeps every byte of it.
+    pub fn read_losslessly(mut self) -> Reading {
+        self.cursor.keep_marks();
+        let forms = self.forms();
+        self.cursor.into_reading(forms)
+    }
+
+    fn forms(&mut self) -> Vec<Form> {
+        let mut forms = Vec::new();
+        loop {
+            self.skip_separators();
+            if self.cursor.peek().is_none() {
+                return forms;
+            }
+            match self.recovering(Self::form) {
+                Ok(form) => forms.extend(form),
+                Err(unfinished) => self.give_up(unfinished),
+            }
         }
     }
 
-    /// The next top-level command.
-    pub fn next_form(&mut self) -> Read<Option<Form>> {
-        self.skip_separators();
+    /// Notes what `read` passes as one part of the tree, however it ends.
+    fn marked<T>(&mut self, kind: Kind, read: impl FnOnce(&mut Self) -> T) -> T {
+        let (start, result) = (self.cursor.at, read(self));
+        self.cursor.mark(start, kind);
+        result
+    }
+
+    /// A top-level command.
+    fn form(&mut self) -> Read<Form> {
         let start = self.cursor.at;
-        match self.cursor.peek() {
-            None => return Ok(None),
-            Some(closer @ (b')' | b'}')) => {
-                self.cursor.at += 1;
-                return Err(SyntaxError::new(start, format!("this {} closes nothing", char::from(closer))));
-            }
-            Some(_) => {}
+        if let Some(closer @ (b')' | b'}')) = self.cursor.peek() {
+            return Err(SyntaxError::new(start, format!("this {} closes nothing", char::from(closer))));
         }
         let command = self.job()?;
         // At the top level, a `local` only assigns.
@@ -159,36 +155,17 @@ impl<'a> ShellReader<'a> {
         {
             self.operators.insert(name.into(), power);
         }
-        Ok(Some(Form { tree: command.tree, position: self.cursor.position(start) }))
-    }
-
-    /// Moves past a command that has an error, to the next line that is not indented and closes nothing.
-    pub fn recover(&mut self) {
-        self.context = Default::default();
-        self.cursor.depth = 0;
-        self.locals.clear();
-        loop {
-            self.cursor.skip_line();
-            self.eat_newline();
-            if self.cursor.peek().is_none_or(|byte| !is_blank(byte) && !b"})".contains(&byte))
-                && !self.is_at_sh_closer()
-            {
-                return;
-            }
-        }
+        Ok(Form { tree: command.tree, position: self.cursor.position(start) })
     }
 
     fn skip_blanks(&mut self) {
         loop {
-            self.cursor.take_while(is_blank);
-            if self.cursor.rest().len() <= 2 || !self.cursor.eat("\\\n") {
-                break;
+            self.cursor.take_as(Kind::Blank, is_blank);
+            match self.cursor.rest() {
+                [b'\\', b'\n', _, ..] => self.cursor.pass(2, Kind::Continuation),
+                [b'#', ..] => return self.cursor.take_as(Kind::Comment, |byte| byte != b'\n'),
+                _ => return,
             }
-        }
-        if self.cursor.peek() == Some(b'#') {
-            let start = self.cursor.at;
-            self.cursor.skip_line();
-            self.mark(start, Token::Comment);
         }
     }
 
@@ -201,7 +178,7 @@ impl<'a> ShellReader<'a> {
 
     fn skip_separators(&mut self) {
         self.skip_lines();
-        while self.cursor.eat(";") {
+        while self.cursor.eat_as(";", Kind::Semicolon) {
             self.skip_lines();
         }
     }
@@ -209,7 +186,6 @@ impl<'a> ShellReader<'a> {
     /// After a binary operator at `start`, moves to its right operand, which may be on a later line.
     fn skip_to_operand(&mut self, start: usize) -> Read<()> {
         let operator = String::from_utf8_lossy(&self.cursor.text[start..self.cursor.at]).into_owned();
-        self.mark(start, Token::Operator);
         self.skip_lines();
         match self.cursor.peek() {
             None => Err(SyntaxError::unfinished(start, format!("nothing follows this {operator}"))),
@@ -219,27 +195,38 @@ impl<'a> ShellReader<'a> {
 
     /// Reads something between brackets, from the opening one.
     fn enclosed<T>(&mut self, closer: u8, read: impl FnOnce(&mut Self) -> Read<T>) -> Read<T> {
-        let open = self.cursor.at;
-        self.cursor.enter()?;
-        self.cursor.at += 1;
-        let outer = std::mem::replace(&mut self.context, Context { closer: Some(closer), awaits_body: false });
-        let inside = read(self)?;
-        self.context = outer;
-        self.cursor.leave();
-        let opener = char::from(self.cursor.text[open]);
-        match self.cursor.take() {
-            Some(found) if found == closer => Ok(inside),
-            Some(found) => Err(SyntaxError::new(open, format!("this {opener} is closed by a {}", char::from(found)))),
-            None => Err(SyntaxError::unclosed(open, &opener.to_string())),
-        }
+        self.marked(Kind::Brackets, |this| {
+            let (open, outer) = (this.cursor.at, this.context);
+            this.cursor.enter()?;
+            this.cursor.pass(1, Kind::Open);
+            this.context = Context {
+                closer: Some(closer),
+                is_in_parentheses: outer.is_in_parentheses || closer == b')',
+                is_in_braces: outer.is_in_braces || closer == b'}',
+                awaits_body: false,
+            };
+            let inside = read(this)?;
+            this.context = outer;
+            this.cursor.leave();
+            let opener = char::from(this.cursor.text[open]);
+            match this.cursor.peek() {
+                Some(found) if found == closer => this.cursor.pass(1, Kind::Close),
+                Some(found) => {
+                    return Err(SyntaxError::new(open, format!("this {opener} is closed by a {}", char::from(found))));
+                }
+                None => return Err(SyntaxError::unclosed(open, &opener.to_string())),
+            }
+            Ok(inside)
+        })
     }
 
     /// The commands of a block, from its opening bracket, and the `local`s among them.
     fn block(&mut self, closer: u8) -> Read<(Vec<Command>, Vec<Locals>)> {
         let (outer, depth) = (std::mem::take(&mut self.locals), self.cursor.depth);
-        let commands = self.enclosed(closer, Self::commands)?;
+        let commands = self.enclosed(closer, Self::commands);
         self.cursor.depth = depth;
-        Ok((commands, std::mem::replace(&mut self.locals, outer)))
+        let locals = std::mem::replace(&mut self.locals, outer);
+        Ok((commands?, locals))
     }
 
     /// The commands up to a closing bracket.
@@ -250,9 +237,15 @@ impl<'a> ShellReader<'a> {
             if self.cursor.peek().is_none_or(|byte| b")}".contains(&byte)) {
                 return Ok(commands);
             }
-            commands.last().map(sh_syntax::check_discarded).transpose()?;
-            commands.push(self.job()?);
-            self.place_locals(commands.len() - 1)?;
+            if let Some(Err(error)) = commands.last().map(sh_syntax::check_discarded) {
+                self.cursor.report(error);
+                commands.pop();
+                self.locals.retain(|locals| locals.first_command < commands.len());
+            }
+            if let Some(command) = self.recovering(Self::job)? {
+                commands.push(command);
+                self.place_locals(commands.len() - 1)?;
+            }
         }
     }
 
@@ -300,8 +293,7 @@ impl<'a> ShellReader<'a> {
         let command = self.chain(i64::MIN)?;
         let (start, end) = (command.start, self.cursor.at);
         if self.finds_ampersand() {
-            self.cursor.at += 1;
-            self.mark(self.cursor.at - 1, Token::Operator);
+            self.cursor.pass(1, Kind::Operator);
             return Ok(self.call(start, "spawn", [self.called(command)]));
         }
         match self.cursor.peek() {
@@ -320,7 +312,7 @@ impl<'a> ShellReader<'a> {
             while operands.len() == 1
                 || (name == b"|" && self.next_command_operator(|next| next.name == name)?.is_some())
             {
-                self.cursor.at += length;
+                self.cursor.pass(length, Kind::Operator);
                 self.skip_to_operand(self.cursor.at - length)?;
                 operands.push(self.chain(power)?);
             }

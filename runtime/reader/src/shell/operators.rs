@@ -2,7 +2,7 @@
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::{ShellReader, is_blank};
+use super::{Kind, ShellReader, is_blank};
 
 pub(super) const AND_OR_POWER: i64 = 20;
 /// The binding power of an operator that has a definition, but no `infix`.
@@ -109,7 +109,7 @@ impl<'a> ShellReader<'a> {
     /// Moves to an operator between values, on this line or at the start of a later one, and gives its name.
     pub(super) fn next_value_operator(&mut self) -> Option<&'a [u8]> {
         let here = |this: &Self| this.quoted_operator().filter(|_| this.command_operator().is_none());
-        self.cursor.take_while(is_blank);
+        self.cursor.take_as(Kind::Blank, is_blank);
         if matches!(self.cursor.peek(), Some(b'\n' | b'#')) {
             // With no word after it, a line such as `pwd` in back-quotes is sh's command substitution.
             self.finds_ahead(|this| {

@@ -5,8 +5,8 @@ use shino_value::{Number, Value};
 use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::variables::Pieces;
-use super::words::Kind;
-use super::{ShellReader, Token, sh_syntax};
+use super::words::WordKind;
+use super::{Kind, ShellReader, sh_syntax};
 
 /// The operators that ask whether there is a value, with the macros that they call.
 const QUESTIONS: [(&str, &str); 4] =
@@ -30,34 +30,33 @@ enum Operand {
 
 impl ShellReader<'_> {
     /// Reads from the `{` after the `$` at `start`.
-    pub(super) fn parameter_expansion(&mut self, start: usize, is_in_string: bool) -> Read<(Value, Kind)> {
+    pub(super) fn parameter_expansion(&mut self, start: usize, is_in_string: bool) -> Read<(Value, WordKind)> {
         self.cursor.enter()?;
-        self.cursor.at += 1;
+        self.cursor.pass(1, Kind::Open);
         let inside = self.inside_braces(start, if is_in_string { Operand::QuotedText } else { Operand::Text })?;
         self.cursor.leave();
-        if !self.cursor.eat("}") {
+        if !self.cursor.eat_as("}", Kind::Close) {
             return Err(sh_syntax::parameter_expansion(self.cursor.text, start));
         }
-        self.mark(start, Token::Variable);
         Ok(inside)
     }
 
-    fn inside_braces(&mut self, start: usize, text: Operand) -> Read<(Value, Kind)> {
+    fn inside_braces(&mut self, start: usize, text: Operand) -> Read<(Value, WordKind)> {
         if self.cursor.peek() == Some(b'(') {
-            return Ok((self.parentheses()?, Kind::Block));
+            return Ok((self.parentheses()?, WordKind::Block));
         }
         let prefix = match self.cursor.rest() {
             [sign @ (b'#' | b'!'), next, ..] if *next != b'}' => Some(*sign),
             _ => None,
         };
-        self.cursor.at += usize::from(prefix.is_some());
+        self.cursor.pass(usize::from(prefix.is_some()), Kind::Operator);
         let (mut subject, kind) = self.subject(start)?;
-        let splices = kind == Kind::Splice;
+        let splices = kind == WordKind::Splice;
         if splices {
             subject = subject.items().nth(1).unwrap_or_default();
         }
         let value = match prefix {
-            Some(b'#') => return Ok((self.cursor.form(start, ":length", [subject]), Kind::Variable)),
+            Some(b'#') => return Ok((self.cursor.form(start, ":length", [subject]), WordKind::Variable)),
             Some(_) if splices => self.cursor.form(start, ":keys", [subject]),
             Some(_) => return Err(sh_syntax::parameter_expansion(self.cursor.text, start)),
             None => self.operated(start, subject, splices, text)?,
@@ -66,17 +65,20 @@ impl ShellReader<'_> {
     }
 
     /// A variable, with any keys and indices after it.
-    fn subject(&mut self, start: usize) -> Read<(Value, Kind)> {
+    fn subject(&mut self, start: usize) -> Read<(Value, WordKind)> {
         let found = self.variable(start, true)?;
         let (variable, kind) = found.ok_or_else(|| sh_syntax::parameter_expansion(self.cursor.text, start))?;
-        if kind == Kind::Splice {
+        if kind == WordKind::Splice {
             return Ok((variable, kind));
         }
         let subject = self.path_from(start, variable)?;
-        for (all, kind) in [("[@]", Kind::Splice), ("[*]", Kind::Variable)] {
-            if self.cursor.eat(all) {
+        for (all, kind) in [("[@]", WordKind::Splice), ("[*]", WordKind::Variable)] {
+            if self.cursor.eat_as(all, Kind::Operator) {
                 let items = self.cursor.form(start, ":items", [subject]);
-                return Ok((if kind == Kind::Splice { self.cursor.form(start, "@", [items]) } else { items }, kind));
+                return Ok((
+                    if kind == WordKind::Splice { self.cursor.form(start, "@", [items]) } else { items },
+                    kind,
+                ));
             }
         }
         Ok((subject, kind))
@@ -108,7 +110,7 @@ impl ShellReader<'_> {
                 return Ok(expression.tree);
             }
             match this.sort_words(items)?.as_slice() {
-                [only] if only.kind != Kind::Bare || !only.text.iter().any(|byte| b"+*%".contains(byte)) => {
+                [only] if only.kind != WordKind::Bare || !only.text.iter().any(|byte| b"+*%".contains(byte)) => {
                     Ok(only.tree.clone())
                 }
                 _ => Err(SyntaxError::new(open, "an index is one word, or an expression")
@@ -119,7 +121,7 @@ impl ShellReader<'_> {
 
     /// Applies the operator that follows, if one does. With `is_each`, the subject is a list, and it applies to each item.
     fn operated(&mut self, start: usize, subject: Value, is_each: bool, text: Operand) -> Read {
-        if let Some((_, name)) = QUESTIONS.iter().find(|(sign, _)| self.cursor.eat(sign)) {
+        if let Some((_, name)) = QUESTIONS.iter().find(|(sign, _)| self.cursor.eat_as(sign, Kind::Operator)) {
             let operand = self.operand(start, text, b"}")?;
             return Ok(self.cursor.form(start, name, [subject, operand]));
         }
@@ -128,22 +130,22 @@ impl ShellReader<'_> {
         }
         let is_arguments = self.cursor.text[start..].starts_with(b"${@");
         let mut operands = vec![if is_each { subject } else { self.cursor.form(start, "concat", [subject]) }];
-        if self.cursor.eat(":") {
+        if self.cursor.eat_as(":", Kind::Operator) {
             operands.push(self.bound(start)?);
-            if self.cursor.eat(":") {
+            if self.cursor.eat_as(":", Kind::Operator) {
                 operands.push(self.bound(start)?);
             }
             return Ok(self.cursor.form(start, if is_arguments { ":arguments-from" } else { ":part" }, operands));
         }
-        if let Some(sign) = CHANGES_OF_CASE.iter().find(|sign| self.cursor.eat(sign)) {
+        if let Some(sign) = CHANGES_OF_CASE.iter().find(|sign| self.cursor.eat_as(sign, Kind::Operator)) {
             operands.push((*sign).into());
             return Ok(self.cursor.form(start, ":change-case", operands));
         }
-        let Some(&(sign, replaces)) = EDITS.iter().find(|(sign, _)| self.cursor.eat(sign)) else {
+        let Some(&(sign, replaces)) = EDITS.iter().find(|(sign, _)| self.cursor.eat_as(sign, Kind::Operator)) else {
             return Err(sh_syntax::parameter_expansion(self.cursor.text, start));
         };
         operands.extend([sign.into(), self.operand(start, Operand::Pattern, if replaces { b"/}" } else { b"}" })?]);
-        if self.cursor.eat("/") {
+        if self.cursor.eat_as("/", Kind::Operator) {
             let replacement = self.operand(start, Operand::Text, b"}")?;
             operands.push(self.cursor.form(start, "concat", [replacement]));
         }
@@ -157,7 +159,7 @@ impl ShellReader<'_> {
             [b':' | b'}', ..] => Ok(Value::int(0)),
             [b'(', ..] => self.parentheses(),
             [first, ..] if first.is_ascii_alphabetic() => {
-                let name = self.cursor.name();
+                let name = self.marked(Kind::Variable, |this| this.cursor.name());
                 Ok(self.cursor.variable(name))
             }
             _ => self.operand(start, Operand::Text, b":}"),
@@ -179,7 +181,7 @@ impl ShellReader<'_> {
             let quoted = match self.cursor.peek() {
                 None => return Err(SyntaxError::unclosed(start, "${")),
                 Some(end) if ends.contains(&end) => break,
-                Some(b'\'') if role != Operand::QuotedText => Value::string(&self.cursor.raw_string()?),
+                Some(b'\'') if role != Operand::QuotedText => self.raw_string()?,
                 Some(b'"') => self.interpolated()?.0,
                 Some(b'$') if role != Operand::QuotedText && self.cursor.peek_at(1) == Some(b'\'') => {
                     return Err(sh_syntax::escaped_quotes(self.cursor.at));

@@ -7,8 +7,8 @@ use shino_value::Value;
 use super::callees::operator_index;
 use super::commands::Item;
 use super::expressions::is_name;
-use super::words::{Kind, Word};
-use super::{ShellReader, Token};
+use super::words::{Word, WordKind};
+use super::{Kind, ShellReader};
 
 /// Each redirection as it is written, longest first, with its prelude name and whether a target follows.
 const SPELLINGS: [(&str, &str, bool); 17] = [
@@ -82,7 +82,7 @@ pub(super) fn runs_code(tree: &Value) -> bool {
 pub(super) fn words_before_emptying(words: &[Word<'_>], redirections: &[Redirection]) -> Option<Range<usize>> {
     redirections.iter().find_map(Redirection::emptied_file)?;
     let first = operator_index(words) + 1;
-    let last = words.iter().rposition(|word| word.kind != Kind::Braces && runs_code(&word.tree))?;
+    let last = words.iter().rposition(|word| word.kind != WordKind::Braces && runs_code(&word.tree))?;
     (last >= first).then_some(first..last + 1)
 }
 
@@ -98,7 +98,7 @@ impl<'a> ShellReader<'a> {
     pub(super) fn redirection(&mut self) -> Option<Item<'a>> {
         let start = self.cursor.at;
         let &(text, name, has_target) = SPELLINGS.iter().find(|(text, ..)| self.cursor.eat(text))?;
-        self.mark(start, Token::Operator);
+        self.cursor.mark(start, Kind::Operator);
         Some(Item::Redirection { start, text, name, has_target })
     }
 
@@ -123,7 +123,7 @@ impl<'a> ShellReader<'a> {
             ] if first != second => (&[*first, *second], vec![one, other]),
             _ => return false,
         };
-        if !block.text.starts_with(b"(") || block.kind != Kind::Block {
+        if !block.text.starts_with(b"(") || block.kind != WordKind::Block {
             return false;
         }
         let is_number = |target: &&Word<'_>| target.tree.to_number().is_ok();

@@ -5,7 +5,7 @@ use bstr::ByteSlice;
 use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::commands::Item;
-use super::words::{Kind, Word};
+use super::words::{Word, WordKind};
 use super::{Command, Shape};
 
 const IF: &str = "write if TEST { ... } else if TEST { ... } else { ... }";
@@ -152,7 +152,7 @@ pub(super) fn check_after_try(word: &[u8], offset: usize) -> Read<()> {
 pub(super) fn check_test(items: &[Item<'_>]) -> Read<()> {
     match items {
         [.., Item::Redirection { start, text: sign @ ("<" | ">"), .. }, Item::Word(last)]
-            if last.kind == Kind::Number =>
+            if last.kind == WordKind::Number =>
         {
             let number = last.text.to_str_lossy();
             Err(SyntaxError::new(*start, format!("this {sign} would redirect a command to the file {number}")).help(
@@ -166,7 +166,7 @@ pub(super) fn check_test(items: &[Item<'_>]) -> Read<()> {
 }
 
 pub(super) fn check_name(name: &Word<'_>) -> Read<()> {
-    let help = match name.text.find_byteset(",=").filter(|_| name.kind == Kind::Bare).map(|at| name.text[at]) {
+    let help = match name.text.find_byteset(",=").filter(|_| name.kind == WordKind::Bare).map(|at| name.text[at]) {
         Some(b',') => "separate names with blanks alone",
         Some(_) => "write local NAME=VALUE in the body; a parameter with no argument is (), which ${x:-y} replaces",
         None => return Ok(()),

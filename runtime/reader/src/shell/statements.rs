@@ -5,8 +5,8 @@ use shino_value::Value;
 use super::super::SyntaxError;
 use super::super::cursor::Read;
 use super::operators::AND_OR_POWER;
-use super::words::{Kind, ends_word};
-use super::{ShellReader, Token, sh_syntax};
+use super::words::{WordKind, ends_word};
+use super::{Kind, ShellReader, sh_syntax};
 
 impl<'a> ShellReader<'a> {
     /// The plain word that starts here.
@@ -16,10 +16,9 @@ impl<'a> ShellReader<'a> {
     }
 
     pub(super) fn keyword(&mut self, keyword: &str) -> bool {
-        let (start, is_here) = (self.cursor.at, self.peek_word() == keyword.as_bytes());
+        let is_here = self.peek_word() == keyword.as_bytes();
         if is_here {
-            self.cursor.at += keyword.len();
-            self.mark(start, Token::Keyword);
+            self.cursor.pass(keyword.len(), Kind::Keyword);
             self.skip_blanks();
         }
         is_here
@@ -43,7 +42,7 @@ impl<'a> ShellReader<'a> {
         } else if self.plain_calls.contains(&start) {
             return Ok(None);
         }
-        let locals = self.locals.len();
+        let (before, locals) = (self.cursor.checkpoint(), self.locals.len());
         let statement = match self.peek_word() {
             b"if" => self.conditional()?,
             b"while" => self.while_loop()?,
@@ -64,7 +63,7 @@ impl<'a> ShellReader<'a> {
         if statement.is_none() {
             self.plain_calls.insert(start);
             self.locals.truncate(locals);
-            self.cursor.at = start;
+            self.cursor.rewind(before);
         }
         Ok(statement)
     }
@@ -78,11 +77,11 @@ impl<'a> ShellReader<'a> {
 
     /// Moves to what `is_wanted` accepts, on this line or a later one, or stays put.
     pub(super) fn finds_ahead(&mut self, is_wanted: impl FnOnce(&mut Self) -> bool) -> bool {
-        let here = self.cursor.at;
+        let here = self.cursor.checkpoint();
         self.skip_lines();
         let is_found = is_wanted(self);
         if !is_found {
-            self.cursor.at = here;
+            self.cursor.rewind(here);
         }
         is_found
     }
@@ -151,7 +150,10 @@ impl<'a> ShellReader<'a> {
         self.keyword("for");
         let is_pattern = |rest: &[u8]| {
             let close = rest.iter().take(1 << 10).position(|&byte| byte == b')');
-            close.is_some_and(|close| rest[close..].starts_with(b") in "))
+            close.is_some_and(|close| match rest[close + 1..].trim_ascii_start() {
+                [b'i', b'n', after, ..] => super::is_blank(rest[close + 1]) && super::is_blank(*after),
+                _ => false,
+            })
         };
         if self.cursor.peek() == Some(b'(') && is_pattern(self.cursor.rest()) {
             names.push(self.enclosed(b')', |this| this.names(false))?);
@@ -162,7 +164,7 @@ impl<'a> ShellReader<'a> {
             if name.is_empty() || !self.word_ends_at(0) {
                 return Ok(None);
             }
-            self.mark(at, Token::Variable);
+            self.cursor.mark(at, Kind::Bound);
             names.push(self.cursor.symbol(name));
             self.skip_blanks();
         }
@@ -175,7 +177,7 @@ impl<'a> ShellReader<'a> {
                 start,
                 "words",
                 words.into_iter().map(|word| {
-                    if matches!(word.kind, Kind::Other | Kind::Field) {
+                    if matches!(word.kind, WordKind::Other | WordKind::Field) {
                         self.cursor.form(word.start, "do", [word.tree])
                     } else {
                         word.tree
@@ -197,13 +199,15 @@ impl<'a> ShellReader<'a> {
                 if this.cursor.peek().is_none_or(|byte| b")}".contains(&byte)) {
                     return Ok(clauses);
                 }
-                let start = this.cursor.at;
-                let guard = if this.keyword("else") { this.cursor.symbol("else") } else { this.before_body(guard)? };
-                clauses.push(
-                    Value::list([guard, this.required_body("this clause", true)?]).at(this.cursor.position(start)),
-                );
+                clauses.extend(this.recovering(|this| this.clause(guard))?);
             }
         })
+    }
+
+    fn clause(&mut self, guard: fn(&mut Self) -> Read) -> Read {
+        let start = self.cursor.at;
+        let guard = if self.keyword("else") { self.cursor.symbol("else") } else { self.before_body(guard)? };
+        Ok(Value::list([guard, self.required_body("this clause", true)?]).at(self.cursor.position(start)))
     }
 
     fn cond(&mut self) -> Read<Option<Value>> {
@@ -234,8 +238,10 @@ impl<'a> ShellReader<'a> {
         loop {
             let items = self.items()?;
             let words = self.sort_words(items)?.into_iter();
-            keys.extend(words.map(|word| if word.kind == Kind::Bare { Value::string(word.text) } else { word.tree }));
-            if !self.cursor.eat("|") {
+            keys.extend(
+                words.map(|word| if word.kind == WordKind::Bare { Value::string(word.text) } else { word.tree }),
+            );
+            if !self.cursor.eat_as("|", Kind::Operator) {
                 return Ok(Value::list(keys));
             }
         }
@@ -278,7 +284,7 @@ impl<'a> ShellReader<'a> {
             operands.push(self.cursor.symbol(keyword));
             for _ in 0..most_names {
                 let (at, name) = (self.cursor.at, self.cursor.name());
-                self.mark(at, Token::Variable);
+                self.cursor.mark(at, Kind::Bound);
                 operands.extend((!name.is_empty()).then(|| self.cursor.symbol(name)));
                 self.skip_blanks();
             }
@@ -337,7 +343,7 @@ impl<'a> ShellReader<'a> {
                 .filter(|&byte| byte != b'\\')
                 .collect(),
         };
-        self.mark(start, Token::Command);
+        self.cursor.mark(start, Kind::Defined);
         self.skip_blanks();
         Ok((!name.is_empty()).then(|| self.cursor.symbol(name)))
     }
@@ -357,14 +363,16 @@ impl<'a> ShellReader<'a> {
                     ));
                 }
                 Some(_) if has_values && items.len() % 2 == 1 => self.operated_word()?.tree,
-                Some(_) => self.operated_word().and_then(|name| sh_syntax::check_name(&name).map(|()| name.tree))?,
+                Some(_) => {
+                    let name = self.operated_word()?;
+                    sh_syntax::check_name(&name)?;
+                    if name.kind == WordKind::Bare {
+                        self.cursor.mark(name.start, Kind::Bound);
+                    }
+                    name.tree
+                }
             };
             items.push(item);
         }
-    }
-
-    /// Whether the line here starts with a keyword of sh that continues a statement.
-    pub(super) fn is_at_sh_closer(&self) -> bool {
-        matches!(self.peek_word(), b"fi" | b"done" | b"esac" | b"else" | b"elif" | b"then" | b"do")
     }
 }

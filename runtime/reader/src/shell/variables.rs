@@ -4,8 +4,8 @@ use shino_value::Value;
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::words::Kind;
-use super::{ShellReader, Token, sh_syntax};
+use super::words::WordKind;
+use super::{Kind, ShellReader, sh_syntax};
 
 /// The parts of a string so far.
 #[derive(Default)]
@@ -38,20 +38,24 @@ impl Pieces {
 
 impl<'a> ShellReader<'a> {
     /// What starts with a `$` here; `None` if it is a plain dollar sign.
-    pub(super) fn dollar(&mut self, is_in_string: bool) -> Read<Option<(Value, Kind)>> {
-        let start = self.cursor.at;
-        self.cursor.at += 1;
-        sh_syntax::check_dollar(self.cursor.rest(), start)?;
+    pub(super) fn dollar(&mut self, is_in_string: bool) -> Read<Option<(Value, WordKind)>> {
+        let (start, before) = (self.cursor.at, self.cursor.checkpoint());
+        sh_syntax::check_dollar(&self.cursor.rest()[1..], start)?;
+        self.cursor.pass(1, Kind::Sigil);
         let (variable, kind) = match self.cursor.peek() {
             Some(b'(') => {
                 let code = self.parentheses()?;
-                return Ok(Some((self.cursor.form(start, "capture", [code]), Kind::Block)));
+                return Ok(Some((self.cursor.form(start, "capture", [code]), WordKind::Block)));
             }
-            Some(b'{') => return self.parameter_expansion(start, is_in_string).map(Some),
+            Some(b'{') => {
+                let expansion = self.parameter_expansion(start, is_in_string);
+                self.cursor.mark(start, Kind::Expansion);
+                return expansion.map(Some);
+            }
             _ => match self.variable(start, false)? {
                 Some(found) => found,
                 None => {
-                    self.cursor.at = start;
+                    self.cursor.rewind(before);
                     return Ok(None);
                 }
             },
@@ -59,19 +63,22 @@ impl<'a> ShellReader<'a> {
         let has_fields = variable.as_variable().is_some() || matches!(self.cursor.text[start + 1], b'1'..=b'9');
         let keys = if has_fields { self.keys_of_fields() } else { Vec::new() };
         if !is_in_string && keys.is_empty() {
-            self.cursor.eat("^");
+            self.cursor.eat_as("^", Kind::Operator);
         }
-        self.mark(start, Token::Variable);
         if keys.is_empty() {
             return Ok(Some((variable, kind)));
         }
         let operator = if is_in_string { ":quoted-field" } else { ":field" };
-        Ok(Some((self.cursor.form(start, operator, [variable].into_iter().chain(keys)), Kind::Field)))
+        Ok(Some((self.cursor.form(start, operator, [variable].into_iter().chain(keys)), WordKind::Field)))
     }
 
     /// The name or the sign after the `$` at `dollar`.
-    pub(super) fn variable(&mut self, dollar: usize, is_braced: bool) -> Read<Option<(Value, Kind)>> {
-        let kind = if self.cursor.peek() == Some(b'@') { Kind::Splice } else { Kind::Variable };
+    pub(super) fn variable(&mut self, dollar: usize, is_braced: bool) -> Read<Option<(Value, WordKind)>> {
+        self.marked(Kind::Variable, |this| this.unmarked_variable(dollar, is_braced))
+    }
+
+    fn unmarked_variable(&mut self, dollar: usize, is_braced: bool) -> Read<Option<(Value, WordKind)>> {
+        let kind = if self.cursor.peek() == Some(b'@') { WordKind::Splice } else { WordKind::Variable };
         if let Some(form) = self.cursor.positional(dollar)? {
             return Ok(Some((form, kind)));
         }
@@ -98,19 +105,26 @@ impl<'a> ShellReader<'a> {
         let name = name.split(|&byte| byte == b'?').next().unwrap_or_default();
         let last = name.iter().rposition(|&byte| byte != b'-').filter(|_| name[0] != b'-');
         self.cursor.at = last.map_or(dot, |last| dot + last + 2);
+        self.cursor.mark(dot, Kind::Field);
         Some(self.cursor.symbol(&name[..=last?]))
     }
 
     /// `"…"`, which is always one string, except that `"$@"` and `"${xs[@]}"` are any number of words.
-    pub(super) fn interpolated(&mut self) -> Read<(Value, Kind)> {
-        let (open, mut pieces, mut last_kind) = (self.cursor.at, Pieces::default(), Kind::Quoted);
+    pub(super) fn interpolated(&mut self) -> Read<(Value, WordKind)> {
+        self.marked(Kind::Quoted, Self::unmarked_string)
+    }
+
+    fn unmarked_string(&mut self) -> Read<(Value, WordKind)> {
+        let (open, mut pieces, mut last_kind) = (self.cursor.at, Pieces::default(), WordKind::Quoted);
         self.cursor.at += 1;
         loop {
             pieces.literal.extend(self.cursor.take_while(|byte| !b"\"\\$".contains(&byte)));
             match self.cursor.peek() {
                 None => return Err(SyntaxError::unclosed(open, "\"")),
                 Some(b'\\') if let Some(byte) = self.cursor.octal_escape() => pieces.literal.push(byte),
-                Some(b'\\') => self.cursor.string_escape(&mut pieces.literal)?,
+                Some(b'\\') => {
+                    self.cursor.string_escape(&mut pieces.literal).unwrap_or_else(|error| self.cursor.report(error));
+                }
                 Some(b'$') => last_kind = self.dollar_in_string(&mut pieces)?,
                 Some(_) if self.cursor.eat("\"\"") => pieces.literal.push(b'"'),
                 Some(_) => break,
@@ -118,20 +132,20 @@ impl<'a> ShellReader<'a> {
         }
         self.cursor.at += 1;
         // `"${@}"` is one string, and always was.
-        let splices = last_kind == Kind::Splice && &self.cursor.text[open..self.cursor.at] != b"\"${@}\"";
+        let splices = last_kind == WordKind::Splice && &self.cursor.text[open..self.cursor.at] != b"\"${@}\"";
         Ok(match pieces.lone_value().filter(|_| splices) {
-            Some(items) => (self.cursor.form(open, "@", [items.clone()]), Kind::Splice),
-            None => (self.string_of(open, pieces), Kind::Quoted),
+            Some(items) => (self.cursor.form(open, "@", [items.clone()]), WordKind::Splice),
+            None => (self.string_of(open, pieces), WordKind::Quoted),
         })
     }
 
     /// Adds what starts with the `$` here to a string, and tells what it was.
-    pub(super) fn dollar_in_string(&mut self, pieces: &mut Pieces) -> Read<Kind> {
+    pub(super) fn dollar_in_string(&mut self, pieces: &mut Pieces) -> Read<WordKind> {
         let Some((value, kind)) = self.dollar(true)? else {
             pieces.literal.extend(self.cursor.take());
-            return Ok(Kind::Quoted);
+            return Ok(WordKind::Quoted);
         };
-        pieces.push(if kind == Kind::Splice { value.items().nth(1).unwrap_or_default() } else { value });
+        pieces.push(if kind == WordKind::Splice { value.items().nth(1).unwrap_or_default() } else { value });
         Ok(kind)
     }
 

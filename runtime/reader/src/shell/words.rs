@@ -1,16 +1,18 @@
 //! Words: values that stand next to each other, and are joined.
 
+use std::ops::Range;
+
 use shino_value::{Number, Value};
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::{ShellReader, Token, sh_syntax};
+use super::{Kind, ShellReader, sh_syntax};
 
 /// A limit, since the search for the end of each one starts over.
 const MOST_OPEN_BRACES: usize = 100;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum WordKind {
     /// Plain text with no quotes or escapes.
     Bare,
     Number,
@@ -28,7 +30,7 @@ pub(super) enum Kind {
 
 pub(super) struct Word<'a> {
     pub tree: Value,
-    pub kind: Kind,
+    pub kind: WordKind,
     pub start: usize,
     pub text: &'a [u8],
 }
@@ -36,6 +38,10 @@ pub(super) struct Word<'a> {
 impl Word<'_> {
     pub fn is(&self, text: &str) -> bool {
         self.text == text.as_bytes()
+    }
+
+    pub fn span(&self) -> Range<usize> {
+        self.start..self.start + self.text.len()
     }
 
     /// Whether it is a `${…}` with an operator, which as a rule gives a text.
@@ -73,7 +79,7 @@ pub(super) enum Role {
 /// The parts of a word so far.
 #[derive(Default)]
 struct Parts {
-    values: Vec<(Value, Kind)>,
+    values: Vec<(Value, WordKind)>,
     literal: Vec<u8>,
     is_escaped: bool,
     /// Plain `{` that have not been closed.
@@ -94,20 +100,21 @@ impl<'a> ShellReader<'a> {
         let (mut word, depth) = (self.word_as(role)?, self.cursor.depth);
         let mut chain: Option<(&[u8], Vec<Value>)> = None;
         loop {
-            let end = self.cursor.at;
+            let end = self.cursor.checkpoint();
             let next = self.next_value_operator();
             let at = self.cursor.at;
             if let Some((name, operands)) = chain.take_if(|(name, _)| Some(*name) != next) {
                 let tree =
                     Value::cons(self.cursor.symbol(name), Value::list(operands)).at(self.cursor.position(word.start));
-                word = Word { tree, kind: Kind::Block, text: &self.cursor.text[word.start..end], ..word };
+                word = Word { tree, kind: WordKind::Block, text: &self.cursor.text[word.start..end.at], ..word };
                 self.cursor.enter()?;
             }
             let Some(name) = next else {
-                (self.cursor.at, self.cursor.depth) = (end, depth);
+                self.cursor.rewind(end);
+                self.cursor.depth = depth;
                 return Ok(word);
             };
-            self.cursor.at += name.len() + 2;
+            self.cursor.pass(name.len() + 2, Kind::Operator);
             if self.skip_to_operand(at).is_err() || self.word_ends_at(0) {
                 return Err(sh_syntax::back_quotes(at));
             }
@@ -121,20 +128,24 @@ impl<'a> ShellReader<'a> {
     }
 
     fn word_as(&mut self, role: Role) -> Read<Word<'a>> {
+        self.marked(Kind::Word, |this| this.unmarked_word(role))
+    }
+
+    fn unmarked_word(&mut self, role: Role) -> Read<Word<'a>> {
         let start = self.cursor.at;
         self.cursor.enter()?;
         let (tree, kind) = if self.is_at_substitution() {
-            (self.substitution()?, Kind::Other)
+            (self.substitution()?, WordKind::Other)
         } else if let Some(spliced) = self.spliced()? {
-            (self.cursor.form(start, "@", [spliced]), Kind::Splice)
+            (self.cursor.form(start, "@", [spliced]), WordKind::Splice)
         } else if self.is_at_block() {
-            (self.braces(true)?, Kind::Braces)
+            (self.braces(true)?, WordKind::Braces)
         } else {
             self.joined(role)?
         };
         self.cursor.leave();
-        if kind == Kind::Number {
-            self.mark(start, Token::Number);
+        if kind == WordKind::Number {
+            self.cursor.mark(start, Kind::Number);
         }
         Ok(Word { tree, kind, start, text: &self.cursor.text[start..self.cursor.at] })
     }
@@ -146,7 +157,8 @@ impl<'a> ShellReader<'a> {
     /// `<(…)` or `>(…)`.
     fn substitution(&mut self) -> Read {
         let start = self.cursor.at;
-        let operator = if self.cursor.take() == Some(b'<') { ":output-of" } else { ":input-to" };
+        let operator = if self.cursor.peek() == Some(b'<') { ":output-of" } else { ":input-to" };
+        self.cursor.pass(1, Kind::Operator);
         let code = self.parentheses()?;
         self.has_substitution = true;
         Ok(self.cursor.form(start, operator, [code]))
@@ -155,15 +167,15 @@ impl<'a> ShellReader<'a> {
     /// Reads `@word`, and gives the word. Plain text has no items to splice, and programs take such words as
     /// `@0`, `@scope/package` and `@~1`, so those are left to be read as text.
     fn spliced(&mut self) -> Read<Option<Value>> {
-        let start = self.cursor.at;
+        let start = self.cursor.checkpoint();
         if self.cursor.peek() != Some(b'@') || self.word_ends_at(1) {
             return Ok(None);
         }
-        self.cursor.at += 1;
+        self.cursor.pass(1, Kind::Operator);
         let word = self.word()?;
         let is_tilde_text = word.text.starts_with(b"~") && !word.text.iter().any(|byte| b"$*?[({'\"".contains(byte));
-        if word.tree.as_symbol().is_some() || word.kind == Kind::Number || is_tilde_text {
-            self.cursor.at = start;
+        if word.tree.as_symbol().is_some() || word.kind == WordKind::Number || is_tilde_text {
+            self.cursor.rewind(start);
             return Ok(None);
         }
         Ok(Some(word.tree))
@@ -192,7 +204,7 @@ impl<'a> ShellReader<'a> {
     }
 
     /// Values up to the end of the word, or of one alternative in `{a,b}`.
-    fn joined(&mut self, role: Role) -> Read<(Value, Kind)> {
+    fn joined(&mut self, role: Role) -> Read<(Value, WordKind)> {
         let (start, mut parts, is_alternative) = (self.cursor.at, Parts::default(), role == Role::Alternative);
         while let Some(byte) = self.cursor.peek().filter(|&byte| !ends_word(byte)) {
             let ends_group = byte == b'}' && (is_alternative || self.context.closer == Some(b'}'));
@@ -212,24 +224,24 @@ impl<'a> ShellReader<'a> {
         }
         if parts.literal.ends_with(b"=") && self.is_at_substitution() {
             self.end_literal(&mut parts);
-            parts.values.push((self.substitution()?, Kind::Other));
+            parts.values.push((self.substitution()?, WordKind::Other));
         }
         self.end_literal(&mut parts);
         Ok(match parts.values.len() {
-            0 => (Value::string(b""), Kind::Quoted),
+            0 => (Value::string(b""), WordKind::Quoted),
             1 if !parts.values[0]
                 .0
                 .as_pair()
-                .is_some_and(|group| group.head().is_named("list") && parts.values[0].1 == Kind::Other) =>
+                .is_some_and(|group| group.head().is_named("list") && parts.values[0].1 == WordKind::Other) =>
             {
                 parts.values.remove(0)
             }
-            _ => (self.cursor.form(start, "expand", parts.values.into_iter().map(|(value, _)| value)), Kind::Other),
+            _ => (self.cursor.form(start, "expand", parts.values.into_iter().map(|(value, _)| value)), WordKind::Other),
         })
     }
 
     /// Reads a `~` or a `~user` here, if it is a whole part of a path.
-    fn home_folder(&mut self, role: Role) -> Option<(Value, Kind)> {
+    fn home_folder(&mut self, role: Role) -> Option<(Value, WordKind)> {
         let start = self.cursor.at;
         let user = user_name(self.cursor.rest().strip_prefix(b"~")?);
         let length = 1 + user.len();
@@ -246,39 +258,32 @@ impl<'a> ShellReader<'a> {
             b"" => self.cursor.variable(b"HOME"),
             _ => self.cursor.form(start, "home-of", [Value::string(user)]),
         };
-        Some((folder, Kind::Other))
+        Some((folder, WordKind::Other))
     }
 
     fn end_literal(&self, parts: &mut Parts) {
         let (literal, is_escaped) = (std::mem::take(&mut parts.literal), std::mem::take(&mut parts.is_escaped));
         parts.values.extend((!literal.is_empty()).then(|| match Number::literal(&literal) {
-            _ if is_escaped => (self.cursor.symbol(&literal), Kind::Other),
-            Some(number) => (number, Kind::Number),
-            None => (self.cursor.symbol(&literal), Kind::Bare),
+            _ if is_escaped => (self.cursor.symbol(&literal), WordKind::Other),
+            Some(number) => (number, WordKind::Number),
+            None => (self.cursor.symbol(&literal), WordKind::Bare),
         }));
     }
 
     /// Reads one value, or else adds to the literal text.
-    fn part(&mut self, byte: u8, parts: &mut Parts) -> Read<Option<(Value, Kind)>> {
+    fn part(&mut self, byte: u8, parts: &mut Parts) -> Read<Option<(Value, WordKind)>> {
         let start = self.cursor.at;
         let value = match byte {
-            b'\'' | b'"' => {
-                let quoted = if byte == b'"' {
-                    self.interpolated()
-                } else {
-                    self.cursor.raw_string().map(|text| (Value::string(&text), Kind::Quoted))
-                };
-                self.mark(start, Token::Text);
-                Some(quoted?)
-            }
+            b'"' => Some(self.interpolated()?),
+            b'\'' => Some((self.raw_string()?, WordKind::Quoted)),
             b'$' if self.cursor.peek_at(1) == Some(b'\'') => return Err(sh_syntax::escaped_quotes(start)),
             b'$' => self.dollar(false)?,
-            b'(' => Some((self.parentheses()?, Kind::Block)),
-            b'{' => self.alternatives()?.map(|list| (list, Kind::Other)),
+            b'(' => Some((self.parentheses()?, WordKind::Block)),
+            b'{' => self.alternatives()?.map(|list| (list, WordKind::Other)),
             b'\\' => {
                 self.cursor.at += 1;
                 match self.cursor.take() {
-                    Some(b'\n') if self.cursor.peek().is_some() => {}
+                    Some(b'\n') if self.cursor.peek().is_some() => self.cursor.mark(start, Kind::Continuation),
                     Some(b'\n') | None => return Err(SyntaxError::unfinished(start, "nothing follows this \\")),
                     Some(escaped) => {
                         parts.literal.push(escaped);
@@ -288,8 +293,8 @@ impl<'a> ShellReader<'a> {
                 return Ok(None);
             }
             _ => self.cursor.wildcard(ends_bracket).map(|wildcard| {
-                self.mark(start, Token::Wildcard);
-                (self.cursor.glob(start, wildcard), Kind::Other)
+                self.cursor.mark(start, Kind::Wildcard);
+                (self.cursor.glob(start, wildcard), WordKind::Other)
             }),
         };
         if value.is_none() {
@@ -304,6 +309,11 @@ impl<'a> ShellReader<'a> {
             self.cursor.word_char(&mut parts.literal)?;
         }
         Ok(value)
+    }
+
+    /// `'…'`.
+    pub(super) fn raw_string(&mut self) -> Read {
+        self.marked(Kind::Text, |this| this.cursor.raw_string()).map(|text| Value::string(&text))
     }
 
     /// `{a,b}` or `{1..5}`, as a form that gives their list.
