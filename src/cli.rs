@@ -9,6 +9,7 @@ use shino_runtime::Options;
 use shino_runtime::jit::JitMode;
 use shino_runtime::reader::Syntax;
 
+use crate::editor::rewrite::Formatting;
 use crate::language::Language;
 
 const HELP: &str = include_str!("help.txt");
@@ -37,6 +38,8 @@ pub struct Invocation {
     pub only_documents: bool,
     /// Read the script, and run nothing.
     pub only_checks: bool,
+    /// Format the script, and run nothing.
+    pub formatting: Option<Formatting>,
     pub is_login: bool,
     pub is_interactive: bool,
     pub skips_init: bool,
@@ -93,6 +96,13 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
             Arg::Short('l') | Arg::Long("login") => invocation.is_login = true,
             Arg::Short('i') => invocation.is_interactive = true,
             Arg::Short('n') | Arg::Long("check") => invocation.only_checks = true,
+            Arg::Long("format") => {
+                invocation.formatting = Some(match parser.optional_value() {
+                    None => Formatting::Rewrite,
+                    Some(mode) if mode == "check" => Formatting::Check,
+                    Some(other) => return Err(format!("--format takes no value but check, not {other:?}").into()),
+                });
+            }
             Arg::Long("no-warnings") => invocation.options.hides_warnings = true,
             Arg::Long("no-init") => invocation.skips_init = true,
             Arg::Long("syntax") => {
@@ -126,6 +136,8 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
             Arg::Long("dump-asm") => invocation.jit.dump.assembly = selection(&mut parser)?,
             Arg::Long("dump-bytecode") => invocation.dump_bytecode = selection(&mut parser)?,
             Arg::Long("dump-ast") => invocation.dump_ast = true,
+            // An option after a file's name must not be taken for a file, or `FILE --format=check` would rewrite it.
+            Arg::Value(file) if invocation.formatting.is_some() => operands.push(file),
             Arg::Value(first) => operands.extend([first].into_iter().chain(parser.raw_args()?)),
             _ => return Err(argument.unexpected()),
         }
@@ -139,6 +151,13 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
     invocation.jit.ignores_cost =
         invocation.jit_mode != JitMode::default() || invocation.jit_stats || invocation.jit.dump.is_wanted();
 
+    if invocation.formatting.is_some() {
+        if has_text || invocation.only_checks {
+            return Err("--format goes with neither -c nor --check; --format=check only shows the changes".into());
+        }
+        invocation.script = Script::Files(if operands == ["-"] { Vec::new() } else { operands });
+        return Ok(Request::Run(Box::new(invocation)));
+    }
     let mut operands = operands.into_iter();
     invocation.script = match if reads_input && !has_text { None } else { operands.next() } {
         Some(text) if has_text => Script::Text(text),

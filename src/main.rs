@@ -12,6 +12,8 @@ mod diagnostics;
 #[forbid(unsafe_code)]
 mod dialects;
 #[forbid(unsafe_code)]
+mod editor;
+#[forbid(unsafe_code)]
 mod folders;
 #[forbid(unsafe_code)]
 mod inspection;

@@ -17,6 +17,7 @@ use shino_sys::{cause, signals};
 
 use crate::cli::{Invocation, Script};
 use crate::diagnostics::{self, MISUSE, say};
+use crate::editor::rewrite;
 use crate::inspection::{self, Inspection};
 use crate::language::Language;
 use crate::{dialects, folders, prompt};
@@ -112,6 +113,9 @@ impl Session<'_> {
 
     fn run_script(&self) -> Result {
         let invocation = self.invocation;
+        if let (Some(formatting), Script::Files(paths)) = (invocation.formatting, &invocation.script) {
+            return exit(rewrite::run(self.vm, formatting, paths, invocation.language));
+        }
         let prompts =
             invocation.is_interactive && matches!(invocation.script, Script::StandardInput) && !invocation.only_checks;
         if prompts {

@@ -1,0 +1,117 @@
+//! The style of shell syntax: brackets and continued lines indent by one step.
+
+use shino_runtime::reader::{Kind, Node};
+
+use super::printer::{Breaks, Gap, Printer, STEP, Spacing};
+
+pub fn script(printer: &mut Printer<'_>, tree: &Node) {
+    for gap in Gap::all_in(tree) {
+        printer.gap(gap, between_commands(printer, gap, 0));
+        gap.next.inspect(|node| part(printer, node, 0));
+    }
+}
+
+/// `outer` is the indentation of the first line of the command that has this part.
+fn part(printer: &mut Printer<'_>, node: &Node, outer: usize) {
+    match node.kind {
+        Kind::Command => command(printer, node),
+        Kind::Word | Kind::Assignment => word(printer, node, outer),
+        Kind::Brackets => brackets(printer, node, outer, false),
+        _ => printer.copy(node),
+    }
+}
+
+fn command(printer: &mut Printer<'_>, node: &Node) {
+    let outer = printer.place.indentation;
+    for gap in Gap::all_in(node) {
+        let Some(next) = gap.next else { return };
+        if gap.previous.is_some() {
+            printer.gap(gap, within_command(printer, gap, next, outer));
+        }
+        part(printer, next, outer);
+    }
+}
+
+fn within_command(printer: &Printer<'_>, gap: Gap<'_>, next: &Node, outer: usize) -> Spacing {
+    // `else`, `catch` and `finally` go on a statement, as does a body.
+    let body = if next.kind == Kind::Keyword { gap.previous } else { Some(next) };
+    match body.filter(|body| is_block(printer, body)) {
+        Some(body) if has_lines(printer, body) => Spacing { breaks: Breaks::Joined, ..Spacing::new(true, outer) },
+        Some(_) if next.kind == Kind::Keyword => Spacing::new(true, outer),
+        _ => Spacing::new(has_blank(printer, gap), outer + STEP),
+    }
+}
+
+fn word(printer: &mut Printer<'_>, node: &Node, outer: usize) {
+    for gap in Gap::all_in(node) {
+        let Some(next) = gap.next else { return };
+        match gap.trivia {
+            [] => {}
+            // Indenting the rest of a word would split it.
+            _ if node.kind == Kind::Word => gap.trivia.iter().for_each(|continuation| printer.copy(continuation)),
+            _ => printer.gap(gap, Spacing::new(true, outer + STEP)),
+        }
+        if next.kind == Kind::Brackets {
+            // `$((a))` would be sh's arithmetic.
+            let is_padded = gap.follows(Kind::Sigil) && needs_padding(printer, next);
+            brackets(printer, next, printer.place.indentation, is_padded);
+        } else {
+            part(printer, next, outer);
+        }
+    }
+}
+
+fn needs_padding(printer: &Printer<'_>, parentheses: &Node) -> bool {
+    let inside = printer.text_of(parentheses)[1..].trim_ascii_start();
+    let first_word = Gap::all_in(parentheses).nth(1).and_then(|gap| gap.next?.children.first());
+    let closer = Gap::all_in(parentheses).find(|gap| gap.precedes(Kind::Close));
+    inside.starts_with(b"(")
+        && first_word.map(|word| word.span.end) == closer.and_then(|gap| Some(gap.previous?.span.end))
+}
+
+fn brackets(printer: &mut Printer<'_>, node: &Node, outer: usize, is_padded: bool) {
+    let (is_block, inner) = (is_block(printer, node), outer + STEP);
+    let breaks = if is_block && has_lines(printer, node) { Breaks::Forced } else { Breaks::Kept };
+    for gap in Gap::all_in(node) {
+        let Some(next) = gap.next else { return };
+        let blank = is_padded || is_block;
+        let spacing = match (gap.follows(Kind::Open), gap.precedes(Kind::Close)) {
+            _ if gap.previous.is_none() => Spacing::new(false, outer),
+            // As a word, `{}` is text and `{ }` is a block.
+            (true, true) => Spacing { indentation: outer, ..Spacing::new(blank && !gap.trivia.is_empty(), inner) },
+            (true, false) => Spacing { breaks, ..Spacing::new(blank, inner) },
+            (false, true) => Spacing { breaks, indentation: outer, ..Spacing::new(blank, inner) },
+            (false, false) => between_commands(printer, gap, inner),
+        };
+        printer.gap(gap, spacing);
+        part(printer, next, inner);
+    }
+}
+
+fn between_commands(printer: &Printer<'_>, gap: Gap<'_>, indentation: usize) -> Spacing {
+    let awaits_operand = gap.previous.is_some_and(|last| last.kind == Kind::Operator && printer.text_of(last) != b"&");
+    let is_continued = gap.previous.is_some() && gap.next.is_some() && !gap.has(Kind::Newline);
+    let goes_on = awaits_operand || gap.precedes(Kind::Operator) || is_continued;
+    Spacing::new(has_blank(printer, gap), if goes_on { indentation + STEP } else { indentation })
+}
+
+fn has_blank(printer: &Printer<'_>, gap: Gap<'_>) -> bool {
+    // `$a > $b` compares, and `$a >$b` redirects.
+    let redirects =
+        |node: &Node| node.kind == Kind::Operator && printer.text_of(node).iter().any(|byte| b"<>".contains(byte));
+    if gap.precedes(Kind::Semicolon) {
+        false
+    } else if gap.previous.into_iter().chain(gap.next).any(redirects) {
+        gap.trivia.first().is_some_and(|first| first.kind == Kind::Blank)
+    } else {
+        true
+    }
+}
+
+fn is_block(printer: &Printer<'_>, node: &Node) -> bool {
+    node.kind == Kind::Brackets && printer.text_of(node).starts_with(b"{")
+}
+
+fn has_lines(printer: &Printer<'_>, node: &Node) -> bool {
+    printer.text_of(node).contains(&b'\n')
+}

@@ -1,0 +1,4 @@
+//! Tools for editors.
+
+pub mod format;
+pub mod rewrite;
