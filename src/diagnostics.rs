@@ -113,6 +113,9 @@ pub fn exception(vm: &Vm, exception: &Exception) {
     if !exception.detail.is_nil() {
         let _ = write!(title, ": {}", spelled(&exception.detail));
     }
+    if io::stderr().is_terminal() {
+        title = shino_runtime::display::harmless_lines(title.as_bytes());
+    }
     let mut chain = String::new();
     for (index, entry) in exception.trace.iter().enumerate() {
         if index + 1 == exception.trace.len() && exception.calls_omitted > 0 {

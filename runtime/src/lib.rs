@@ -30,13 +30,13 @@ pub mod jit;
 mod library;
 mod vm;
 
-pub use library::{display, interactive, reference};
+pub use library::{completion, display, interactive, reference};
 pub use reader::Forms;
 pub use shino_reader as reader;
 pub use shino_value as value;
 pub use value::error::{self, ErrorKind, Exception, Outcome, Result, Status, Unwind};
 pub use value::{Symbol, Value, limits, source};
-pub use vm::shell::{Jobs, command_names};
+pub use vm::shell::{Detached, Jobs, command_names};
 pub use vm::slips::{Reach, SLIPS, Slip, Warning};
 pub use vm::{Host, Options, Origin, Piece, StreamedScript, Vm, profile};
 

@@ -8,15 +8,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use reedline::{
-    ColumnarMenu, EditCommand, MenuBuilder, PromptEditMode, PromptHistorySearch, PromptHistorySearchStatus,
-    PromptViMode, Reedline, ReedlineMenu, Signal, ValidationResult, Validator,
+    EditCommand, PromptEditMode, PromptHistorySearch, PromptHistorySearchStatus, PromptViMode, Reedline, ReedlineMenu,
+    Signal, ValidationResult, Validator,
 };
 use shino_runtime::interactive::Key;
 use shino_runtime::{Result, Unwind, Vm};
 use shino_sys::terminal;
 
 use super::actions::MENU;
-use super::completion::Completer;
+use super::completion::{self, Completer, Menu};
 use super::draft::Draft;
 use super::highlighting::Highlighter;
 use super::history::{self, Recall, Suggestion};
@@ -104,7 +104,7 @@ fn line_editor(language: Language, keyboard: Keyboard, has_hung_up: Arc<AtomicBo
         .with_highlighter(Box::new(Highlighter(language)))
         .with_hinter(Box::new(Suggestion::default()))
         .with_completer(Box::new(Completer))
-        .with_menu(ReedlineMenu::EngineCompleter(Box::new(ColumnarMenu::default().with_name(MENU).with_marker(""))))
+        .with_menu(ReedlineMenu::EngineCompleter(Box::new(Menu::named(MENU))))
         .with_quick_completions(true)
         .with_partial_completions(true)
         .with_history(Box::new(Recall))
@@ -175,6 +175,7 @@ impl Editor {
         let editor = self.reedline.insert(editor.with_immediately_accept(accepts));
         let read = || editor.read_line(&Text(prompt, &self.keyboard));
         let Ok(edited) = hang_up::watching(&self.has_hung_up, read) else { return Ok(None) };
+        completion::stop_waiting();
         if self.has_hung_up.load(Ordering::Relaxed) || terminal::has_hung_up(io::stdin().as_fd()) {
             // The signal itself goes only to the leader of the session, and a trap may have dealt with it.
             vm.run_signal_handlers()?;

@@ -24,8 +24,8 @@ fn watch(silent: &PipeReader, has_hung_up: &AtomicBool) {
     }
 }
 
-/// Runs `edit`, and sets `has_hung_up` if the terminal closes meanwhile. The thread ends with it, so the shell never
-/// has one when it forks.
+/// Runs `edit`, and sets `has_hung_up` if the terminal closes meanwhile. The thread ends with it, so the shell has
+/// none when it forks for a command.
 pub fn watching<T>(has_hung_up: &AtomicBool, edit: impl FnOnce() -> T) -> io::Result<T> {
     let (silent, writer) = io::pipe()?;
     fcntl(&silent, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;

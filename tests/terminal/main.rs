@@ -1,5 +1,7 @@
 //! The prompt and job control, as a person at a terminal meets them.
 
+mod completion;
+mod definitions;
 mod screen;
 #[path = "../support/mod.rs"]
 mod support;

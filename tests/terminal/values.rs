@@ -62,7 +62,9 @@ fn control_characters_in_data_never_reach_the_terminal() {
     let sandbox = Sandbox::with_file("data", b"\x1b[2J\x07\xc2\x9b\xe2\x80\xae\xff");
     let mut terminal = Terminal::start(&sandbox, "TERM=dumb", "");
     terminal.run("x=(read-file data)");
-    for line in ["$x", "list $x", "dict $x $x", "list (dict $x $x)", "list (list $x 1) (list 2 $x)", "fail $x"] {
+    for line in
+        ["$x", "list $x", "dict $x $x", "list (dict $x $x)", "list (list $x 1) (list 2 $x)", "fail $x", "raise oops $x"]
+    {
         assert!(terminal.run(line).contains(r"\e[2J\x07\u{9b}\u{202e}"), "{line}: {}", terminal.screen().contents());
     }
     let received = String::from_utf8(terminal.received.clone()).unwrap();

@@ -66,6 +66,7 @@ mod arithmetic;
 mod backtracking;
 mod builtins;
 mod collections;
+pub mod completion;
 mod configuration;
 mod containers;
 mod control;

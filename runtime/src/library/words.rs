@@ -68,7 +68,7 @@ fn combine(pieces: &[Value], all_are_patterns: bool, is_strict: bool) -> Result<
     }
 }
 
-fn home_of(name: &[u8]) -> Value {
+pub(super) fn home_of(name: &[u8]) -> Value {
     match str::from_utf8(name).map(User::from_name) {
         Ok(Ok(Some(user))) => Value::string(user.dir.as_os_str().as_bytes()),
         _ => Value::string(&[b"~", name].concat()),

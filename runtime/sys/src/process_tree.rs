@@ -6,7 +6,7 @@
 use std::fs;
 use std::time::{Duration, Instant};
 
-use nix::sys::signal::{Signal, kill};
+use nix::sys::signal::{Signal, kill, killpg};
 use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
 use nix::unistd::Pid;
 
@@ -54,6 +54,16 @@ fn freeze(tree: &mut Vec<Pid>) {
             }
         }
     }
+}
+
+/// Kills a child that leads its own process group, with that group and all its descendants, and collects it.
+pub fn kill_leader(child: Pid) {
+    let mut tree = Vec::from_iter(is_running_child(child).then_some(child));
+    freeze(&mut tree);
+    signal_all(&tree, Signal::SIGKILL);
+    // Until the child is collected, no stranger can have its number for a group.
+    let _ = killpg(child, Signal::SIGKILL);
+    crate::process::reap_now(child);
 }
 
 /// Sends `SIGTERM` to those of the children that still run and to their descendants, and `SIGKILL` to any that outlasts

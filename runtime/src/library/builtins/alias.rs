@@ -56,7 +56,7 @@ impl Alias {
 }
 
 /// The command that a name is an alias for.
-pub(super) fn text_of(name: &[u8]) -> Option<Value> {
+pub fn text_of(name: &[u8]) -> Option<Value> {
     Alias::find(name).map(|alias| alias.text)
 }
 

@@ -9,7 +9,7 @@ use shino_sys::program::{self, is_executable};
 
 use super::options::Options;
 use super::outcome::{complain, success};
-use super::{alias, shell_only};
+use super::{alias, definition, shell_only};
 use crate::code::AsCode;
 use crate::error::{ErrorKind, Result};
 use crate::value::{Symbol, Value};
@@ -118,7 +118,13 @@ fn report(vm: &Vm, command: &str, names: &[Value], style: Style, find: impl Fn(&
         } else if found.is_empty() {
             outcome = vm.shell.command_outcome(command, 1);
         }
-        found.iter().try_for_each(|meaning| vm.write_bytes(&meaning.line(&name, style)))?;
+        for meaning in found {
+            vm.write_bytes(&meaning.line(&name, style))?;
+            let has_source = matches!(meaning, Meaning::Function | Meaning::Macro);
+            if has_source && style == Style::Sentence && vm.jobs().is_interactive() {
+                vm.write_bytes(&definition::source_of(vm, Symbol::intern(&name)))?;
+            }
+        }
     }
     Ok(outcome)
 }

@@ -1,6 +1,8 @@
 //! The commands that sh has built in.
 
 mod alias;
+mod complete;
+mod definition;
 mod folder;
 mod folder_stack;
 mod lookup;
@@ -13,6 +15,8 @@ mod umask;
 mod variables;
 mod yielding;
 
+pub use alias::text_of as alias_of;
+pub use complete::completer_of;
 pub(super) use lookup::is_command;
 pub(super) use options::USAGE_ERROR;
 use options::with_options;
@@ -115,6 +119,13 @@ primitives!(
     #[primitive("unalias", "[OPTION] [NAME...]", effects(Anything))]
     static UNALIAS: Primitive = |vm, args| with_options(vm, "unalias", "a", args, alias::unalias);
 
+    /// `complete NAME FUNCTION` lets a function complete the arguments of a command at the prompt. It gets the word being
+    /// typed and the list of the words before it, and gives or prints the candidates. `complete -r NAME...` removes
+    /// completers, and alone it lists them.
+    /// > (do (def stages () (list test live)) (complete deploy stages) (capture (complete))) => "complete deploy stages"
+    #[primitive("complete", "[WORD...]", effects(Anything), purpose(Purpose::Effect))]
+    static COMPLETE: Primitive = |vm, args| complete::complete(vm, args);
+
     /// Prints how to use NAME, with an example. Alone, it lists the library.
     /// > (head (lines (capture (help nth)))) => "(nth SEQUENCE INDEX)"
     #[primitive("help", "[NAME]", effects(Streams), purpose(Purpose::Output))]
@@ -131,7 +142,7 @@ primitives!(
 
     /// Says what each name is: a special form, a macro, an alias, a function, a builtin or a program. `-a` gives every
     /// meaning, `-t` one word, and `-p` the path if it is a program. `-f` passes over functions, and `-P` over all
-    /// but programs.
+    /// but programs. At the prompt, it also prints the source of a function or a macro.
     /// > (capture (type cd)) => "cd is a shell builtin"
     #[primitive("type", "[OPTION...] [NAME...]", effects(Anything), purpose(Purpose::Output))]
     static TYPE: Primitive = |vm, args| with_options(vm, "type", "afptP", args, lookup::type_of);

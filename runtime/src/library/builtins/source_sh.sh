@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154,SC3028
 # What sh reads before the code of `source-sh`, with a folder for the reports in __shino_reports.
 # The code may redirect any descriptor, change PATH, set any option and define any function.
 

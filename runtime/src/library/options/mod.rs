@@ -1,5 +1,6 @@
 //! `options`: a script's command line, parsed by the script's own declaration of it.
 
+pub(super) mod completion;
 mod declaration;
 mod help;
 mod parsing;

@@ -22,7 +22,8 @@ pub(super) enum FinalCall {
 
 /// Runs `child` in a forked process, which ends with it.
 pub(super) fn fork(vm: &Vm, group: Option<Group>, child: impl FnOnce() -> Result) -> Result<Pid> {
-    // SAFETY: the shell has no other threads while a script runs, so the child has all the state that it needs.
+    // SAFETY: the shell has no other threads while a script runs, so the child has all the state that it needs. The one
+    // that watches the terminal while a line is completed only waits in `poll`, and holds no lock.
     if let ForkResult::Parent { child } = unsafe { process::fork(vm) }? {
         vm.shell.deadlines.note_child(child);
         return Ok(child);

@@ -5,6 +5,8 @@ mod command;
 #[forbid(unsafe_code)]
 mod deadlines;
 #[forbid(unsafe_code)]
+mod detached;
+#[forbid(unsafe_code)]
 mod ending;
 mod fork;
 #[forbid(unsafe_code)]
@@ -33,6 +35,7 @@ pub use self::command::command_names;
 pub(crate) use self::command::{replace_with_program, run_helper, run_program};
 use self::deadlines::Deadlines;
 pub(crate) use self::deadlines::with_timeout;
+pub use self::detached::Detached;
 use self::fork::FinalCall;
 pub(crate) use self::fork::call_as_final;
 pub use self::jobs::Jobs;

@@ -23,6 +23,7 @@ use crate::value::Value;
 #[derive(Default)]
 pub struct Jobs {
     terminal: RefCell<Option<Terminal>>,
+    is_interactive: Cell<bool>,
     /// The current job is last.
     table: RefCell<Vec<Job>>,
     /// The jobs that have left the table, and are only to be collected.
@@ -44,6 +45,7 @@ impl Jobs {
     /// Turns job control on, if standard input is the shell's terminal.
     pub fn take_terminal(&self) {
         self.terminal.replace(Terminal::take());
+        self.is_interactive.set(self.has_terminal());
     }
 
     /// Turns job control off.
@@ -80,6 +82,11 @@ impl Jobs {
 
     pub(crate) fn last_spawned(&self) -> Option<Pid> {
         self.last_spawned.get()
+    }
+
+    /// Whether this is a shell that prompts on a terminal, or was forked from one.
+    pub(crate) fn is_interactive(&self) -> bool {
+        self.is_interactive.get()
     }
 
     pub(crate) fn has_terminal(&self) -> bool {
