@@ -2,13 +2,17 @@
 
 mod completion;
 mod definitions;
+mod folders;
+mod history;
+mod hooks;
+mod keys;
+mod recipes;
 mod screen;
 #[path = "../support/mod.rs"]
 mod support;
 mod values;
 
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 
 use nix::sys::termios::LocalFlags;
@@ -32,6 +36,11 @@ fn write(sandbox: &Sandbox, path: &str, text: impl AsRef<[u8]>) {
     let path = sandbox.folder().join(path);
     fs::create_dir_all(path.parent().unwrap()).unwrap();
     fs::write(path, text).unwrap();
+}
+
+fn start_with_init(sandbox: &Sandbox, init: &str) -> Terminal {
+    write(sandbox, ".config/shino/init.sn", init);
+    start(sandbox)
 }
 
 fn is_alive(pid: &str) -> bool {
@@ -101,27 +110,6 @@ fn a_dumb_terminal_gets_no_escapes() {
     assert!(!terminal.received.contains(&0x1b));
 }
 
-#[test]
-fn history_is_private_and_shared_by_shells() {
-    let sandbox = Sandbox::new();
-    let (mut first, mut second) = (start(&sandbox), start(&sandbox));
-    first.run("echo first-one");
-    second.run("echo second-one");
-    first.run("echo first-two");
-    first.run(" echo secret");
-    let path = sandbox.folder().join(HISTORY);
-    assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
-    assert_eq!(fs::read_to_string(&path).unwrap(), "echo first-one\necho second-one\necho first-two\n");
-
-    let mut third = start(&sandbox);
-    third.press(&format!("{CTRL_R}cond-"));
-    third.await_text("second-one");
-    assert_eq!(third.finish_with("\r\r"), "second-one");
-    third.press("echo first-o");
-    third.await_text("echo first-one");
-    assert_eq!(third.run(RIGHT), "first-one");
-}
-
 /// The files are as the first release read and wrote them. Later releases must go on opening them whole.
 #[test]
 fn saved_files_of_format_1_open_whole() {
@@ -141,25 +129,6 @@ fn saved_files_of_format_1_open_whole() {
     assert_eq!(terminal.run(line), "login init\nvi\n0027\nsaid it\nagain\nhello ada");
     let history = fs::read_to_string(sandbox.folder().join(HISTORY)).unwrap();
     assert_eq!(history, format!("{}echo oldest\n{line}\n", saved("history")));
-}
-
-#[test]
-fn a_damaged_history_is_kept_and_added_to() {
-    let sandbox = Sandbox::new();
-    write(&sandbox, HISTORY, b"echo caf\xe9 | wc -c\necho unended");
-    let mut terminal = start(&sandbox);
-    terminal.run("echo new");
-    assert_eq!(fs::read(sandbox.folder().join(HISTORY)).unwrap(), b"echo caf\xe9 | wc -c\necho unended\necho new\n");
-    assert_eq!(terminal.run(&UP.repeat(3)), "caf\u{fffd}\n".len().to_string());
-}
-
-#[test]
-fn up_recalls_no_hidden_command() {
-    let sandbox = Sandbox::new();
-    let mut terminal = start(&sandbox);
-    terminal.run("echo alpha");
-    terminal.run(" echo secret");
-    assert_eq!(terminal.run(&format!("echo al{UP}")), "alpha");
 }
 
 #[test]
@@ -286,6 +255,7 @@ fn jobs_end_with_the_terminal_unless_they_are_disowned() {
             terminal.run("echo $!")
         });
         terminal.run("disown");
+        assert!(!terminal.run("jobs").contains("sleep 102"));
         if let Some(line) = foreground {
             terminal.start_program(line, "sleep");
         }
@@ -294,6 +264,17 @@ fn jobs_end_with_the_terminal_unless_they_are_disowned() {
         assert!(is_alive(&disowned));
         sandbox.run(&format!("kill {disowned}"), &[]);
     }
+}
+
+#[test]
+fn a_disowned_job_is_continued_and_neither_listed_nor_awaited() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start(&sandbox);
+    terminal.run("sh -c 'kill -STOP $$; touch continued'");
+    assert!(terminal.run("disown -h %1; jobs").contains("Stopped"));
+    assert_eq!(terminal.run("disown -a; wait; jobs"), "");
+    terminal.await_that("the job's end", |_| sandbox.folder().join("continued").exists());
+    assert!(terminal.run("disown %1").contains("no job"));
 }
 
 #[test]

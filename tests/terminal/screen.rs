@@ -100,6 +100,23 @@ impl Terminal {
         self.screen().cursor_position().0
     }
 
+    /// Waits until the cursor's row has exactly this before the cursor.
+    #[track_caller]
+    pub fn await_line(&mut self, line: &str) {
+        self.await_that(line, |this| {
+            let (row, column) = this.screen().cursor_position();
+            // The emulator leaves out the cells that nothing has written to.
+            format!("{:1$}", this.text_from(row), column.into()) == line
+        });
+    }
+
+    /// Presses keys, and waits as `await_line` does.
+    #[track_caller]
+    pub fn edit(&mut self, keys: &str, line: &str) {
+        self.press(keys);
+        self.await_line(line);
+    }
+
     #[track_caller]
     pub fn await_prompt(&mut self) {
         self.await_that("a prompt", |this| this.text_from(this.row()).trim_end().ends_with('>'));
@@ -136,7 +153,7 @@ impl Terminal {
 
     /// Waits until a child of this name is asleep in the group that has the terminal.
     #[track_caller]
-    fn await_program(&mut self, name: &str) {
+    pub fn await_program(&mut self, name: &str) {
         let shell = Pid::from_raw(self.shell.id() as i32);
         self.await_that(name, |this| {
             tcgetpgrp(&this.master).is_ok_and(|group| {
