@@ -74,10 +74,15 @@ impl Bench {
         self.programs.is_empty() || self.programs.iter().any(|program| program == name)
     }
 
+    /// How often to run what usually runs this often.
+    pub fn rounds(&self, usual: usize) -> usize {
+        usual.min(self.most_rounds)
+    }
+
     /// Races the contenders, with the baseline beside each that runs shino.
     pub fn race<const N: usize>(&self, rounds: usize, contenders: [Option<Contender>; N]) -> [Option<Measurement>; N] {
         let twins = contenders.each_ref().map(|contender| contender.as_ref()?.with_shino(self.baseline.as_ref()?));
-        let mut runs = measure::race(rounds.min(self.most_rounds), &[&contenders[..], &twins].concat());
+        let mut runs = measure::race(self.rounds(rounds), &[&contenders[..], &twins].concat());
         let baselines = runs.split_off(N);
         for (index, baseline) in baselines.into_iter().enumerate() {
             if let (Some(contender), Some(_)) = (&contenders[index], &baseline) {

@@ -8,6 +8,7 @@ mod bench;
 mod chart;
 mod data;
 mod measure;
+mod prompt;
 mod suites;
 mod table;
 
@@ -47,7 +48,7 @@ const COMPUTE: [(&str, &str, &str); 21] = [
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 17] = [
+const SECTIONS: [Section; 18] = [
     ("ordinary", |bench| ORDINARY.beside_luajit(bench)),
     ("assorted", |bench| ASSORTED.beside_luajit(bench)),
     ("cliffs", |bench| CLIFFS.beside_luajit(bench)),
@@ -59,6 +60,7 @@ const SECTIONS: [Section; 17] = [
     ("growth", growth),
     ("short", short_scripts),
     ("shell", shell),
+    ("prompt", prompt::first_prompt),
     ("data", data::speed),
     ("data-memory", data::memory),
     ("parallel", parallel),
