@@ -24,6 +24,7 @@ enum Member {
 const STRAY_BYTES: u32 = 0x10_ff00;
 
 /// Removes the first character of a text. A byte that is not UTF-8 counts as a character of its own.
+#[inline]
 pub fn take_char(text: &mut &[u8]) -> Option<char> {
     let (c, length) = match bstr::decode_utf8(*text) {
         (Some(c), length) => (c, length),

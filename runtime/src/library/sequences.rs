@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::arithmetic::numeric;
 use super::elements::{Elements, drained, like};
 use super::ordering::{Order, sorted_by};
+use super::words;
 use crate::code::{Inline, Intrinsic, Op, Role};
 use crate::error::{ErrorKind, Result, expected};
 use crate::limits::{self, check_size};
@@ -38,22 +39,16 @@ fn subject_and_count(args: &[Value]) -> Result<(&Value, i64)> {
     Ok((&args[usize::from(is_swapped)], args[usize::from(!is_swapped)].expect_int()?))
 }
 
-/// The bytes of a string or a symbol, if each is a character.
-#[inline(always)]
-fn ascii_text(value: &Value) -> Option<&[u8]> {
-    value.as_bytes().filter(|text| text[value.known_ascii()..].iter().all(u8::is_ascii))
-}
-
 /// A place from the start, for one that counts from the end if it is negative.
 fn from_start(place: i64, length: i64) -> usize {
     (if place < 0 { (place + length).max(0) } else { place }) as usize
 }
 
 fn slice(sequence: &Value, start: i64, end: Option<i64>) -> Result<Value> {
-    if let Some(text) = ascii_text(sequence) {
+    if let Some(text) = sequence.as_ascii() {
         let length = text.len() as i64;
         let end = from_start(end.unwrap_or(length), length).min(text.len());
-        return Ok(Value::string(&text[from_start(start, length).min(end)..end]));
+        return Ok(Value::substring(text, from_start(start, length).min(end)..end));
     }
     // Most slices need no length, which for a list or a text takes a walk to its end.
     let length =
@@ -138,7 +133,7 @@ primitives!(
         {
             Ok(index) if sequence.is_list() => sequence.items().nth(index),
             Ok(index) if let Some(vector) = sequence.as_vector() => vector.get(index),
-            Ok(index) if let Some(text) = ascii_text(sequence) => text.get(index..=index).map(Value::character),
+            Ok(index) if let Some(text) = sequence.as_ascii() => text.get(index..=index).map(Value::character),
             Ok(index) => {
                 let character = slice(sequence, index as i64, Some(index as i64 + 1))?;
                 character.as_string().filter(|text| !text.is_empty()).map(Value::character)
@@ -218,10 +213,9 @@ primitives!(
 
     /// Whether a text fits pieces of text and wildcards, as in `case`.
     #[primitive("%fits", "TEXT [PIECE...]", effects(Pure))]
-    static FITS: Primitive = |_, args| {
-        Ok(crate::Outcome::test(
-            super::words::pattern_of(&args[1..], false)?.fits(&args[0].expect_text()?)?,
-            args[0].clone(),
-        ))
-    };
+    static FITS: Primitive = |_, args| Ok(crate::Outcome::test(words::fits(&args[0], &args[1..])?, args[0].clone()));
+
+    /// The forms of such pieces, made into one wildcard if all are constant.
+    #[primitive("%joined-pieces", "FORMS", effects(Pure))]
+    static JOINED_PIECES: Primitive = |_, args| words::joined_pieces(&args[0]);
 );

@@ -3,13 +3,13 @@
 use std::os::unix::ffi::OsStrExt;
 
 use nix::unistd::User;
-use shino_sys::PathPattern;
+use shino_sys::{PathPattern, TextPattern};
 
 use super::string_building::concatenate;
 use crate::code::{Inline, Role};
 use crate::error::{ErrorKind, Result};
 use crate::limits::{self, check_size};
-use crate::value::{ListBuilder, Types, Value, wildcard};
+use crate::value::{ListBuilder, Types, Value, wildcard, wildcard_of};
 use crate::vm::interp::splice;
 
 /// One string if every piece is a text; otherwise the list of all combinations, each matched against the file system
@@ -26,7 +26,7 @@ pub(super) fn expand(pieces: &[Value], is_strict: bool) -> Result<Value> {
     }
 }
 
-pub(super) fn pattern_of(pieces: &[Value], all_are_patterns: bool) -> Result<PathPattern> {
+fn pattern_of(pieces: &[Value], all_are_patterns: bool) -> Result<PathPattern> {
     let mut pattern = PathPattern::default();
     for piece in pieces {
         match wildcard(piece).or_else(|| all_are_patterns.then(|| piece.clone())) {
@@ -35,6 +35,24 @@ pub(super) fn pattern_of(pieces: &[Value], all_are_patterns: bool) -> Result<Pat
         }
     }
     Ok(pattern)
+}
+
+/// Whether a text matches, with no regard for slashes or leading dots.
+pub(super) fn fits(text: &Value, pieces: &[Value]) -> Result<bool> {
+    let matches = |spelling: &[u8]| Ok(TextPattern::new(spelling).matches(&text.expect_text()?));
+    match pieces {
+        [only] if let Some(spelling) = wildcard(only) => matches(&spelling.expect_text()?),
+        _ => matches(pattern_of(pieces, false)?.spelling()),
+    }
+}
+
+pub(super) fn joined_pieces(forms: &Value) -> Result<Value> {
+    let pieces: Vec<_> = forms.items().collect();
+    let is_constant = |piece: &Value| piece.types().meets(Types::TEXT | Types::NUMBER) || wildcard(piece).is_some();
+    if !pieces.iter().all(is_constant) {
+        return Ok(forms.clone());
+    }
+    Ok(Value::list([wildcard_of(Value::string(pattern_of(&pieces, false)?.spelling()))]))
 }
 
 fn combine(pieces: &[Value], all_are_patterns: bool, is_strict: bool) -> Result<Value> {
@@ -46,8 +64,8 @@ fn combine(pieces: &[Value], all_are_patterns: bool, is_strict: bool) -> Result<
     check_size(count, limits::EXPANSION_WORDS, "words")?;
 
     let (mut words, mut last_pattern) = (ListBuilder::default(), None);
+    let mut chosen = vec![Value::NIL; pieces.len()];
     for mut number in 0..count {
-        let mut chosen = vec![Value::NIL; pieces.len()];
         for (choices, chosen) in choices.iter().zip(&mut chosen).rev() {
             *chosen = choices[number % choices.len()].clone();
             number /= choices.len();

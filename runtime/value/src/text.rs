@@ -271,6 +271,18 @@ impl Value {
         text.len().min(*known)
     }
 
+    /// The bytes of a string or a symbol, if each is a character.
+    #[inline(always)]
+    pub fn as_ascii(&self) -> Option<&[u8]> {
+        const HIGH_BITS: Word = Word::from_ne_bytes([0x80; 8]);
+        let text = self.as_bytes()?;
+        let is_ascii = match self.short_words() {
+            Some([low, high]) => (low | high) & HIGH_BITS == 0,
+            None => text[self.known_ascii()..].is_ascii(),
+        };
+        is_ascii.then_some(text)
+    }
+
     /// The bytes of a string, or the name of a symbol.
     #[inline(always)]
     pub fn as_bytes(&self) -> Option<&[u8]> {

@@ -3,7 +3,6 @@
 mod pattern;
 mod search;
 
-use std::cell::RefCell;
 use std::ffi::OsStr;
 use std::fmt;
 use std::fs::DirEntry;
@@ -81,20 +80,9 @@ impl PathPattern {
         }
     }
 
-    /// Whether a text matches, with no regard for slashes or leading dots.
-    pub fn fits(&self, text: &[u8]) -> Result<bool> {
-        /// A `case` in a loop tries the same few patterns again and again.
-        const KEPT: usize = 64;
-        thread_local! {
-            static COMPILED: RefCell<Vec<(Vec<u8>, Pattern)>> = const { RefCell::new(Vec::new()) };
-        }
-        COMPILED.with_borrow_mut(|compiled| {
-            if let Some((_, pattern)) = compiled.iter().find(|(source, _)| *source == self.0) {
-                return Ok(pattern.matches(text));
-            }
-            compiled.truncate(KEPT - 1);
-            Ok(compiled.insert_mut(0, (self.0.clone(), Pattern::new(&self.0))).1.matches(text))
-        })
+    /// The whole pattern, in sh's syntax.
+    pub fn spelling(&self) -> &[u8] {
+        &self.0
     }
 
     /// The paths, sorted. A `[` that is never closed is literal, but is an error if nothing then matches.

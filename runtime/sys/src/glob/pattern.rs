@@ -1,4 +1,4 @@
-//! The one matcher of globs and `case`.
+//! The tokens of a pattern, and the matcher of the names of files.
 //!
 //! The `glob` crate does the matching. It knows no escapes, classes or stray bytes, so sh's syntax is translated to its own.
 

@@ -2,10 +2,13 @@
 //!
 //! Trying the matcher on each part would take quadratic time. This follows every way through the tokens at once.
 
+use std::cell::RefCell;
 use std::ops::Range;
+use std::rc::Rc;
 
 use bstr::ByteSlice;
 use shino_reader::bracket::take_char;
+use smallvec::{SmallVec, smallvec};
 
 use super::pattern::{Token, tokens_of};
 
@@ -14,7 +17,49 @@ pub struct TextPattern<'a>(Form<'a>);
 
 enum Form<'a> {
     Plain(Plain<'a>),
-    Tokens(Vec<Token>),
+    Steps(Rc<[Step]>),
+}
+
+/// A token, with a bit for each ASCII character that it accepts.
+struct Step {
+    token: Token,
+    ascii: u128,
+}
+
+impl Step {
+    fn new(token: Token) -> Self {
+        let ascii = match token {
+            Token::Literal(c) => 1u128.unbounded_shl(c.into()),
+            Token::AnyCharacter | Token::AnyText => u128::MAX,
+            Token::Bracket(_) => (0..128u8).map(|code| u128::from(accepts(&token, code.into())) << code).sum(),
+        };
+        Self { token, ascii }
+    }
+
+    #[inline]
+    fn accepts(&self, c: char) -> bool {
+        if c.is_ascii() { self.ascii >> u32::from(c) & 1 != 0 } else { accepts(&self.token, c) }
+    }
+
+    fn is_star(&self) -> bool {
+        matches!(self.token, Token::AnyText)
+    }
+}
+
+/// A loop tries the same few patterns again and again, so they are kept.
+fn steps_of(pattern: &[u8]) -> Rc<[Step]> {
+    const KEPT: usize = 64;
+    type Entry = (Box<[u8]>, Rc<[Step]>);
+    thread_local! {
+        static KNOWN: RefCell<Vec<Entry>> = const { RefCell::new(Vec::new()) };
+    }
+    KNOWN.with_borrow_mut(|known| {
+        if let Some((_, steps)) = known.iter().find(|(spelling, _)| **spelling == *pattern) {
+            return steps.clone();
+        }
+        known.truncate(KEPT - 1);
+        known.insert_mut(0, (pattern.into(), tokens_of(pattern).0.into_iter().map(Step::new).collect())).1.clone()
+    })
 }
 
 /// ASCII text with at most a star at each end, as most patterns are. A search for its bytes does for it.
@@ -42,6 +87,15 @@ impl<'a> Plain<'a> {
 
     fn last_in(&self, text: &[u8]) -> Option<usize> {
         if let [byte] = *self.literal { text.rfind_byte(byte) } else { text.rfind(self.literal) }
+    }
+
+    fn matches(&self, text: &[u8]) -> bool {
+        match (self.starts_with_star, self.ends_with_star) {
+            (false, false) => text == self.literal,
+            (false, true) => text.starts_with(self.literal),
+            (true, false) => text.ends_with(self.literal),
+            (true, true) => self.first_in(text).is_some(),
+        }
     }
 
     fn prefix(&self, text: &[u8], greed: Greed) -> Option<usize> {
@@ -113,21 +167,28 @@ fn backwards(mut text: &[u8]) -> impl Iterator<Item = (char, usize)> {
     })
 }
 
-fn run(tokens: &[&Token], mut characters: impl Iterator<Item = (char, usize)>, greed: Greed) -> Run {
-    let is_star = |index: usize| matches!(tokens.get(index), Some(Token::AnyText));
+/// `step` gives the steps by their number, and nothing after the last.
+fn run<'s>(
+    step: impl Fn(usize) -> Option<&'s Step>,
+    mut characters: impl Iterator<Item = (char, usize)>,
+    greed: Greed,
+) -> Run {
+    let is_star = |index: usize| step(index).is_some_and(Step::is_star);
     // Each is the number of tokens that a way has passed. They are in order, and few.
-    let (mut states, mut next) = (vec![0], Vec::new());
+    let mut states: SmallVec<[usize; 8]> = smallvec![0];
     let (mut result, mut length) = (Run { matched: None, has_reached_star: false }, 0);
     while !states.is_empty() {
         // A star may match nothing, and makes up for all that is before it.
         if let Some(star) = states.iter().rposition(|&state| is_star(state)) {
-            states.drain(..star);
+            if star > 0 {
+                states.drain(..star);
+            }
             if states.get(1) != Some(&(states[0] + 1)) {
                 states.insert(1, states[0] + 1);
             }
             result.has_reached_star = true;
         }
-        if states.last() == Some(&tokens.len()) {
+        if states.last().is_some_and(|&state| step(state).is_none()) {
             result.matched = Some(length);
             if greed == Greed::Shortest {
                 break;
@@ -135,24 +196,53 @@ fn run(tokens: &[&Token], mut characters: impl Iterator<Item = (char, usize)>, g
         }
         let Some((c, width)) = characters.next() else { break };
         length += width;
-        let going_on = states.drain(..).filter(|&state| tokens.get(state).is_some_and(|token| accepts(token, c)));
-        next.extend(going_on.map(|state| if is_star(state) { state } else { state + 1 }));
-        std::mem::swap(&mut states, &mut next);
+        states.retain(|state| {
+            let taken = step(*state).filter(|step| step.accepts(c));
+            *state += usize::from(taken.is_some_and(|step| !step.is_star()));
+            taken.is_some()
+        });
     }
     result
+}
+
+/// Only the last star that has been passed ever needs to take more, so this keeps no set of states.
+fn matches_whole(mut steps: &[Step], mut text: &[u8]) -> bool {
+    let mut after_star = None;
+    loop {
+        let mut rest = text;
+        match (steps, take_char(&mut rest)) {
+            ([last], _) if last.is_star() => return true,
+            ([star, others @ ..], _) if star.is_star() => (steps, after_star) = (others, Some((others, text))),
+            (_, None) => return steps.is_empty(),
+            ([step, others @ ..], Some(c)) if step.accepts(c) => (steps, text) = (others, rest),
+            _ => {
+                let Some((others, start)) = &mut after_star else { return false };
+                take_char(start);
+                (steps, text) = (others, start);
+            }
+        }
+    }
 }
 
 impl<'a> TextPattern<'a> {
     /// Reads a pattern in sh's syntax.
     pub fn new(pattern: &'a [u8]) -> Self {
-        Self(Plain::of(pattern).map_or_else(|| Form::Tokens(tokens_of(pattern).0), Form::Plain))
+        Self(Plain::of(pattern).map_or_else(|| Form::Steps(steps_of(pattern)), Form::Plain))
+    }
+
+    /// Whether the whole text matches.
+    pub fn matches(&self, text: &[u8]) -> bool {
+        match &self.0 {
+            Form::Plain(plain) => plain.matches(text),
+            Form::Steps(steps) => matches_whole(steps, text),
+        }
     }
 
     /// The length of the start of a text that matches.
     pub fn prefix(&self, text: &[u8], greed: Greed) -> Option<usize> {
         match &self.0 {
             Form::Plain(plain) => plain.prefix(text, greed),
-            Form::Tokens(tokens) => run(&tokens.iter().collect::<Vec<_>>(), forwards(text), greed).matched,
+            Form::Steps(steps) => run(|index| steps.get(index), forwards(text), greed).matched,
         }
     }
 
@@ -160,23 +250,23 @@ impl<'a> TextPattern<'a> {
     pub fn suffix(&self, text: &[u8], greed: Greed) -> Option<usize> {
         match &self.0 {
             Form::Plain(plain) => plain.suffix(text, greed),
-            Form::Tokens(tokens) => run(&tokens.iter().rev().collect::<Vec<_>>(), backwards(text), greed).matched,
+            Form::Steps(steps) => run(|index| steps.iter().nth_back(index), backwards(text), greed).matched,
         }
     }
 
     /// The first match that is not empty, as long as it can be.
     pub fn find(&self, text: &[u8]) -> Option<Range<usize>> {
-        let tokens: Vec<_> = match &self.0 {
+        let steps = match &self.0 {
             Form::Plain(plain) => return plain.find(text),
-            Form::Tokens(tokens) => tokens.iter().collect(),
+            Form::Steps(steps) => steps,
         };
-        let (first, mut start) = (tokens.first()?, 0);
+        let (first, mut start) = (steps.first()?, 0);
         for (c, width) in forwards(text) {
-            if accepts(first, c) {
-                if tokens.len() == 1 && !matches!(first, Token::AnyText) {
+            if first.accepts(c) {
+                if steps.len() == 1 && !first.is_star() {
                     return Some(start..start + width);
                 }
-                match run(&tokens, forwards(&text[start..]), Greed::Longest) {
+                match run(|index| steps.get(index), forwards(&text[start..]), Greed::Longest) {
                     Run { matched: Some(length), .. } => return Some(start..start + length),
                     // The star could have taken up whatever lies before a later match.
                     Run { has_reached_star: true, .. } => return None,
@@ -220,6 +310,7 @@ mod tests {
                 let starts: Vec<_> = cuts.iter().copied().filter(|&cut| whole.matches(&text[..cut])).collect();
                 let ends: Vec<_> =
                     cuts.iter().filter(|&&cut| whole.matches(&text[cut..])).map(|cut| text.len() - cut).collect();
+                assert_eq!(search.matches(text), whole.matches(text), "{spelling}");
                 assert_eq!(search.prefix(text, Greed::Shortest), starts.first().copied(), "{spelling}");
                 assert_eq!(search.prefix(text, Greed::Longest), starts.last().copied(), "{spelling}");
                 assert_eq!(search.suffix(text, Greed::Shortest), ends.last().copied(), "{spelling}");
@@ -232,7 +323,7 @@ mod tests {
     fn a_plain_pattern_finds_what_its_tokens_do() {
         for spelling in texts(&["a", "b", "*"], 4) {
             let (plain, tokens) =
-                (TextPattern::new(spelling.as_bytes()), TextPattern(Form::Tokens(tokens_of(spelling.as_bytes()).0)));
+                (TextPattern::new(spelling.as_bytes()), TextPattern(Form::Steps(steps_of(spelling.as_bytes()))));
             for text in texts(&["a", "b", "é"], 4) {
                 assert_eq!(plain.find(text.as_bytes()), tokens.find(text.as_bytes()), "{spelling} in {text}");
             }
