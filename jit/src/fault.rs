@@ -14,6 +14,8 @@ pub enum Fault {
     Forward,
     /// An object is taken to keep its first contents, even if it is stored to.
     Escape,
+    /// A loop walks a container in place of its copy, even if it changes that.
+    Copies,
     /// A load leaves a loop that writes what it reads.
     Hoist,
     /// A dividend is taken to be natural.
@@ -36,6 +38,7 @@ impl Fault {
             "unbox" => Self::Unbox,
             "forward" => Self::Forward,
             "escape" => Self::Escape,
+            "copies" => Self::Copies,
             "hoist" => Self::Hoist,
             "ranges" => Self::Ranges,
             "dead" => Self::Dead,

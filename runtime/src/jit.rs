@@ -4,16 +4,16 @@ pub use shino_sys::cause;
 
 pub use crate::code::{
     Access, AsCode, Bytecode, CallArgument, Callees, Code, Convention, Definition, DeoptHint, EXACT_IN_FLOAT, Effects,
-    FLOAT_RESULT, Feedback, Field, FreeVariables, INVALIDATED, Instruction, Intrinsic, Lambda, LambdaKind, LoopSite,
-    Names, Op, Operand, Pc, Primitive, PrimitiveRef, RAISED, RealFunction, Register, Returned,
+    FLOAT_RESULT, Feedback, Field, FreeVariables, INVALIDATED, Instruction, IntegerTest, Intrinsic, Lambda, LambdaKind,
+    LoopSite, Names, Op, Operand, Pc, Primitive, PrimitiveRef, RAISED, RealFunction, Register, Returned,
 };
 pub use crate::error::Status;
 pub use crate::limits;
 pub use crate::source::Position;
 pub use crate::value::layout::{self, Word};
 pub use crate::value::{
-    BlockSize, IS_MALLOC_POOL, NotNumber, Number, Shape, Symbol, Types, Value, characters_address, free_list_address,
-    free_to_malloc,
+    BlockSize, Flag, IS_MALLOC_POOL, NotNumber, Number, Shape, Symbol, Types, Value, characters_address,
+    free_list_address, free_to_malloc,
 };
 pub use crate::vm::Vm;
 pub use crate::vm::native::abi::{

@@ -6,8 +6,9 @@ use crate::batch::{Batch, Environment};
 use crate::generator::Program;
 use crate::{INTERPRETED, first_difference};
 
-const PASSES: [&str; 11] =
-    ["params", "types", "simplify", "unbox", "forward", "escape", "hoist", "ranges", "dead", "counts", "lower"];
+const PASSES: [&str; 12] = [
+    "params", "types", "simplify", "unbox", "forward", "escape", "copies", "hoist", "ranges", "dead", "counts", "lower",
+];
 
 /// The body of a function of `n`, which counts from 0 to 7. It is compiled while `n` is 3.
 fn revealing_body(fault: Fault) -> &'static str {
@@ -16,6 +17,7 @@ fn revealing_body(fault: Fault) -> &'static str {
         Fault::Types | Fault::Unbox => "(let (x (if (== (% $n 2) 0) 1 0.5)) (list (+ $x 1)))",
         Fault::Simplify => "(let (x 5) (- $x 3))",
         Fault::Forward | Fault::Escape => "(let (v (vector 1 2)) (set ($v (% $n 2)) 7) (+ ($v 0) 1))",
+        Fault::Copies => "(let (d (dict a 1 b 2)) (for (key value) $d (set ($d b) $n) (collect $value)))",
         Fault::Hoist => "(let (v (vector 0)) (for i (range 2) (set ($v 0) (+ ($v 0) 1))) ($v 0))",
         Fault::Ranges => "(% (- $n 9) 5)",
         Fault::Dead => "(/ 1.0 (- $n 6.0))",

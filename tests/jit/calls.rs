@@ -54,3 +54,19 @@ fn arguments_that_are_passed_on_make_no_list() {
 fn positional_arguments_are_loads() {
     ssa("(def f () (+ $1 $#))", "(f 1 2)").has("load item").lacks("call");
 }
+
+#[test]
+fn a_splice_of_a_few_lengths_becomes_plain_arguments() {
+    let splicing = "(def add (a b) (+ $a (or (is-number $b) 0))) (def f (xs) (add @$xs))";
+    ssa(splicing, "(f (range (+ 1 (% $warm 2))))").has("add").lacks("call");
+    ssa(splicing, "(f (range (+ 1 (% $warm 5))))").has("call");
+    ssa("(def add (a b) (+ $a $b)) (def f () (add @$@))", "(f 1 2)").lacks("new").lacks("call");
+}
+
+#[test]
+fn a_field_that_could_name_a_program_exposes_only_what_is_exported() {
+    let walking =
+        "(def f (p n) (if (== $n 0) (:if-record $p (:field $p x) ((expand $p .x))) (+ (f $p (- $n 1)) (f $p 0))))";
+    ssa(walking, "(f (dict x 1) 5)").has("call f").lacks("swap");
+    ssa(&format!("(export n) {walking}"), "(f (dict x 1) 5)").has("swap");
+}

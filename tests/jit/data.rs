@@ -121,3 +121,35 @@ fn the_last_item_and_one_character_are_loads() {
     ssa("(def f (s i) (:part $s $i 1))", "(f 'abc' 1)").has("load byte").lacks("call");
     ssa("(def f (s i) (:part $s $i 2))", "(f 'abc' 1)").has("call");
 }
+
+#[test]
+fn a_walk_copies_only_what_it_may_change() {
+    let walking = |body| format!("(def f (v d) (for x (@ (:items $v)) {body}) 0)");
+    ssa(&walking("(set ($d a) $x)"), "(f (vector 1 2) (dict a 0))").lacks("helper").lacks("call");
+    ssa(&walking("(set ($v 1) $x)"), "(f (vector 1 2) ())").has("helper copy").lacks("call");
+    ssa("(def f (d) (for key $d (set ($d a) $key)) 0)", "(f (dict a 0))").has("helper copy");
+}
+
+#[test]
+fn a_walk_of_numbered_items_or_of_constant_words_makes_nothing() {
+    let summing = |names, sequence| format!("(def f (v) (let (n 0) (for {names} {sequence} (inc n $x)) $n))");
+    ssa(&summing("(i x)", "(enumerate $v 1)"), "(f (vector 1 2))").lacks("new").lacks("helper").lacks("call");
+    ssa(&summing("(i x)", "(enumerate $v)"), "(f (list 1 2))").has("call-primitive enumerate");
+    ssa(&summing("x", "(words -1 0 1)"), "(f 0)").lacks("call");
+    ssa(&summing("x", "(words 1 $v)"), "(f 0)").has("call-primitive words");
+}
+
+#[test]
+fn an_item_with_a_default_is_looked_up_in_line() {
+    let asking = "(def f (c k) (+ (:default (:item $c $k) 0) 1))";
+    ssa(asking, "(f (vector 1 2) (% $warm 3))").lacks("call");
+    ssa(asking, "(f (dict 1 5) (% $warm 3))").has("helper dict_get").lacks("call");
+    ssa(asking, "(f (list 1 2) 1)").has("call-primitive %find-item");
+}
+
+#[test]
+fn an_expansion_copies_no_text() {
+    let indexing = "(def f (s i) (:part (:text $s) $i 1))";
+    ssa(indexing, "(f 'abc' 1)").has("load byte").lacks("helper").lacks("call");
+    ssa(indexing, "(f abc 1)").has("load byte").has("helper name_of").lacks("call");
+}

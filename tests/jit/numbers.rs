@@ -35,3 +35,17 @@ fn a_divisor_that_may_be_zero_is_checked() {
 fn a_divisor_that_is_known_to_be_positive_is_not_checked() {
     ssa("(def f (x) (/ 1.0 (+ (* $x $x) 1)))", "(f 2.5)").lacks("float-equal");
 }
+
+#[test]
+fn a_square_is_a_product_and_rounding_needs_no_call() {
+    ssa("(def f (x) (pow $x 2))", "(f 1.5)").has("float-multiply").lacks("helper");
+    ssa("(def f (x) (pow $x 3))", "(f 1.5)").has("helper real");
+    ssa("(def f (x) (round $x))", "(f 1.5)").has("to-int").lacks("call");
+}
+
+#[test]
+fn test_compares_integers_in_line() {
+    let testing = "(def f (a b) (if (test $a -le $b) 1 0))";
+    ssa(testing, "(f $warm 50)").has("less").lacks("call");
+    ssa(testing, "(f $warm '50')").has("call-primitive test");
+}

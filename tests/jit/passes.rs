@@ -78,3 +78,8 @@ fn virtualise_leaves_a_cell_to_an_exit() {
 fn counts_owns_only_what_outlives_a_store() {
     check("counts", "(def f (p) (let (old (head $p)) (set (head $p) (rest $p)) $old))", "(f (list (list 1)))");
 }
+
+#[test]
+fn copies_walks_a_record_that_the_loop_leaves_alone() {
+    check("copies", "(def f (p) (for key $p) 0)", "(f (dict x 1))");
+}

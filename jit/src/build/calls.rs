@@ -14,9 +14,6 @@ use super::summary::Summary;
 use super::{Builder, Flow};
 use crate::ir::{Callee, LambdaId, Memory, Object, Op, Place, Value};
 
-/// The types that a splice spreads.
-const SEQUENCES: Types = Types::LIST.with(Types::VECTOR);
-
 /// A call, with its operands read.
 #[derive(Clone, Copy)]
 struct CallSite<'c> {
@@ -34,8 +31,14 @@ impl Builder<'_> {
             _ if !splices => None,
             Some(seen) if !seen.has_spread() => self.guard_against_spreading(call).map(|()| None)?,
             Some(_) if let Some(args) = self.spread_arguments(call)? => Some(args),
+            Some(seen) if self.call_by_length(call, seen)?.is_some() => return Ok(()),
             _ => return self.call_splicing(call, seen),
         };
+        self.call_with(call, seen, spread)
+    }
+
+    /// `spread` has the arguments, if they are not simply the call's operands.
+    pub fn call_with(&mut self, call: &Instruction, seen: Option<Feedback>, spread: Option<Vec<Value>>) -> Flow {
         let operators = seen.map_or(Types::VALUE, Feedback::a);
         if operators.within(CONTAINERS) && spread.is_none() && self.is_plain_path(call) {
             return self.path(call, &call.args.iter().map(|arg| arg.operand).collect::<Vec<_>>());
@@ -78,38 +81,19 @@ impl Builder<'_> {
         match self.frame().code.callees(self.frame().pc) {
             Callees::Few(lambdas) if self.likely_types(function, operators) == Types::CELL && !lambdas.is_empty() => {
                 let cell = self.guard_for(function, Types::CELL, ExitReason::Callee)?;
-                let was_frugal = self.inlines_frugally;
-                self.inlines_frugally |= lambdas.len() > 1;
-                let flow = self.call_one_of(site, cell, &lambdas);
-                self.inlines_frugally = was_frugal;
-                flow
+                self.sharing_calls(lambdas.len(), |this| this.call_one_of(site, cell, &lambdas))
             }
             _ => self.call_unknown(site, function),
         }
     }
 
-    fn guard_against_spreading(&mut self, call: &Instruction) -> Flow {
-        for arg in call.args.iter().filter(|arg| arg.is_spliced) {
-            // It is almost always the string that `expand` has made.
-            let value = self.read(arg.operand, Types::VALUE)?;
-            let otherwise = |this: &mut Self, it| this.guard(it, Types::VALUE - SEQUENCES);
-            self.choose_by_type(value, Types::STRING, |_, it| Ok(it), otherwise)?;
-        }
-        Ok(())
-    }
-
-    /// The arguments, if the length of each splice is known. So it is where an inlined function passes `$@` on.
-    fn spread_arguments(&mut self, call: &Instruction) -> Flow<Option<Vec<Value>>> {
-        let mut args = Vec::new();
-        for arg in &call.args {
-            let value = self.read(arg.operand, Types::VALUE)?;
-            match arg.is_spliced {
-                false => args.push(value),
-                true if let Some(items) = self.items_of_new_list(value)? => args.extend(items),
-                true => return Ok(None),
-            }
-        }
-        Ok(Some(args))
+    /// Builds the cases of a call that has this many. Each of several gets only a share of the calls.
+    pub fn sharing_calls(&mut self, cases: usize, build: impl FnOnce(&mut Self) -> Flow) -> Flow {
+        let was_frugal = self.inlines_frugally;
+        self.inlines_frugally |= cases > 1;
+        let flow = build(self);
+        self.inlines_frugally = was_frugal;
+        flow
     }
 
     fn is_plain_path(&self, call: &Instruction) -> bool {
@@ -167,7 +151,7 @@ impl Builder<'_> {
         .map(drop)
     }
 
-    fn arguments(&mut self, call: &Instruction) -> Flow<Vec<Value>> {
+    pub fn arguments(&mut self, call: &Instruction) -> Flow<Vec<Value>> {
         call.args.iter().map(|arg| self.read(arg.operand, Types::VALUE)).collect()
     }
 
@@ -267,6 +251,9 @@ impl Builder<'_> {
             Callee::Lambda(_, convention) if convention.returns_float() => self.take_float_result(call, result, status),
             Callee::Primitive(primitive) if primitive.0.intrinsic == Intrinsic::None => {
                 self.take_result(call, result, status, seen, seen.map_or(Types::VALUE, Feedback::c))
+            }
+            Callee::Primitive(_) if seen.is_some_and(|seen| !seen.has_failed()) => {
+                self.take_result(call, result, status, seen, self.access(0).found())
             }
             _ => self.take_result(call, result, status, seen, Types::VALUE),
         }

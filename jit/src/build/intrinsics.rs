@@ -1,19 +1,18 @@
 //! The primitives that become instructions.
 
+use std::cmp::Ordering;
+
 use shino_runtime::Status;
-use shino_runtime::jit::{
-    EXACT_IN_FLOAT, ExitReason, Feedback, Helper, Instruction, Intrinsic, Op as Bytecode, Primitive, Types, Word,
-    layout,
-};
+use shino_runtime::jit::{ExitReason, Feedback, Helper, Instruction, IntegerTest, Intrinsic, Types, layout};
 
 use super::{Builder, Flow};
-use crate::ir::{Condition, FloatOp, IntOp, Object, Op, Place, Value};
+use crate::ir::{Condition, Object, Op, Place, Value};
 
 /// The most items of a vector that compiled code makes itself.
 pub(super) const SMALL_VECTOR: usize = 16;
 
 /// An argument, and the types that it is likely to have.
-type Argument = (Value, Types);
+pub(super) type Argument = (Value, Types);
 
 impl Builder<'_> {
     /// Builds the whole call, unless the primitive has no instructions for what it has been given.
@@ -36,23 +35,42 @@ impl Builder<'_> {
         let result = match (intrinsic, args.as_slice()) {
             (Intrinsic::Push, &[(vector, Types::VECTOR), ref items @ ..]) => Some(self.push(vector, items)?),
             (Intrinsic::Extend, &[(vector, Types::VECTOR), item, ..]) => Some(self.push(vector, &[item])?),
+            (Intrinsic::Extend, &[(old, Types::NIL), (added, _), ..]) => {
+                self.guard(old, Types::NIL).map(|_| Some(added))?
+            }
             (Intrinsic::Pop, &[(vector, Types::VECTOR)]) => Some(self.pop(call, vector)?),
             (Intrinsic::Vector, items) if (1..=SMALL_VECTOR).contains(&items.len()) => self.new_vector(items)?,
             (Intrinsic::Dict, entries) => self.new_record(&entries.iter().map(|it| it.0).collect::<Vec<_>>())?,
             (Intrinsic::Has | Intrinsic::Get, [(_, Types::DICT), _, ..]) => self.look_up(call, intrinsic, &args)?,
-            (Intrinsic::Nth, &[(text, Types::STRING), (index, Types::INT)]) => Some(self.character_at(text, index)?),
+            (Intrinsic::FindItem, &[container, (key, _), (index, _)]) => self.find_item(call, container, key, index)?,
+            (Intrinsic::Text, &[text]) if text.1.within(Types::TEXT) => Some(self.string_of(text)?),
+            (Intrinsic::Nth, &[text, (index, Types::INT)]) if text.1.within(Types::TEXT) => {
+                Some(self.character_at(text, index)?)
+            }
             (Intrinsic::Nth, &[(vector, Types::VECTOR), (index, Types::INT)]) => Some(self.nth_item(vector, index)?),
             (Intrinsic::Nth, &[(list, Types::CELL), (index, _)]) => self.early_item(list, index)?,
             (Intrinsic::Item, &[(vector, Types::VECTOR), _, (index, _)]) if self.function.as_int(index).is_some() => {
                 Some(self.nth_item(vector, index)?)
             }
-            (Intrinsic::Part, &[(text, Types::STRING), (index, Types::INT), (count, _)])
+            (Intrinsic::Part, &[text @ (_, Types::STRING), (index, Types::INT), (count, _)])
                 if self.function.as_int(count) == Some(1) =>
             {
                 Some(self.character_at(text, index)?)
             }
             (Intrinsic::Sequence, &[(sequence, types)]) if types.within(Types::LIST | Types::VECTOR) => {
                 Some(self.guard(sequence, if types.meets(Types::LIST) { types | Types::LIST } else { types })?)
+            }
+            (Intrinsic::Sequence, &[(container, types @ Types::DICT)])
+            | (Intrinsic::Items, &[(container, types @ Types::VECTOR)]) => {
+                let container = self.guard(container, types)?;
+                Some(self.emit(Op::Helper(Helper::Copy), &[container]))
+            }
+            (Intrinsic::Test, &[(left, Types::INT), (operator, _), (right, types)])
+                if types - Types::SYMBOL == Types::INT
+                    && let Some(test) =
+                        self.function.as_constant(operator).and_then(|it| IntegerTest::named(it.as_bytes()?)) =>
+            {
+                self.integer_test(call, test, [left, right]).map(|()| None)?
             }
             (Intrinsic::Argument, [] | [_]) | (Intrinsic::ArgumentCount, []) => {
                 self.positional_argument(call, intrinsic, args.first().map(|it| it.0))?
@@ -65,170 +83,23 @@ impl Builder<'_> {
         result.map(|result| self.finish_with(call, result, Status::Success)).transpose()
     }
 
-    /// `+` and the like where they are passed to a function such as `reduce`, and their operands are known to be numbers.
-    pub fn operator_as_function(&mut self, primitive: &Primitive, args: &[Value]) -> Flow<Option<Value>> {
-        let (Some(op @ (Bytecode::Add | Bytecode::Subtract | Bytecode::Multiply)), &[a, b]) =
-            (primitive.arithmetic(), args)
-        else {
-            return Ok(None);
+    /// `test` of two integers. Goes on only where the primitive must still be called, to note its failure.
+    fn integer_test(&mut self, call: &Instruction, test: IntegerTest, [left, right]: [Value; 2]) -> Flow {
+        let [left, right] = [self.guard(left, Types::INT)?, self.guard(right, Types::INT)?];
+        let is_in_order = match test.order {
+            Ordering::Equal => self.emit(Op::Compare(Condition::Equal), &[left, right]),
+            Ordering::Less => self.emit(Op::Compare(Condition::Less), &[left, right]),
+            Ordering::Greater => self.emit(Op::Compare(Condition::Less), &[right, left]),
         };
-        let for_numbers = |this: &mut Self, a, b| this.arithmetic_of_numbers(op, [a, b]);
-        let generally = |this: &mut Self, _| {
-            this.mark_cold();
-            let (result, _) = this.operate(op, a, Some(b));
-            Ok(this.emit(Op::Refine(Types::NUMBER | Types::BIG), &[result]))
+        let end = |this: &mut Self, holds: bool| {
+            if !holds && this.vm.notes_failures() {
+                return Ok(());
+            }
+            let (code, status) = if holds { (0, Status::Success) } else { (1, Status::CommandFailure) };
+            let code = this.function.int(code);
+            this.finish_with(call, code, status).and_then(|()| Err(this.jump_to_next()))
         };
-        let first_is_number =
-            |this: &mut Self, a| this.choose_by_type(b, Types::NUMBER, |this, b| for_numbers(this, a, b), generally);
-        self.choose_by_type(a, Types::NUMBER, first_is_number, generally).map(Some)
-    }
-
-    fn numeric(&mut self, intrinsic: Intrinsic, args: &[Argument]) -> Flow<Option<Value>> {
-        let are = |wanted: Types| args.iter().all(|&(_, types)| types.within(wanted));
-        let bits = |op| (args.len() >= 2 && are(Types::INT)).then_some(op);
-        let folded = match intrinsic {
-            Intrinsic::BitAnd => bits(IntOp::And),
-            Intrinsic::BitOr => bits(IntOp::Or),
-            Intrinsic::BitXor => bits(IntOp::Xor),
-            Intrinsic::WrappingAdd => bits(IntOp::WrappingAdd),
-            Intrinsic::WrappingMultiply => bits(IntOp::WrappingMultiply),
-            Intrinsic::ShiftLeft => bits(IntOp::ShiftLeft).filter(|_| args.len() == 2),
-            Intrinsic::ShiftRight => bits(IntOp::ShiftRight).filter(|_| args.len() == 2),
-            _ => None,
-        };
-        if let Some(op) = folded {
-            return self.fold(args, |this, a, mut b| {
-                if matches!(op, IntOp::ShiftLeft | IntOp::ShiftRight) {
-                    b = this.guarded(Op::GuardRange(0, 62), &[b], ExitReason::Range);
-                }
-                Ok(this.emit(Op::Int(op), &[a, b]))
-            });
-        }
-        match (intrinsic, args) {
-            (Intrinsic::Min | Intrinsic::Max, [_, _, ..]) if are(Types::NUMBER) => {
-                self.fold(args, |this, best, next| this.extreme(best, next, intrinsic == Intrinsic::Min))
-            }
-            (Intrinsic::RealOfTwo(function), [a, b])
-                if are(Types::NUMBER) && (a.1 == Types::FLOAT || b.1 == Types::FLOAT) =>
-            {
-                let [a, b] = [self.guard(a.0, a.1)?, self.guard(b.0, b.1)?].map(|number| self.unboxed(number));
-                let args = [self.function.raw(function as Word), a, b];
-                let result = self.emit(Op::Helper(Helper::Real), &args);
-                // Zero to a negative power raises.
-                let (magnitude, largest) =
-                    (self.emit(Op::Float(FloatOp::Abs), &[result]), self.function.float(f64::MAX));
-                let is_finite = self.emit(Op::FloatCompare(Condition::LessEqual), &[magnitude, largest]);
-                self.check(is_finite, true, ExitReason::Range);
-                Ok(Some(self.emit(Op::Box, &[result])))
-            }
-            (_, &[(value, types)]) => self.of_one_number(intrinsic, value, types),
-            _ => Ok(None),
-        }
-    }
-
-    fn fold(
-        &mut self,
-        args: &[Argument],
-        combine: impl Fn(&mut Self, Value, Value) -> Flow<Value>,
-    ) -> Flow<Option<Value>> {
-        let mut so_far = None;
-        for &(value, types) in args {
-            let next = self.guard(value, types)?;
-            so_far = Some(match so_far {
-                Some(so_far) => combine(self, so_far, next)?,
-                None => next,
-            });
-        }
-        Ok(so_far)
-    }
-
-    /// The first of two numbers, unless the second is less, or greater.
-    fn extreme(&mut self, best: Value, next: Value, wants_least: bool) -> Flow<Value> {
-        let ordered = |[best, next]: [Value; 2]| if wants_least { [next, best] } else { [best, next] };
-        let for_ints = |this: &mut Self, [best, next]: [Value; 2]| {
-            let is_better = this.emit(Op::Compare(Condition::Less), &ordered([best, next]));
-            Ok(this.emit(Op::Select, &[is_better, next, best]))
-        };
-        self.choose_by_ints([best, next], for_ints, |this, [best, next]| {
-            let floats = [best, next].map(|number| this.unboxed(number));
-            let is_better = this.emit(Op::FloatCompare(Condition::Less), &ordered(floats));
-            if (this.types(best) | this.types(next)) != Types::FLOAT {
-                return this.choose(is_better, |_| Ok(next), |_| Ok(best));
-            }
-            let chosen = this.emit(Op::Select, &[is_better, floats[1], floats[0]]);
-            Ok(this.emit(Op::Box, &[chosen]))
-        })
-    }
-
-    fn of_one_number(&mut self, intrinsic: Intrinsic, value: Value, types: Types) -> Flow<Option<Value>> {
-        let real = |this: &mut Self, apply: &dyn Fn(&mut Self, Value) -> Value| {
-            let number = this.number(value, types, Types::NUMBER)?;
-            let float = this.unboxed(number);
-            let result = apply(this, float);
-            Ok(this.emit(Op::Box, &[result]))
-        };
-        let whole = |this: &mut Self, rounding: Option<FloatOp>| {
-            let number = this.number(value, types, Types::NUMBER)?;
-            this.choose_by_type(
-                number,
-                Types::INT,
-                |_, int| Ok(int),
-                |this, float| {
-                    let float = this.unboxed(float);
-                    let rounded = rounding.map_or(float, |op| this.emit(Op::Float(op), &[float]));
-                    Ok(this.guarded(Op::ToInt, &[rounded], ExitReason::Range))
-                },
-            )
-        };
-        Ok(Some(match intrinsic {
-            Intrinsic::Sqrt => real(self, &|this, float| this.emit(Op::Float(FloatOp::Sqrt), &[float]))?,
-            Intrinsic::Real(function) => {
-                let function = self.function.raw(function as Word);
-                real(self, &|this, float| this.emit(Op::Helper(Helper::Real), &[function, float, float]))?
-            }
-            Intrinsic::ToFloat => real(self, &|_, float| float)?,
-            Intrinsic::Floor => whole(self, Some(FloatOp::Floor))?,
-            Intrinsic::Ceil => whole(self, Some(FloatOp::Ceil))?,
-            Intrinsic::ToInt => whole(self, None)?,
-            Intrinsic::Abs => {
-                let number = self.number(value, types, Types::NUMBER)?;
-                self.magnitude(number)?
-            }
-            Intrinsic::Integer if !types.meets(Types::FLOAT) => {
-                let number = self.number(value, types, Types::INT)?;
-                self.guard(number, Types::INT)?
-            }
-            Intrinsic::BitNot if types == Types::INT => {
-                let args = [self.guard(value, Types::INT)?, self.function.int(-1)];
-                self.emit(Op::Int(IntOp::Xor), &args)
-            }
-            Intrinsic::FloatPrecision if types.within(Types::NUMBER) => {
-                let number = self.guard(value, types)?;
-                let exact = Op::GuardRange(-EXACT_IN_FLOAT, EXACT_IN_FLOAT);
-                self.choose_by_type(
-                    number,
-                    Types::INT,
-                    |this, int| Ok(this.guarded(exact, &[int], ExitReason::Range)),
-                    |_, it| Ok(it),
-                )?
-            }
-            _ => return Ok(None),
-        }))
-    }
-
-    fn magnitude(&mut self, number: Value) -> Flow<Value> {
-        let of_int = |this: &mut Self, int| {
-            let int = this.guarded(Op::GuardRange(-layout::INT_MAX, layout::INT_MAX), &[int], ExitReason::Range);
-            let (zero, minus_one) = (this.function.int(0), this.function.int(-1));
-            let is_negative = this.emit(Op::Compare(Condition::Less), &[int, zero]);
-            let negated = this.emit(Op::Int(IntOp::WrappingMultiply), &[int, minus_one]);
-            Ok(this.emit(Op::Select, &[is_negative, negated, int]))
-        };
-        self.choose_by_type(number, Types::INT, of_int, |this, float| {
-            let float = this.unboxed(float);
-            let magnitude = this.emit(Op::Float(FloatOp::Abs), &[float]);
-            Ok(this.emit(Op::Box, &[magnitude]))
-        })
+        self.fork(is_in_order, |this| end(this, !test.is_negated), |this| end(this, test.is_negated))
     }
 
     fn push(&mut self, vector: Value, items: &[Argument]) -> Flow<Value> {
@@ -290,9 +161,42 @@ impl Builder<'_> {
         Ok(Some(if intrinsic == Intrinsic::Has { key } else { value }))
     }
 
-    /// `nth` of a string. A character that is not ASCII, or an index from the end, leads to a call next time.
-    fn character_at(&mut self, text: Value, index: Value) -> Flow<Value> {
-        let (string, index) = (self.guard(text, Types::STRING)?, self.guard(index, Types::INT)?);
+    /// `${c[k]:-…}`. An index from the end leads to a call next time.
+    fn find_item(&mut self, call: &Instruction, container: Argument, key: Value, index: Value) -> Flow<Option<Value>> {
+        const CASES: [Types; 3] = [Types::DICT, Types::VECTOR, Types::NIL];
+        let access = self.access(0);
+        if !self.is_plain_access(&access) {
+            return Ok(None);
+        }
+        let missing = |this: &mut Self| Err(this.finish_missing(call));
+        let in_vector = |this: &mut Self, vector| {
+            let index = this.guard(index, Types::INT)?;
+            let index = this.guarded(Op::GuardRange(0, layout::INT_MAX), &[index], ExitReason::Range);
+            let length = this.emit(Op::Load(Place::Length), &[vector]);
+            let is_within = this.emit(Op::Compare(Condition::Less), &[index, length]);
+            let item = |this: &mut Self| {
+                let index = this.emit(Op::Pin, &[index]);
+                this.item_in_range(vector, index, &access)
+            };
+            this.choose(is_within, item, missing)
+        };
+        let find = |this: &mut Self, container, case| match case {
+            Types::DICT => this.dictionary_value(container, key, &access, &missing),
+            Types::VECTOR => in_vector(this, container),
+            _ => missing(this),
+        };
+        self.switch_on_type(container.0, container.1, &CASES, &find).map(Some)
+    }
+
+    fn string_of(&mut self, (text, types): Argument) -> Flow<Value> {
+        let text = self.guard(text, types)?;
+        let name = |this: &mut Self, symbol| Ok(this.emit(Op::Helper(Helper::NameOf), &[symbol]));
+        self.choose_by_type(text, Types::STRING, |_, string| Ok(string), name)
+    }
+
+    /// `nth` of a text. A character that is not ASCII, or an index from the end, leads to a call next time.
+    fn character_at(&mut self, text: Argument, index: Value) -> Flow<Value> {
+        let (string, index) = (self.string_of(text)?, self.guard(index, Types::INT)?);
         let length = self.emit(Op::AsciiLength, &[string]);
         let length = self.guarded(Op::GuardRange(0, layout::INT_MAX), &[length], ExitReason::Range);
         let index = self.guarded(Op::GuardIndex, &[index, length], ExitReason::Range);

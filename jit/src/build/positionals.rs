@@ -2,6 +2,7 @@
 
 use shino_runtime::jit::{ExitReason, Instruction, Intrinsic, Types};
 
+use super::splices::MOST_LENGTHS;
 use super::{Builder, Flow};
 use crate::ir::{Condition, IntOp, Object, Op, Place, Value};
 
@@ -60,14 +61,39 @@ impl Builder<'_> {
     }
 
     fn list_of_arguments(&mut self, all: Value) -> Flow<Option<Value>> {
-        let Some(count) = (self.types(all) == Types::NIL).then_some(0).or_else(|| self.known_count(all)) else {
+        if let Some(count) = (self.types(all) == Types::NIL).then_some(0).or_else(|| self.known_count(all)) {
+            return self.list_of_length(all, count).map(Some);
+        }
+        let lengths = self.access(0).lengths();
+        if !(1..=MOST_LENGTHS).contains(&lengths.len()) {
             return Ok(None);
+        }
+        let likely = if lengths[0] == 0 { Types::VECTOR | Types::NIL } else { Types::VECTOR };
+        let list = |this: &mut Self, all, types| match types {
+            Types::NIL => Ok(all),
+            _ => this.list_of_any_length(all, &lengths),
         };
+        self.switch_on_type(all, likely, &[Types::VECTOR, Types::NIL], &list).map(Some)
+    }
+
+    /// Exits unless the vector has one of these lengths.
+    fn list_of_any_length(&mut self, all: Value, lengths: &[usize]) -> Flow<Value> {
+        let (&count, others) = lengths.split_last().expect("some length has been met");
+        let args = [self.emit(Op::Load(Place::Length), &[all]), self.function.int(count as i64)];
+        let is_it = self.emit(Op::Compare(Condition::Equal), &args);
+        if others.is_empty() {
+            self.check(is_it, true, ExitReason::Range);
+            return self.list_of_length(all, count as i64);
+        }
+        self.choose(is_it, |this| this.list_of_length(all, count as i64), |this| this.list_of_any_length(all, others))
+    }
+
+    fn list_of_length(&mut self, all: Value, count: i64) -> Flow<Value> {
         let mut list = self.function.nil();
         for index in 0..count {
             let head = self.argument_at(all, index)?;
             list = self.emit(Op::New(Object::Cell), &[head, list]);
         }
-        Ok(Some(list))
+        Ok(list)
     }
 }

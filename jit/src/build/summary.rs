@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use shino_runtime::jit::{AsCode, Code, Effects, FreeVariables, Instruction, Lambda, LambdaKind, Op, Operand};
+use shino_runtime::jit::{AsCode, Code, Effects, Flag, FreeVariables, Instruction, Lambda, LambdaKind, Op, Operand};
 use shino_runtime::{Symbol, Value, Vm};
 
 use crate::ir::Memory;
@@ -16,6 +16,8 @@ pub(super) struct Summary {
     variables: Option<FreeVariables>,
     /// What it may write besides variables.
     pub heap: Memory,
+    /// Whether it may run a program, which sees the exported variables too.
+    runs_program: bool,
     /// Whether it has positional arguments and loops of its own.
     is_function: bool,
     /// The function slots and the lambdas that the summary holds for.
@@ -30,7 +32,14 @@ impl Summary {
 
     fn nothing() -> Self {
         let variables = Some(FreeVariables::default());
-        Self { variables, heap: Memory::NONE, is_function: false, functions: Vec::new(), lambdas: Vec::new() }
+        Self {
+            variables,
+            heap: Memory::NONE,
+            runs_program: false,
+            is_function: false,
+            functions: Vec::new(),
+            lambdas: Vec::new(),
+        }
     }
 
     /// Any call that has a safepoint in it may run these.
@@ -61,7 +70,8 @@ impl Summary {
     pub fn sees(&self, vm: &Vm, name: Symbol) -> bool {
         match &self.variables {
             _ if self.is_function && name == vm.names.arguments => false,
-            Some(variables) => variables.is_written(name).is_some(),
+            Some(variables) if variables.is_written(name).is_some() => true,
+            Some(_) => self.runs_program && !vm.withholds_from_programs(name),
             None => true,
         }
     }
@@ -123,13 +133,32 @@ impl Summary {
             _ => return None,
         };
         if let Some(primitive) = callee.as_primitive() {
-            return self.add_primitive(vm, primitive.effects).map(|()| false);
+            let added = match (primitive.effects, call.args.first().map(|arg| arg.operand)) {
+                (Effects::Program, Some(Operand::Constant(form))) => {
+                    self.add_program(vm, &code.constants[form as usize])
+                }
+                (effects, _) => self.add_primitive(vm, effects),
+            };
+            return added.map(|()| false);
         }
         let lambda = callee.linked_lambda()?;
         if !self.lambdas.iter().any(|known| Rc::ptr_eq(known, &lambda)) {
             self.lambdas.push(lambda);
         }
         Some(true)
+    }
+
+    /// The form's variables are among those that its function mentions. Its operators must still be the library's.
+    fn add_program(&mut self, vm: &Vm, form: &Value) -> Option<()> {
+        let mut unseen = vec![form.clone()];
+        while let Some(form) = unseen.pop() {
+            if let Some(operator) = form.items().next().and_then(|operator| operator.as_symbol()) {
+                self.functions.push(operator.is(Flag::Library).then_some(operator)?);
+            }
+            unseen.extend(form.items());
+        }
+        self.runs_program = true;
+        self.add_primitive(vm, Effects::Streams)
     }
 
     /// Leaves out the positional arguments and what a loop collects, which a function has for itself.
@@ -142,7 +171,7 @@ impl Summary {
                     self.add_variable(name, false);
                 }
             }
-            Effects::Anything => return None,
+            Effects::Program | Effects::Anything => return None,
         }
         Some(())
     }

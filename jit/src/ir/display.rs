@@ -73,6 +73,7 @@ impl Function {
             Op::Swap(place) => format!("swap {}", place_name(place)),
             Op::New(Object::Cell) => "new cell".into(),
             Op::New(Object::Reference) => "new reference".into(),
+            Op::New(Object::Copy) => "new copy".into(),
             Op::New(Object::Vector) => "new vector".into(),
             Op::New(Object::FloatVector) => "new float-vector".into(),
             Op::New(Object::Record(shape)) => format!("new {shape:?}"),

@@ -35,9 +35,8 @@ impl Memory {
     pub const VARIABLES: Self = Self(u64::MAX << 40);
 
     pub const DICTIONARIES: Self = Self(Self::DICT.0 | Self::FIELDS.0 | Self::FLOAT_FIELDS.0);
-    /// All of vectors and dictionaries.
-    pub const CONTAINERS: Self =
-        Self(Self::DICTIONARIES.0 | Self::VECTOR.0 | Self::INT_ITEMS.0 | Self::ITEMS.0 | Self::FLOAT_ITEMS.0);
+    pub const VECTORS: Self = Self(Self::VECTOR.0 | Self::INT_ITEMS.0 | Self::ITEMS.0 | Self::FLOAT_ITEMS.0);
+    pub const CONTAINERS: Self = Self(Self::DICTIONARIES.0 | Self::VECTORS.0);
     pub const CELLS: Self = Self(Self::HEAD.0 | Self::REST.0);
 
     /// The class of the variable that a unit has met as its `number`th.

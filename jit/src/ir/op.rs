@@ -165,6 +165,8 @@ pub enum Object {
     FloatVector,
     Record(Shape),
     Closure(LambdaId),
+    /// Only in a state: a copy of a vector or a dictionary.
+    Copy,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -275,7 +277,7 @@ impl Op {
             Self::Store(place) => writing(Output::None, place.written()),
             Self::Swap(place) => writing(Output::Owned, place.written()),
             Self::Push | Self::PushFloat => writing(Output::None, Memory::VECTOR | Memory::FLOAT_ITEMS),
-            // They walk a copy, which nothing else can reach.
+            // They walk a copy, or a dictionary that nothing changes while they do.
             Self::NextKey | Self::EntryValue => pinned(Output::Owned),
             Self::Helper(helper) => {
                 let output = Output::of(helper.result());

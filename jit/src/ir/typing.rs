@@ -1,6 +1,6 @@
 //! The types of each operation's result.
 
-use shino_runtime::jit::Types;
+use shino_runtime::jit::{Helper, Types};
 
 use super::{Function, Object, Op, Place, Repr, Value};
 
@@ -14,7 +14,7 @@ impl Function {
             _ if op.signature().output.repr() != Repr::Tagged => Types::NONE,
             Op::Constant(word) => self.data[&word].types(),
             Op::Guard(types) | Op::Refine(types) => of(0) & types,
-            Op::Pin => of(0),
+            Op::Pin | Op::Helper(Helper::Copy) | Op::New(Object::Copy) => of(0),
             Op::GuardLambda(_) | Op::Closure => Types::CELL,
             Op::GuardIndex | Op::GuardRange(..) | Op::Int(_) | Op::ToInt | Op::Tag | Op::AsciiLength => Types::INT,
             Op::Box => Types::FLOAT,

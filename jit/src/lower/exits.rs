@@ -158,6 +158,7 @@ impl Lowerer<'_> {
             return known as u16;
         }
         let kind = match object {
+            Object::Copy => runtime::ObjectKind::Copy,
             Object::Cell => runtime::ObjectKind::Cell,
             Object::Reference => runtime::ObjectKind::Reference,
             Object::Vector | Object::FloatVector => runtime::ObjectKind::Vector,

@@ -175,6 +175,10 @@ impl Lowerer<'_> {
             unreachable!("only a branch takes a truth value")
         };
         self.locate(self.ir[test].origin);
+        let is_computed = |&arg: &Value| self.ir.as_constant(arg).is_none();
+        if self.ir[test].op == Op::SameText && self.ir[test].args.iter().all(is_computed) {
+            self.builder.set_cold_block(self.target(if_true));
+        }
         self.compound_test(test, self.target(if_true), self.target(if_false));
     }
 

@@ -78,6 +78,7 @@ impl Lowerer<'_> {
                 let contents = [fields, self.constant(shape.address())];
                 self.allocate_boxed(Kind::Dict, BOXED_TAG, &contents)
             }
+            Object::Copy => unreachable!("a copy that is made is a call of a helper"),
             Object::Closure(id) => {
                 let args = [self.address_of(self.vm), self.address_of(&*self.ir.lambdas[id]), self.lay_out(&args)];
                 self.helper::<1>(Helper::MakeClosure, &args)[0]

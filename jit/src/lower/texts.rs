@@ -59,8 +59,9 @@ impl Lowerer<'_> {
     }
 
     fn branch_on_any_texts(&mut self, a: Value, b: Value, same: clif::Block, different: clif::Block) {
-        let [start_alike, start_apart] = [self.block(), self.block()];
-        let [one_is_long, unsure] = [self.cold_block(), self.cold_block()];
+        // Two computed texts are mostly compared in a search, and so mostly differ.
+        let start_apart = self.block();
+        let [start_alike, one_is_long, unsure] = [(); 3].map(|()| self.cold_block());
         let [a_words, b_words] = [a, b].map(|text| self.words_of(text));
         let [a_first, b_first] = [a_words, b_words].map(|words| self.load(words, 0));
         let is_alike = self.builder.ins().icmp(IntCC::Equal, a_first, b_first);

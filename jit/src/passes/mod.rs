@@ -1,6 +1,7 @@
 //! The passes, and their order. docs/jit.md says what each may assume.
 
 mod borrows;
+mod copies;
 mod counts;
 mod dead;
 mod escape;
@@ -72,6 +73,7 @@ pub fn optimise(function: &mut Function, verifies: bool, observer: Observer<'_>)
         pipeline.settle()?;
     }
     pipeline.run("unbox", unbox::run)?;
+    pipeline.run("copies", copies::run)?;
     pipeline.run("hoist", hoist::run)?;
     pipeline.run("forward", forward::run)?;
     pipeline.run("simplify", simplify::run)?;

@@ -8,6 +8,8 @@ use crate::value::{Shape, Types, Value};
 const SHAPES: usize = 4;
 /// The most keys of records that are told apart.
 const NAMES: usize = 4;
+/// Lists are told apart by their lengths if they are shorter than this.
+const LONG_LIST: usize = 7;
 
 /// The feedback of one step of a path such as `($grid i j)`.
 #[derive(Clone, Default, Hash)]
@@ -19,6 +21,8 @@ pub struct Access {
     shapes: Vec<Shape>,
     /// Up to one more than `NAMES`.
     names: Vec<Name>,
+    /// A bit for the length of each list that has been spliced, or made of the positional arguments.
+    lengths: u8,
     has_met_other: bool,
     has_met_other_dictionary: bool,
     has_met_plain_vector: bool,
@@ -61,6 +65,12 @@ impl Access {
     /// The texts that it has looked up in records, or none if they are many.
     pub fn names(&self) -> Vec<&Value> {
         self.names.iter().filter(|_| self.names.len() <= NAMES).map(|name| &name.0).collect()
+    }
+
+    /// The lengths of the lists that it has met, in rising order, or none if one was long.
+    pub fn lengths(&self) -> Vec<usize> {
+        let has = |length: &usize| self.lengths >> length & 1 != 0;
+        (0..LONG_LIST).filter(|_| !has(&LONG_LIST)).filter(has).collect()
     }
 
     /// Whether it has met what is no container.
@@ -120,6 +130,13 @@ impl Access {
         }
     }
 
+    /// Anything but a list that ends in `()` counts as long.
+    pub(crate) fn meet_list(&mut self, list: &Value) {
+        let mut items = list.items();
+        let length = items.by_ref().take(LONG_LIST).count();
+        self.lengths |= 1 << if items.tail().is_nil() { length } else { LONG_LIST };
+    }
+
     #[inline]
     pub(crate) fn find(&mut self, found: Option<&Value>) {
         match found {
@@ -151,6 +168,15 @@ impl Access {
 mod tests {
     use super::*;
     use crate::value::Dict;
+
+    #[test]
+    fn lengths_are_kept_until_a_list_is_long() {
+        let mut access = Access::default();
+        [2, 0, 2].into_iter().for_each(|length| access.meet_list(&Value::list((0..length).map(Value::int))));
+        assert_eq!(access.lengths(), [0, 2]);
+        access.meet_list(&Value::list((0..LONG_LIST).map(Value::from)));
+        assert!(access.lengths().is_empty());
+    }
 
     #[test]
     fn only_a_few_shapes_are_told_apart() {

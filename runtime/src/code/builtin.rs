@@ -45,6 +45,8 @@ pub(crate) enum Internal {
     Surplus,
     Sequence,
     Characters,
+    Items,
+    Indices,
     Integer,
     Stride,
     Collect,

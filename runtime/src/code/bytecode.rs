@@ -152,6 +152,8 @@ pub(crate) enum CallRole {
     RangeStart,
     /// Works out where it ends.
     RangeEnd,
+    /// Takes the items that a loop is to number.
+    Numbered,
 }
 
 /// A place where a frame can wait while other code runs. Every bytecode of a function has the same registers in use

@@ -1,5 +1,7 @@
 //! The primitives that the JIT knows the meaning of.
 
+use std::cmp::Ordering;
+
 /// What the JIT can put in place of a call.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Intrinsic {
@@ -8,6 +10,7 @@ pub enum Intrinsic {
     Abs,
     Floor,
     Ceil,
+    Round,
     ToInt,
     ToFloat,
     Min,
@@ -26,6 +29,8 @@ pub enum Intrinsic {
     RealOfTwo(RealFunction),
     /// Fails with 1, as a program would.
     False,
+    /// Compares two integers, if an `IntegerTest` stands between them, and ends as a program would.
+    Test,
     Vector,
     Dict,
     Has,
@@ -33,17 +38,23 @@ pub enum Intrinsic {
     Nth,
     /// As `Nth` with its third argument, if its first is a vector.
     Item,
+    /// As `Get` with its second argument or as `Item`, but it fails for an index past the end.
+    FindItem,
+    /// Copies a vector.
+    Items,
+    /// Gives a string as it is, and for a symbol the string of its name.
+    Text,
     /// As `Nth`, if it is asked for one character that is there.
     Part,
     Argument,
     ArgumentCount,
     Push,
-    /// Pushes its second argument, if its first is a vector.
+    /// Pushes its second argument, if its first is a vector, and gives it if that is `()`.
     Extend,
     Pop,
     /// Gives an integer as it is.
     Integer,
-    /// Gives a list or a vector as it is.
+    /// Gives a list or a vector as it is, and copies a dictionary.
     Sequence,
     /// Gives a float as it is, and so an integer of at most `EXACT_IN_FLOAT` in magnitude.
     FloatPrecision,
@@ -51,6 +62,34 @@ pub enum Intrinsic {
 
 /// A float holds every integer up to this one.
 pub const EXACT_IN_FLOAT: i64 = 1 << f64::MANTISSA_DIGITS;
+
+/// A comparison of integers, as `test` spells it.
+#[derive(Clone, Copy)]
+pub struct IntegerTest {
+    /// The order that it asks about.
+    pub order: Ordering,
+    pub is_negated: bool,
+}
+
+impl IntegerTest {
+    #[inline]
+    pub fn named(operator: &[u8]) -> Option<Self> {
+        let (order, is_negated) = match operator {
+            b"-eq" => (Ordering::Equal, false),
+            b"-ne" => (Ordering::Equal, true),
+            b"-lt" => (Ordering::Less, false),
+            b"-ge" => (Ordering::Less, true),
+            b"-gt" => (Ordering::Greater, false),
+            b"-le" => (Ordering::Greater, true),
+            _ => return None,
+        };
+        Some(Self { order, is_negated })
+    }
+
+    pub fn holds<T: Ord>(self, left: T, right: T) -> bool {
+        (left.cmp(&right) == self.order) != self.is_negated
+    }
+}
 
 /// A function from floats to a float, which compiled code calls without boxing them.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -77,6 +116,8 @@ impl RealFunction {
             Self::Sine => first.sin(),
             Self::Cosine => first.cos(),
             Self::Tangent => first.tan(),
+            // The product is rounded correctly, which the C library's result not always is.
+            Self::Power if second == 2.0 => first * first,
             Self::Power => first.powf(second),
             Self::Angle => first.atan2(second),
         }

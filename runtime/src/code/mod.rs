@@ -24,7 +24,7 @@ pub use bytecode::{Bytecode, CallArgument, Code, Instruction, LoopSite, Operand,
 pub(crate) use bytecode::{CallRole, Handler, HandlerKind, ResumePoint};
 pub use convention::Convention;
 pub use feedback::{Callees, DeoptHint, Feedback};
-pub use intrinsic::{EXACT_IN_FLOAT, Intrinsic, RealFunction};
+pub use intrinsic::{EXACT_IN_FLOAT, IntegerTest, Intrinsic, RealFunction};
 pub use lambda::{Definition, FreeVariables, Lambda, LambdaKind};
 pub use op::{Field, Op};
 pub use options::{Names, Options};

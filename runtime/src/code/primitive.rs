@@ -76,13 +76,15 @@ pub enum Effects {
     Arguments,
     /// It adds to the innermost loop's list.
     Collected,
+    /// It evaluates its argument, a quoted form that only joins words, opens files and runs a program.
+    Program,
     Anything,
 }
 
 impl Effects {
     /// Whether a signal handler, or any other script code, may run before it returns.
     pub fn runs_script_code(self) -> bool {
-        matches!(self, Self::Streams | Self::Anything)
+        matches!(self, Self::Streams | Self::Program | Self::Anything)
     }
 
     pub(crate) fn touches_variables(self) -> bool {
@@ -114,8 +116,12 @@ pub(crate) enum Inline {
     List,
     /// A `for` counts through it, and never makes the list.
     Range,
-    /// A `for` walks the characters of its only argument, and never makes the list.
-    Split,
+    /// If it has one argument, a `for` calls this in its place, which gives something cheaper with the same items.
+    Walked(Internal),
+    /// It gives the list of its arguments, if none is a sequence. A `for` makes that once, if they are constant.
+    Gathers,
+    /// It pairs each item with a number. A `for` over a vector counts by itself, and makes each pair as it goes.
+    Numbers,
     Fail,
     /// It gives `()`, and is only there to be read.
     Declaration,
@@ -185,7 +191,9 @@ impl Inline {
                 | Self::Arithmetic(_)
                 | Self::List
                 | Self::Range
-                | Self::Split
+                | Self::Walked(_)
+                | Self::Gathers
+                | Self::Numbers
                 | Self::Words(_)
         )
     }

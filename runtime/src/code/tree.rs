@@ -109,6 +109,8 @@ pub struct Iteration {
     pub wants_pairs: bool,
     /// Set if the sequence was a call of `range` when it was analysed, so that the loop may count instead.
     pub stride: Option<Stride>,
+    /// The same for a call of `enumerate`, with its first number.
+    pub numbered_from: Option<i64>,
 }
 
 /// The step of a counted loop.

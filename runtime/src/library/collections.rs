@@ -143,7 +143,7 @@ primitives!(
 
     /// For each item, the list of its index and itself. Indices start at START, or 0.
     /// > (enumerate `(a b) 1) => ((1 a) (2 b))
-    #[primitive("enumerate", "SEQUENCE [START]", effects(Streams), inline(Inline::Succeeds))]
+    #[primitive("enumerate", "SEQUENCE [START]", effects(Streams), inline(Inline::Numbers))]
     static ENUMERATE: Primitive = |vm, args| {
         let (sequence, start) = (walked(vm, &args[0])?, args.get(1).map_or(Ok(0), Value::expect_int)?);
         let items = Elements::of(&sequence)?;

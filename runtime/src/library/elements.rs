@@ -25,6 +25,14 @@ impl Elements {
         };
         Ok(Self { source: sequence.clone(), index: 0, length })
     }
+
+    /// Takes the next item, if it is an unboxed float.
+    #[inline(always)]
+    pub fn next_unboxed(&mut self) -> Option<f64> {
+        let float = self.source.as_vector().filter(|_| self.index < self.length)?.float_at(self.index)?;
+        self.index += 1;
+        Some(float)
+    }
 }
 
 impl Iterator for Elements {

@@ -6,7 +6,7 @@ use super::control::argument_index;
 use super::lists::dotted_list;
 use super::patterns::character_codes;
 use super::sequences::range_bounds;
-use super::sugar::{fields, statements};
+use super::sugar::{expansions, fields, statements};
 use crate::code::{Inline, Internal, Intrinsic, LambdaKind, Primitive, Purpose};
 use crate::error::{ErrorKind, Exception, Outcome, Result, Status, Unwind, expected};
 use crate::value::{Types, Value};
@@ -39,6 +39,8 @@ pub(crate) fn primitive(internal: Internal) -> &'static Primitive {
         Internal::Surplus => &SURPLUS,
         Internal::Sequence => &SEQUENCE,
         Internal::Characters => &CHARACTERS,
+        Internal::Items => &expansions::WALKED_ITEMS,
+        Internal::Indices => &expansions::WALKED_INDICES,
         Internal::Integer => &INTEGER,
         Internal::Stride => &STRIDE,
         Internal::Collect => &COLLECT,
@@ -96,7 +98,7 @@ primitives!(
         if args[1].is_nil() {
             vm.shell.environment.remove(name)
         } else {
-            vm.shell.environment.export(name, Some(&args[1]))?
+            vm.export(name, Some(&args[1]))?
         }
         Ok(old)
     };

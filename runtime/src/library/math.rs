@@ -5,7 +5,7 @@ use num_traits::Signed;
 
 use super::arithmetic::whole;
 use super::integers;
-use crate::code::{Inline, Intrinsic, RealFunction};
+use crate::code::{Intrinsic, RealFunction};
 use crate::error::{ErrorKind, Result};
 use crate::value::big::check_bits;
 use crate::value::{Number, Value};
@@ -74,7 +74,7 @@ fn power(base: Number, exponent: Number) -> Result<Value> {
         _ if base.to_f64() == 0.0 && exponent.to_f64() < 0.0 => {
             Err(ErrorKind::ZeroDivision.error("zero to a negative power"))
         }
-        _ => Ok(Value::float(base.to_f64().powf(exponent.to_f64()))),
+        _ => Ok(Value::float(RealFunction::Power.apply(base.to_f64(), exponent.to_f64()))),
     }
 }
 
@@ -153,7 +153,7 @@ primitives!(
 
     /// The nearest integer, with halves away from zero; with DIGITS, a float with that many decimals.
     /// > (list (round 2.5) (round 3.14159 2)) => (3 3.14)
-    #[primitive("round", "NUMBER [DIGITS]", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("round", "NUMBER [DIGITS]", effects(Pure), intrinsic(Intrinsic::Round))]
     static ROUND: Primitive = |_, args| {
         let Some(digits) = args.get(1) else { return whole(&args[0], f64::round) };
         let (x, scale) = (args[0].expect_float()?, 10f64.powi(digits.expect_int()?.clamp(-308, 308) as i32));

@@ -5,7 +5,7 @@ use std::ops::Range;
 use bstr::ByteSlice;
 
 use super::scratch::Scratch;
-use crate::code::Inline;
+use crate::code::{Inline, Internal};
 use crate::error::{ErrorKind, Outcome, Result};
 use crate::limits;
 use crate::value::{ListBuilder, Value, scan};
@@ -139,7 +139,7 @@ primitives!(
     /// The pieces of TEXT between the matches of REGEX, of which at most COUNT are used. Without REGEX, the codes of
     /// its characters.
     /// > (list (split a,b,c , 1) (split ab)) => (("a" "b,c") (97 98))
-    #[primitive("split", "TEXT [REGEX] [COUNT]", effects(Pure), inline(Inline::Split))]
+    #[primitive("split", "TEXT [REGEX] [COUNT]", effects(Pure), inline(Inline::Walked(Internal::Characters)))]
     static SPLIT: Primitive = |vm, args| {
         let text = &*args[0].expect_text()?;
         let Some(pattern) = args.get(1) else { return character_codes(text) };

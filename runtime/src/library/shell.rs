@@ -44,10 +44,8 @@ primitives!(
     static EXPORTING: Primitive = |vm, args| {
         let names = args[0].items().map(|name| name.expect_name()).collect::<Result<Vec<_>>>()?;
         let added: Vec<_> = names.into_iter().filter(|name| !name.is(crate::value::Flag::Exported)).collect();
-        let result = added
-            .iter()
-            .try_for_each(|&name| vm.shell.environment.export(name, None))
-            .and_then(|()| shell::call_as_final(vm, &args[1]));
+        let result =
+            added.iter().try_for_each(|&name| vm.export(name, None)).and_then(|()| shell::call_as_final(vm, &args[1]));
         added.into_iter().for_each(|name| vm.shell.environment.unexport(name));
         result
     };

@@ -39,8 +39,11 @@ struct Sum {
 }
 
 impl Sum {
-    fn of(numbers: Elements) -> Result<Self> {
+    fn of(mut numbers: Elements) -> Result<Self> {
         let mut sum = Self::default();
+        while let Some(x) = numbers.next_unboxed() {
+            sum.floats.get_or_insert_default().add(x);
+        }
         for number in numbers {
             match (number.to_number(), &sum.big) {
                 (Ok(Number::Int(n)), _) => sum.plain += i128::from(n),

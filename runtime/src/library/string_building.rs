@@ -24,7 +24,21 @@ pub(super) fn concatenate(values: &[Value]) -> Result<Value> {
 }
 
 fn concatenate_any(values: &[Value]) -> Result<Value> {
+    /// A text of this length that something is added to is taken for one that a loop is building.
+    const GROWING: usize = 64;
+    if let [first, added] = values
+        && first.as_string().is_some_and(|text| text.len() >= GROWING)
+    {
+        return with_room(first, added);
+    }
     join_short(b"", values.iter()).map_or_else(|| concatenate_long(values), Ok)
+}
+
+/// Appends to the first text in place, or moves it to where there is room for more.
+fn with_room(first: &Value, added: &Value) -> Result<Value> {
+    let parts = [first.expect_text()?, added.expect_text()?];
+    check_size(parts[0].len() + parts[1].len(), limits::STRING_BYTES, "bytes")?;
+    Ok(Value::concatenated(&parts, first))
 }
 
 /// Checks the size before it asks for memory, and appends to a long first value in place.
@@ -98,6 +112,17 @@ pub(super) fn interpolate(values: &[Value]) -> Result<Value> {
         }
     }
     concatenate(&pieces)
+}
+
+/// As `interpolate`, for a text that is likely to grow further. It gets room for that.
+pub(super) fn appended(values: &[Value]) -> Result<Value> {
+    if let Some(short) = Value::concatenated_short(values) {
+        return Ok(short);
+    }
+    match values {
+        [first, added] if !added.types().meets(Types::LIST | Types::VECTOR) => with_room(first, added),
+        _ => interpolate(values),
+    }
 }
 
 thread_local! {

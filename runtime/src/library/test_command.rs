@@ -6,9 +6,11 @@ use std::os::unix::fs::MetadataExt;
 use bstr::ByteSlice;
 use nix::unistd::{AccessFlags, eaccess, getegid, geteuid};
 use shino_sys::stream::AsPort;
+use smallvec::SmallVec;
 
 use super::builtins::complain;
 use super::files::path_as_redirected;
+use crate::code::IntegerTest;
 use crate::error::Result;
 use crate::value::Value;
 use crate::vm::Vm;
@@ -49,15 +51,8 @@ fn binary(vm: &Vm, left: &[u8], operator: &[u8], right: &[u8]) -> Verdict {
             matches!(both(|metadata| (metadata.dev().into(), metadata.ino().into())), [Some(left), Some(right)] if left == right)
         }
         _ => {
-            let order = integer(left)?.cmp(&integer(right)?);
-            match operator {
-                b"-eq" => order.is_eq(),
-                b"-ne" => order.is_ne(),
-                b"-lt" => order.is_lt(),
-                b"-le" => order.is_le(),
-                b"-gt" => order.is_gt(),
-                _ => order.is_ge(),
-            }
+            let (left, right) = (integer(left)?, integer(right)?);
+            IntegerTest::named(operator).is_some_and(|test| test.holds(left, right))
         }
     })
 }
@@ -173,9 +168,33 @@ impl Test<'_> {
     }
 }
 
+/// Settles the tests that loops are full of, which need no file and no number spelled out.
+fn simple_verdict(args: &[Value]) -> Option<bool> {
+    let integer = |value: &Value| value.as_int().or_else(|| str::from_utf8(value.as_bytes()?).ok()?.parse().ok());
+    match args {
+        [operator, word] => match operator.as_bytes()? {
+            b"-n" => Some(!word.as_bytes()?.is_empty()),
+            b"-z" => Some(word.as_bytes()?.is_empty()),
+            _ => None,
+        },
+        [left, operator, right] => match operator.as_bytes()? {
+            b"=" | b"==" => Some(left.as_bytes()? == right.as_bytes()?),
+            b"!=" => Some(left.as_bytes()? != right.as_bytes()?),
+            operator => Some(IntegerTest::named(operator)?.holds(integer(left)?, integer(right)?)),
+        },
+        _ => None,
+    }
+}
+
 pub(super) fn run(vm: &Vm, args: &[Value]) -> Result {
-    let texts = args.iter().map(Value::expect_word).collect::<Result<Vec<_>>>()?;
-    let words: Vec<_> = texts.iter().map(|text| &**text).collect();
+    if let Some(holds) = simple_verdict(args) {
+        return Ok(vm.shell.command_outcome("test", (!holds).into()));
+    }
+    let mut texts = SmallVec::<[_; 8]>::new();
+    for arg in args {
+        texts.push(arg.expect_word()?);
+    }
+    let words: SmallVec<[_; 8]> = texts.iter().map(|text| &**text).collect();
     // Output that is still buffered would change a file's size and time.
     if words.iter().any(|word| matches!(*word, b"-s" | b"-N" | b"-nt" | b"-ot")) {
         vm.flush_output()?;

@@ -7,6 +7,7 @@
 //! | a slot keeps its function           | native code | `set_function`    | the unit is discarded                   |
 //! | a lambda keeps its bytecode         | native code | either            | the unit is discarded                   |
 //! | signal handlers stay as they are    | native code | `set_trap`        | every unit is discarded                 |
+//! | programs do not see a variable      | native code | `export`          | every unit is discarded                 |
 //!
 //! Discarding a unit advances the epoch, which sends every running native frame to the interpreter.
 
@@ -93,6 +94,23 @@ impl Vm {
             self.discard_units(|_| true);
         }
         Ok(())
+    }
+
+    /// Whether native code may keep a variable out of its slot while a program starts. If so, it is taken to do that.
+    pub fn withholds_from_programs(&self, name: Symbol) -> bool {
+        let is_withheld = !name.is(Flag::Exported) && !name.is(Flag::OnceExported) && name.name() != b"PATH";
+        name.mark(Flag::Withheld, is_withheld || name.is(Flag::Withheld));
+        is_withheld
+    }
+
+    /// Exports a variable, first setting it if a value is given.
+    pub(crate) fn export(&self, name: Symbol, value: Option<&Value>) -> Result<()> {
+        name.mark(Flag::OnceExported, true);
+        if name.is(Flag::Withheld) {
+            name.mark(Flag::Withheld, false);
+            self.discard_units(|_| true);
+        }
+        self.shell.environment.export(name, value)
     }
 
     /// The functions that a safepoint may run.

@@ -1,6 +1,6 @@
 //! Symbols and variables: two tags on one immortal object.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt;
 use std::hash::BuildHasher;
 use std::mem::ManuallyDrop;
@@ -22,6 +22,8 @@ struct Info {
     /// The name as a short string's words, or if it is long, its length as a long string has it, and its address.
     short_name: [Word; 2],
     name: &'static [u8],
+    /// The string of the name, once one has been asked for.
+    string: OnceCell<Value>,
     flags: Cell<u8>,
     /// The symbol made before this one.
     previous: Option<Symbol>,
@@ -41,6 +43,10 @@ pub enum Flag {
     Private = 16,
     /// The function slot still holds what the library put there.
     Library = 32,
+    /// Native code depends on the variable's being no part of the environment.
+    Withheld = 64,
+    /// The script has exported the variable at some time, so that is not assumed again.
+    OnceExported = 128,
 }
 
 struct Table {
@@ -107,7 +113,8 @@ impl Symbol {
             ..=text::SHORT_LENGTH => text::pack(name),
             length => [(length as Word) << LONG_LENGTH_SHIFT, name.as_ptr() as Word],
         };
-        let info = Box::leak(Box::new(Info { short_name, name, flags: Cell::new(0), previous: NEWEST.get() }));
+        let info = Info { short_name, name, string: OnceCell::new(), flags: Cell::new(0), previous: NEWEST.get() };
+        let info = Box::leak(Box::new(info));
         let symbol = Self::at(pool::allocate([NIL, 0, NIL, std::ptr::from_ref(info) as Word]));
         NEWEST.set(Some(symbol));
         symbol
@@ -123,6 +130,12 @@ impl Symbol {
     fn info(self) -> &'static Info {
         // SAFETY: word 3 is the leaked `Info`.
         unsafe { &*(*field(self.0.get(), 24) as *const Info) }
+    }
+
+    /// The name as a string, which is made once and shared.
+    #[inline]
+    pub fn string(self) -> Value {
+        self.info().string.get_or_init(|| pool::keep_for_good(Value::string(self.name()))).clone()
     }
 
     #[inline]

@@ -205,6 +205,13 @@ impl Vector {
         })
     }
 
+    /// As `get`, if the items are unboxed floats. It makes no box.
+    #[inline(always)]
+    pub fn float_at(&self, index: usize) -> Option<f64> {
+        // SAFETY: the index is checked.
+        (self.has_floats() && index < self.len()).then(|| f64::from_bits(unsafe { *self.base().add(index) }))
+    }
+
     /// The word to store for an item, once the vector's kind suits it.
     #[inline(always)]
     fn admit(&self, item: Value) -> Word {

@@ -129,7 +129,7 @@ impl ShellReader<'_> {
             return Ok(subject);
         }
         let is_arguments = self.cursor.text[start..].starts_with(b"${@");
-        let mut operands = vec![if is_each { subject } else { self.cursor.form(start, "concat", [subject]) }];
+        let mut operands = vec![if is_each { subject } else { self.cursor.form(start, ":text", [subject]) }];
         if self.cursor.eat_as(":", Kind::Operator) {
             operands.push(self.bound(start)?);
             if self.cursor.eat_as(":", Kind::Operator) {
@@ -147,7 +147,7 @@ impl ShellReader<'_> {
         operands.extend([sign.into(), self.operand(start, Operand::Pattern, if replaces { b"/}" } else { b"}" })?]);
         if self.cursor.eat_as("/", Kind::Operator) {
             let replacement = self.operand(start, Operand::Text, b"}")?;
-            operands.push(self.cursor.form(start, "concat", [replacement]));
+            operands.push(self.cursor.form(start, ":text", [replacement]));
         }
         Ok(self.cursor.form(start, ":edit", operands))
     }

@@ -137,7 +137,7 @@ impl Analyser<'_> {
 
     fn iteration(&mut self, sequence: &Value, wants_pairs: bool) -> Result<Iteration> {
         let sequence = self.boxed(sequence)?;
-        Ok(Iteration { stride: stride_of(&sequence), sequence, wants_pairs })
+        Ok(Iteration { stride: stride_of(&sequence), numbered_from: first_number_of(&sequence), sequence, wants_pairs })
     }
 
     fn assignment(&mut self, place: &Value, value: &Value) -> Result<Node> {
@@ -195,6 +195,21 @@ fn stride_of(sequence: &Expr) -> Option<Stride> {
         Some(_) => None,
     };
     Some(step.map_or(Stride::Computed, Stride::Constant))
+}
+
+/// Where a call of `enumerate` starts, if that is constant and so small that no number can overflow.
+fn first_number_of(sequence: &Expr) -> Option<i64> {
+    let Node::Call { callee: Callee::Named(name), args } = &sequence.node else { return None };
+    if !matches!(name.function().as_primitive()?.inline, Inline::Numbers) || args.iter().any(|arg| arg.is_spliced) {
+        return None;
+    }
+    match &args[..] {
+        [_] => Some(0),
+        [_, Argument { expr: Expr { node: Node::Constant(first), .. }, .. }] => {
+            first.as_int().filter(|&first| i32::try_from(first).is_ok())
+        }
+        _ => None,
+    }
 }
 
 /// The place that a call of `name` with one argument stands for, if it is one. Takes the argument if so.

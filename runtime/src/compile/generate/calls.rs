@@ -12,13 +12,21 @@ use crate::value::{Flag, Symbol, Value};
 impl Generator<'_> {
     /// The callee, if it is a primitive that can be relied on to touch no variable and run no script code.
     pub(super) fn pure_primitive(&mut self, callee: &Callee) -> Option<&'static Primitive> {
-        let is_pure = |primitive: &&Primitive| !primitive.effects.touches_variables();
+        self.assumed_primitive(callee, |primitive| !primitive.effects.touches_variables())
+    }
+
+    /// The callee, if it is such a primitive. The bytecode is then replaced if its name is redefined.
+    pub(super) fn assumed_primitive(
+        &mut self,
+        callee: &Callee,
+        is_such: fn(&&Primitive) -> bool,
+    ) -> Option<&'static Primitive> {
         let name = match *callee {
-            Callee::Fixed(primitive) => return Some(primitive).filter(is_pure),
+            Callee::Fixed(primitive) => return Some(primitive).filter(is_such),
             Callee::Named(name) if !name.is(Flag::Redefined) => name,
             _ => return None,
         };
-        let primitive = name.function().as_primitive().filter(is_pure)?;
+        let primitive = name.function().as_primitive().filter(is_such)?;
         if !self.code.assumed.contains(&name) {
             name.mark(Flag::Assumed, true);
             self.code.assumed.push(name);

@@ -2,6 +2,7 @@
 //!
 //! Counting assumes that the function slot keeps `range`. When that fails, a loop that is counting moves to the new
 //! bytecode and must finish there. So the new loop starts by walking, but can do both, and its state tells which.
+//! A loop that numbers the items for `enumerate` is alike.
 
 use super::{Generator, Label, Then};
 use crate::code::tree::{Argument, Callee, Expr, FormId, Iteration, Node, Stride};
@@ -18,6 +19,17 @@ struct Cursor {
     limit: Operand,
     /// A computed step, or the whole sequence. That is kept so that compiled code can borrow the cells of a list.
     extra: Operand,
+    /// Only for `enumerate`: the next item's number, or `()` if the items come with theirs.
+    number: Option<Operand>,
+}
+
+/// The arguments, if all are constants and none is a sequence.
+fn constant_atoms(args: &[Argument]) -> Option<Vec<Value>> {
+    let atom = |arg: &Argument| match &arg.expr.node {
+        Node::Constant(value) if !value.types().meets(Types::LIST | Types::VECTOR) => Some(value.clone()),
+        _ => None,
+    };
+    args.iter().map(atom).collect()
 }
 
 impl Generator<'_> {
@@ -32,7 +44,8 @@ impl Generator<'_> {
     ) {
         let first = self.top;
         let [state, limit, extra] = [(); 3].map(|()| Operand::Local(self.register()));
-        let cursor = Cursor { state, limit, extra };
+        let cursor =
+            Cursor { state, limit, extra, number: over.numbered_from.map(|_| Operand::Local(self.register())) };
         let counts = self.start_iteration(id, over, cursor);
         let open = self.open_loop(id, Some(name), dst, then);
         let done = open.exits.done;
@@ -70,7 +83,10 @@ impl Generator<'_> {
         match range {
             Some((stride, bounds)) => self.start_count(over.sequence.id, stride, bounds, cursor),
             None => {
-                self.load_sequence(id, &over.sequence, cursor.extra);
+                match over.numbered_from.zip(cursor.number) {
+                    Some((first, number)) => self.load_numbered(id, &over.sequence, first, number, cursor.extra),
+                    None => self.load_sequence(id, &over.sequence, cursor.extra),
+                }
                 self.copy(cursor.state, cursor.extra);
                 let zero = self.constant(Value::int(0));
                 self.copy(cursor.limit, zero);
@@ -81,19 +97,56 @@ impl Generator<'_> {
         range.is_some()
     }
 
-    /// Evaluates what is to be walked. For `(split text)` that is the text itself.
+    /// Evaluates what is to be walked, or something that has the same items and costs less.
     fn load_sequence(&mut self, id: FormId, sequence: &Expr, dst: Operand) {
-        if let Node::Call { callee, args } = &sequence.node
-            && let [text] = &args[..]
-            && self.pure_primitive(callee).is_some_and(|primitive| matches!(primitive.inline, Inline::Split))
-            && !self.splices(text)
+        let call = match &sequence.node {
+            Node::Sequence(forms) if let [(only, _)] = &forms[..] => only,
+            _ => sequence,
+        };
+        if let Node::Call { callee, args } = &call.node
+            && !args.iter().any(|arg| self.splices(arg))
         {
-            let (characters, value) = (self.context.internal(Internal::Characters), Operand::Temp(self.register()));
-            self.call(sequence.id, &Callee::Fixed(characters), args, value, Then::Ignore);
-            return self.copy(dst, value);
+            match self.pure_primitive(callee).map(|primitive| primitive.inline) {
+                Some(Inline::Walked(cheaper)) if args.len() == 1 => {
+                    let (cheaper, value) = (self.context.internal(cheaper), Operand::Temp(self.register()));
+                    self.position = call.position;
+                    self.call(call.id, &Callee::Fixed(cheaper), args, value, Then::Ignore);
+                    return self.copy(dst, value);
+                }
+                Some(Inline::Gathers | Inline::List) if let Some(items) = constant_atoms(args) => {
+                    let items = self.constant(Value::vector(items));
+                    return self.copy(dst, items);
+                }
+                _ => {}
+            }
         }
         let operands = self.operands(&[sequence], false);
         self.call_internal((id, CallRole::Main), dst, Internal::Sequence, &operands);
+    }
+
+    /// Evaluates a call that analysis took for one of `enumerate`. If it still is, and gets a vector, it is not made.
+    fn load_numbered(&mut self, id: FormId, call: &Expr, first: i64, number: Operand, dst: Operand) {
+        let [nil, first] = [Value::NIL, Value::int(first)].map(|value| self.constant(value));
+        self.copy(number, nil);
+        let Node::Call { callee: callee @ Callee::Named(name), args } = &call.node else {
+            return self.load_sequence(id, call, dst);
+        };
+        let numbers = self.assumed_primitive(callee, |primitive| matches!(primitive.inline, Inline::Numbers));
+        if numbers.is_none() || self.context.options().xtrace || self.splices(&args[0]) {
+            return self.load_sequence(id, call, dst);
+        }
+        let (value, called, loaded) = (Operand::Temp(self.register()), self.label(), self.label());
+        let operands = self.arguments(args, false);
+        self.branch_on_type(operands[0].operand, Types::VECTOR, false, called);
+        self.call_internal((call.id, CallRole::Numbered), dst, Internal::Items, &[operands[0].operand]);
+        self.copy(number, first);
+        self.jump(loaded);
+
+        self.place(called);
+        self.emit_call((call.id, CallRole::Main), value, Operand::Function(*name), operands);
+        self.name_variables(args.iter().map(|arg| &arg.expr));
+        self.call_internal((id, CallRole::Main), dst, Internal::Sequence, &[value]);
+        self.place(loaded);
     }
 
     /// The arguments of a call that analysis took for one of `range`, if it still is.
@@ -144,6 +197,16 @@ impl Generator<'_> {
     fn take_item(&mut self, name: Symbol, over: &Iteration, cursor: Cursor, done: Label) {
         let op = if over.wants_pairs { Op::NextEntry } else { Op::Next };
         self.branch(op, cursor.state, cursor.limit, false, done).dst = Operand::Variable(name);
+        let Some(number) = cursor.number else { return };
+        let (paired, pair) = (self.label(), Operand::Temp(self.register()));
+        let [nil, one] = [Value::NIL, Value::int(1)].map(|value| self.constant(value));
+        self.branch_on_type(number, Types::INT, false, paired);
+        self.emit(Op::Cons, pair, Operand::Variable(name), nil);
+        self.emit(Op::Cons, pair, number, pair);
+        self.emit(Op::Rebind, Operand::Variable(name), pair, Operand::None);
+        self.emit(Op::Add, number, number, one);
+        self.place(paired);
+        self.top -= 1;
     }
 
     fn take_count(&mut self, name: Symbol, stride: Stride, Cursor { state, limit, .. }: Cursor, done: Label) {
@@ -159,7 +222,7 @@ impl Generator<'_> {
         self.emit(Op::Rebind, Operand::Variable(name), state, Operand::None);
     }
 
-    fn step_counter(&mut self, stride: Stride, Cursor { state, limit, extra }: Cursor, done: Label) {
+    fn step_counter(&mut self, stride: Stride, Cursor { state, limit, extra, .. }: Cursor, done: Label) {
         // A step of more than one could take the counter past the integers, on its way past the end of its range.
         let room = match stride {
             Stride::Constant(step @ 2..) => Some((state, self.constant(Value::int(INT_MAX - step + 1)))),

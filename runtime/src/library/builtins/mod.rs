@@ -180,7 +180,14 @@ primitives!(
 
     /// Tests files, texts and integers, as the program does.
     /// > (test -d / -a 1 -lt 2) => 0
-    #[primitive("test", "[WORD...]", effects(Streams), purpose(Purpose::Effect))]
+    #[primitive(
+        "test",
+        "[WORD...]",
+        effects(Streams),
+        purpose(Purpose::Effect),
+        intrinsic(Intrinsic::Test),
+        inline(Inline::None)
+    )]
     static TEST: Primitive = |vm, args| test_command::run(vm, args);
 
     /// Prints its arguments by a format, as the program does.
@@ -199,7 +206,7 @@ primitives!(
 
     /// The list of its arguments, with the items of lists and vectors in their place. It is what `for` walks.
     /// > (words a (list b c) ()) => (a b c)
-    #[primitive("words", "[VALUE...]", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("words", "[VALUE...]", effects(Pure), inline(Inline::Gathers))]
     static WORDS: Primitive = |_, args| {
         let mut list = ListBuilder::default();
         args.iter().try_for_each(|value| splice(value, &mut list))?;

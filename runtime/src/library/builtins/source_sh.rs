@@ -141,7 +141,7 @@ fn assign(vm: &Vm, name: Symbol, text: Option<&Value>) -> Result<()> {
         vm.shell.environment.remove(name);
         return Ok(());
     }
-    vm.shell.environment.export(name, text)
+    vm.export(name, text)
 }
 
 /// Holds what `deactivate` puts back: a list of each name with its text, if it had one. The oldest is last.

@@ -15,7 +15,7 @@ pub(super) fn export(vm: &Vm, args: &[Value]) -> Result {
         && !word.contains(&b'=')
         && !word.starts_with(b"-")
     {
-        vm.shell.environment.export(name.expect_name()?, Some(value))?;
+        vm.export(name.expect_name()?, Some(value))?;
         return Ok(success(vm));
     }
     with_options(vm, "export", "np", args, |vm, options| {
@@ -24,7 +24,7 @@ pub(super) fn export(vm: &Vm, args: &[Value]) -> Result {
         }
         for word in options.operands {
             let (name, value) = assignment(&word.expect_word()?)?;
-            vm.shell.environment.export(name, value.as_ref())?;
+            vm.export(name, value.as_ref())?;
             if options.has(b'n') {
                 vm.shell.environment.unexport(name);
             }

@@ -3,10 +3,11 @@
 use bstr::ByteSlice;
 use shino_sys::{Greed, TextPattern};
 
-use crate::code::{Inline, Intrinsic, Role};
+use crate::code::{Inline, Internal, Intrinsic, Role};
 use crate::error::{ErrorKind, Result};
 use crate::library::elements::Elements;
 use crate::library::scratch::Scratch;
+use crate::library::string_building::interpolate;
 use crate::limits::{self, check_size};
 use crate::value::{Types, Value};
 use crate::vm::interp::operations::length;
@@ -76,16 +77,20 @@ fn window(total: usize, offset: i64, count: Option<i64>) -> (usize, usize) {
     (start as usize, (end - start).max(0) as usize)
 }
 
+#[inline(always)]
 fn part(subject: &Value, offset: i64, count: Option<&Value>) -> Result<Value> {
-    let total = length(subject)?;
-    let (skipped, taken) = window(total, offset, count.map(Value::expect_int).transpose()?);
+    let count = count.map(Value::expect_int).transpose()?;
+    if let Some(text) = subject.as_ascii() {
+        return Ok(match window(text.len(), offset, count) {
+            (skipped, 1) => Value::character(&text[skipped..=skipped]),
+            (skipped, taken) => Value::substring(text, skipped..skipped + taken),
+        });
+    }
+    let (skipped, taken) = window(length(subject)?, offset, count);
     if subject.is_list() {
         return Ok(Value::list(Elements::of(subject)?.skip(skipped).take(taken)));
     }
     let text = subject.expect_text()?;
-    if total == text.len() {
-        return Ok(Value::substring(&text, skipped..skipped + taken));
-    }
     let offset_of = |index: usize| text.char_indices().nth(index).map_or(text.len(), |(start, ..)| start);
     Ok(Value::string(&text[offset_of(skipped)..offset_of(skipped + taken)]))
 }
@@ -98,8 +103,23 @@ fn items(container: &Value) -> Result<Value> {
     }
 }
 
+fn keys_or_indices(container: &Value) -> Result<Value> {
+    match container.as_dict() {
+        Some(dict) => Ok(Value::list(dict.iter().map(|(key, _)| key))),
+        None => Ok(Value::list((0..length(&items(container)?)?).map(Value::from))),
+    }
+}
+
 primitives!(
     static FOR_READER: Topic = "";
+
+    /// What an expansion works on. It is what `concat` gives, but it copies no text.
+    #[primitive(":text", "VALUE", effects(Pure), role(Role::BuildsWord), intrinsic(Intrinsic::Text))]
+    static TEXT: Primitive = |_, args| match args[0].as_symbol() {
+        Some(symbol) => Ok(symbol.string()),
+        None if args[0].as_string().is_some() => Ok(args[0].clone()),
+        None => interpolate(args),
+    };
 
     /// `${x#p}`, `${x%p}`, `${x/p/r}` and their like.
     #[primitive(":edit", "TEXT SIGN PATTERN [TEXT]", effects(Pure), role(Role::BuildsWord), inline(Inline::Succeeds))]
@@ -140,14 +160,27 @@ primitives!(
     };
 
     /// `${xs[@]}`.
-    #[primitive(":items", "CONTAINER", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive(":items", "CONTAINER", effects(Pure), inline(Inline::Walked(Internal::Items)))]
     static ITEMS: Primitive = |_, args| items(&args[0]);
 
     /// The keys of a dictionary, or the indices of anything else.
-    #[primitive("%keys-or-indices", "CONTAINER", effects(Pure), inline(Inline::Succeeds))]
-    static KEYS: Primitive = |_, args| match args[0].as_dict() {
-        Some(dict) => Ok(Value::list(dict.iter().map(|(key, _)| key))),
-        None => Ok(Value::list((0..length(&items(&args[0])?)?).map(Value::from))),
+    #[primitive("%keys-or-indices", "CONTAINER", effects(Pure), inline(Inline::Walked(Internal::Indices)))]
+    static KEYS: Primitive = |_, args| keys_or_indices(&args[0]);
+);
+
+primitives!(
+    static _INTERNAL: Topic = "";
+
+    /// What `for` walks in place of `${xs[@]}`: the items as they are now.
+    #[primitive("%walked-items", "CONTAINER", effects(Pure), intrinsic(Intrinsic::Items))]
+    static WALKED_ITEMS: Primitive =
+        |_, args| args[0].as_vector().map_or_else(|| items(&args[0]), |vector| Ok(vector.duplicate().into()));
+
+    /// The same for `${!xs[@]}`.
+    #[primitive("%walked-indices", "CONTAINER", effects(Pure), inline(Inline::Succeeds))]
+    static WALKED_INDICES: Primitive = |_, args| match args[0].as_vector() {
+        Some(vector) => Ok(Value::vector((0..vector.len()).map(Value::from))),
+        None => keys_or_indices(&args[0]),
     };
 );
 

@@ -6,7 +6,7 @@ use crate::code::{Inline, Intrinsic, Op, Role, Special};
 use crate::error::{ErrorKind, Outcome, Result, expected};
 use crate::library::elements::Elements;
 use crate::library::special_forms::not_a_function;
-use crate::library::string_building::interpolate;
+use crate::library::string_building::{appended, interpolate};
 use crate::library::words::expand;
 use crate::value::{Types, Value};
 use crate::vm::Vm;
@@ -105,7 +105,7 @@ fn extended(vm: &Vm, args: &[Value]) -> Result {
     }
     match old.types() {
         Types::NIL => Ok(added.clone().into()),
-        Types::STRING | Types::SYMBOL => interpolate(args).map(Into::into),
+        Types::STRING | Types::SYMBOL => appended(args).map(Into::into),
         Types::VECTOR => vm.call_primitive(&crate::library::containers::PUSH, args),
         Types::CELL => Ok(Value::list(Elements::of(old)?.chain([added.clone()])).into()),
         Types::DICT => Err(expected("a number, a text, a vector or a list before +=", old)),
@@ -134,7 +134,13 @@ primitives!(
     };
 
     /// As `%item`, but an index that is out of range only fails.
-    #[primitive("%find-item", "CONTAINER KEY INDEX", effects(Pure))]
+    #[primitive(
+        "%find-item",
+        "CONTAINER KEY INDEX",
+        effects(Pure),
+        intrinsic(Intrinsic::FindItem),
+        inline(Inline::None)
+    )]
     static FIND_ITEM: Primitive = |_, args| find_item(args);
 
     /// The index at which `v[i]=x` stores. The store itself reports one that is out of range.

@@ -73,6 +73,10 @@ primitives!(
         Ok(args[0].clone())
     };
 
+    /// Runs a command that starts with `$base.sh`, where that has turned out to be no field.
+    #[primitive("%as-program", "FORM", effects(Program))]
+    static AS_PROGRAM: Primitive = |vm, args| vm.eval(&args[0]);
+
     /// The position of the macro call that is being expanded.
     #[primitive("%position", "", effects(Anything))]
     static POSITION: Primitive = |vm, _| Ok(vm.expanding.get().map_or(Value::NIL, |at| Value::int(at.get().into())));

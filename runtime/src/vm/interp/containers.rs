@@ -94,6 +94,12 @@ pub(super) fn note_intrinsic(site: &Site, intrinsic: Intrinsic, args: &[Value], 
         (Intrinsic::Item, [vector, _, index]) if vector.as_vector().is_some() => {
             note_intrinsic(site, Intrinsic::Nth, &[vector.clone(), index.clone()], outcome);
         }
+        (Intrinsic::FindItem, [container, key, index]) if !container.is_nil() => {
+            let key = if container.as_dict().is_some() { key } else { index };
+            note_intrinsic(site, Intrinsic::Nth, &[container.clone(), key.clone()], outcome);
+        }
+        (Intrinsic::Part | Intrinsic::Extend | Intrinsic::Round, _) => site.access_mut(0).find(Some(&outcome.value)),
+        (Intrinsic::Argument, []) => site.access_mut(0).meet_list(&outcome.value),
         (Intrinsic::Dict, _) => site.access_mut(0).meet_container(&outcome.value),
         _ => {}
     }

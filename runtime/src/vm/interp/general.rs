@@ -132,6 +132,7 @@ impl Vm {
             let value = frame.take(arg.operand);
             if arg.is_spliced && value.types().meets(Types::LIST | Types::VECTOR) {
                 step.note(Feedback::SPREAD);
+                step.site().access_mut(0).meet_list(&value);
                 self.splice_argument(&value, &mut args)?;
             } else {
                 args.push(value);

@@ -136,6 +136,12 @@ pub fn set_item(container: &Value, key: &Value, value: Value) -> Result<()> {
     dict.insert(key, value).ok_or_else(|| expected("a text as the key", key))
 }
 
+/// A vector or a dictionary with the same items. Anything else is its own copy.
+pub fn shallow_copy(container: &Value) -> Value {
+    let of_vector = container.as_vector().map(|vector| vector.duplicate().into());
+    of_vector.or_else(|| Some(container.as_dict()?.duplicate().into())).unwrap_or_else(|| container.clone())
+}
+
 /// The meaning of an instruction that only computes on its operands. A test gives its result as the status.
 pub fn operate(vm: &Vm, op: Op, a: &Value, b: &Value, c: &Value) -> Result {
     Ok(match op {

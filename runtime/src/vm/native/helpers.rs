@@ -253,6 +253,18 @@ helpers!(
         list.take().into_reversed().into()
     }
 
+    /// Copies a vector or a dictionary for a loop to walk.
+    #[helper(Copy, Allocates, gives(Types::VECTOR | Types::DICT))]
+    fn copy(container: Borrowed) -> Owned {
+        operations::shallow_copy(container.get()).into()
+    }
+
+    /// The string of a symbol's name.
+    #[helper(NameOf, None, gives(Types::STRING))]
+    fn name_of(symbol: Borrowed) -> Owned {
+        symbol.get().as_symbol().unwrap_unchecked().string().into()
+    }
+
     /// The code of the character at a byte of a string; see `walked`.
     #[helper(NextCharacter, None, gives(Types::INT | Types::NIL))]
     fn next_character(string: Borrowed, place: Borrowed) -> Returned {

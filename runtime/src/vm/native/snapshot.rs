@@ -7,6 +7,7 @@ use crate::code::{Code, FLOAT_RESULT, Lambda, Pc, Register};
 use crate::value::layout::{INT_TAG, Word, reference_of};
 use crate::value::{Dict, Shape, Symbol, Value};
 use crate::vm::Vm;
+use crate::vm::interp::operations::shallow_copy;
 
 /// The places that have a value at some instruction.
 pub struct Snapshot {
@@ -79,6 +80,8 @@ pub enum ObjectKind {
     Vector,
     Record(Shape),
     Closure(Rc<Lambda>),
+    /// Of its one field, which is a vector or a dictionary.
+    Copy,
 }
 
 pub struct Recovery {
@@ -142,6 +145,7 @@ impl ObjectKind {
             Self::Cell => Value::cons(fields[0].clone(), fields[1].clone()),
             Self::Reference => Value::reference(fields[0].clone()).into_indirect(),
             Self::Vector => Value::vector(fields),
+            Self::Copy => shallow_copy(&fields[0]),
             Self::Record(shape) => Dict::with_shape(*shape, fields).expect("the fields suit the shape").into(),
             // SAFETY: each field is a shared variable's content, which is a reference under another tag.
             Self::Closure(lambda) => unsafe {

@@ -104,10 +104,14 @@ impl Shell {
     }
 
     /// Notes that a command has ended with `code`, and gives that as an outcome.
-    pub fn command_outcome(&self, name: impl Into<String>, code: i32) -> Outcome {
+    pub fn command_outcome(&self, name: impl AsRef<str>, code: i32) -> Outcome {
         self.commands_run.set(self.commands_run.get() + 1);
         if code != 0 {
-            self.last_failure.replace(Failure::Command(name.into(), code));
+            // A loop may fail a test in every round, so the name's memory is used again.
+            match &mut *self.last_failure.borrow_mut() {
+                Failure::Command(known, last_code) if known == name.as_ref() => *last_code = code,
+                other => *other = Failure::Command(name.as_ref().into(), code),
+            }
         }
         Outcome::of_exit_code(code)
     }

@@ -45,13 +45,18 @@ impl<'a> Key<'a> {
     /// its own for the common keys, which are two words and nothing more.
     #[inline(always)]
     pub fn of<T>(value: &Value, action: impl FnOnce(Key<'_>) -> T) -> Option<T> {
-        let words = match value.as_int() {
-            Some(_) => Some([INTEGER, value.word()]),
-            None => value.short_words().filter(|words| !may_spell_integer(words[0])),
-        };
-        match words {
-            Some(words) => Some(action(Key::packed(words))),
+        match Self::of_common(value) {
+            Some(key) => Some(action(key)),
             None => Self::of_any(value, action),
+        }
+    }
+
+    /// The key of an integer, or of a short text that is sure to spell none.
+    #[inline(always)]
+    pub fn of_common(value: &Value) -> Option<Self> {
+        match value.as_int() {
+            Some(_) => Some(Self::packed([INTEGER, value.word()])),
+            None => value.short_words().filter(|words| !may_spell_integer(words[0])).map(Self::packed),
         }
     }
 

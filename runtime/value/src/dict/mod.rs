@@ -206,6 +206,24 @@ impl Dict {
     /// Stores a value. A new key that is a symbol was written in the script, and so is taken for a field's name.
     #[inline(always)]
     pub fn insert(&self, key: &Value, value: Value) -> Option<()> {
+        let Some((table, common)) = self.own_table().zip(Key::of_common(key)) else {
+            return self.insert_anyhow(key, value);
+        };
+        // SAFETY: nothing else has the table, and the old value is dropped only after the change.
+        drop(unsafe { (*table).insert(common, key, value) });
+        Some(())
+    }
+
+    /// The table, if it has one and shares it with no duplicate.
+    #[inline(always)]
+    fn own_table(&self) -> Option<*mut Table> {
+        let table = self.shape().is_none().then(|| self.payload().cast::<Table>())?;
+        // SAFETY: with no shape, the payload is one count of an `Rc`, which stays where it is.
+        (Rc::strong_count(&ManuallyDrop::new(unsafe { Rc::from_raw(table) })) == 1).then_some(table)
+    }
+
+    #[inline(never)]
+    fn insert_anyhow(&self, key: &Value, value: Value) -> Option<()> {
         self.store(key, value, key.as_symbol().map(|_| Provenance::Script))
     }
 

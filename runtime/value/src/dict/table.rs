@@ -13,6 +13,7 @@ use crate::Value;
 use crate::layout::Word;
 use crate::meter::Charge;
 use crate::pool::out_of_memory;
+use crate::text::same_words;
 
 /// Up to this many entries are searched one by one, and have no index.
 const UNINDEXED: usize = 8;
@@ -63,13 +64,30 @@ impl Table {
 
     #[inline(always)]
     fn find(&self, key: Key<'_>) -> Option<usize> {
-        if !self.is_indexed() {
-            return self.entries.iter().position(|entry| entry.has(key));
-        }
-        let index =
-            *self.indices.find(hash(&self.hasher, key.words), |&index| self.entries[index as usize].has(key))?;
-        self.recent.set(index as usize);
-        Some(index as usize)
+        if key.is_long() { self.find_long(key) } else { self.find_packed(key.words[0], key.words[1]) }
+    }
+
+    /// The common keys have a search to themselves, which needs only a few registers.
+    #[inline(never)]
+    fn find_packed(&self, low: Word, high: Word) -> Option<usize> {
+        self.search([low, high], move |entry| same_words(entry.words, [low, high]))
+    }
+
+    #[inline(never)]
+    fn find_long(&self, key: Key<'_>) -> Option<usize> {
+        self.search(key.words, |entry| entry.has(key))
+    }
+
+    #[inline(always)]
+    fn search(&self, words: [Word; 2], is_it: impl Fn(&Entry) -> bool) -> Option<usize> {
+        let index = if self.is_indexed() {
+            let leads_to_it = |&index: &u32| self.entries.get(index as usize).is_some_and(&is_it);
+            *self.indices.find(hash(&self.hasher, words), leads_to_it)? as usize
+        } else {
+            self.entries.iter().position(is_it)?
+        };
+        self.recent.set(index);
+        Some(index)
     }
 
     #[inline(always)]
@@ -81,7 +99,7 @@ impl Table {
     #[inline(always)]
     pub fn insert(&mut self, key: Key<'_>, spelled: &Value, value: Value) -> Option<Value> {
         let recent = Some(self.recent.get()).filter(|&index| self.entries.get(index).is_some_and(|it| it.has(key)));
-        if let Some(index) = recent.or_else(|| self.find(key)) {
+        if let Some(index) = if recent.is_some() { recent } else { self.find(key) } {
             return Some(std::mem::replace(&mut self.entries[index].value, value));
         }
         let long = match (key.is_long(), spelled.as_string()) {
