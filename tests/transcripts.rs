@@ -20,49 +20,8 @@
 mod support;
 
 use libtest_mimic::{Arguments, Failed, Trial};
-use support::{JIT_MODES, Sandbox, is_emulated, project_file};
-
-#[derive(Default)]
-struct Case {
-    name: String,
-    file: String,
-    script: String,
-    run: Option<String>,
-    status: i32,
-    err: Vec<String>,
-    out: Option<String>,
-    is_quiet: bool,
-    needs_kernel: bool,
-    needs_program: Option<String>,
-}
-
-fn parse(file: &str, text: &str) -> Vec<Case> {
-    let (mut cases, mut script_file) = (Vec::new(), "t.sn");
-    for line in text.lines() {
-        if let Some(name) = line.strip_prefix("#### ") {
-            cases.push(Case { name: format!("{file}: {name}"), file: script_file.into(), ..Case::default() });
-            continue;
-        }
-        let Some(case) = cases.last_mut() else {
-            script_file = line.strip_prefix("## as: ").unwrap_or(script_file);
-            continue;
-        };
-        match (&mut case.out, line.strip_prefix("## ").map(|line| line.split_once(": ").unwrap_or((line, "")))) {
-            (Some(out), _) => out.extend([line, "\n"]),
-            (_, None) => case.script.extend([line, "\n"]),
-            (_, Some(("run", line))) => case.run = Some(line.into()),
-            (_, Some(("as", name))) => case.file = name.into(),
-            (_, Some(("status", code))) => case.status = code.parse().unwrap(),
-            (_, Some(("err", text))) => case.err.push(text.into()),
-            (_, Some(("quiet", _))) => case.is_quiet = true,
-            (_, Some(("native", _))) => case.needs_kernel = true,
-            (_, Some(("needs", program))) => case.needs_program = Some(program.into()),
-            (_, Some(("out:", _))) => case.out = Some(String::new()),
-            _ => panic!("{}: unknown line {line:?}", case.name),
-        }
-    }
-    cases
-}
+use support::cases::{self, Case};
+use support::{JIT_MODES, Sandbox, is_emulated};
 
 fn check(case: &Case, modes: &[String]) -> Result<(), Failed> {
     let mut first_errors = None;
@@ -103,13 +62,7 @@ fn is_installed(program: &str) -> bool {
 fn main() {
     let modes: Vec<_> =
         std::env::var("SHINO_TEST_MODES").unwrap_or(JIT_MODES.join(" ")).split(' ').map(String::from).collect();
-    let mut files: Vec<_> =
-        project_file("tests/transcripts").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
-    files.sort();
-    let cases = files
-        .iter()
-        .flat_map(|path| parse(&path.file_stem().unwrap().to_string_lossy(), &std::fs::read_to_string(path).unwrap()));
-    let trials = cases.map(|case| {
+    let trials = cases::all().into_iter().map(|case| {
         let lacks_program = case.needs_program.as_deref().is_some_and(|name| !is_installed(name));
         let (modes, is_skipped) = (modes.clone(), lacks_program || (case.needs_kernel && is_emulated()));
         Trial::test(case.name.clone(), move || check(&case, &modes)).with_ignored_flag(is_skipped)

@@ -106,16 +106,12 @@ impl Node {
         self.children.last().is_some_and(|last| last.kind == Kind::Close)
     }
 
-    /// What to underline for a fault at an offset: the word, variable or list that starts there, or else the rest of
+    /// What to underline for a fault at an offset: the word or variable that starts there, or else the rest of
     /// the token.
     pub fn word_at(&self, offset: usize) -> Range<usize> {
         let path = self.path_to(offset);
         let [.., parent, token] = path[..] else { return offset..offset };
-        let is_whole = |node: &&&Self| match node.kind {
-            Kind::Word | Kind::Assignment | Kind::Expansion => true,
-            Kind::Brackets => node.is_closed(),
-            _ => false,
-        };
+        let is_whole = |node: &&&Self| matches!(node.kind, Kind::Word | Kind::Assignment | Kind::Expansion);
         let end = match path.iter().rev().filter(|node| node.span.start == offset).find(is_whole) {
             _ if token.kind == Kind::Open && !parent.is_closed() => token.span.end,
             Some(whole) => whole.span.end,

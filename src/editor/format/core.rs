@@ -2,7 +2,7 @@
 
 use shino_runtime::reader::{Kind, Node};
 
-use super::printer::{Breaks, Gap, Printer, STEP, Spacing};
+use super::printer::{Breaks, Gap, Place, Printer, STEP, Spacing};
 
 /// The forms that have a body, each with the place of its list of names, if it has one.
 const BODY_FORMS: [(&str, Option<usize>); 13] = [
@@ -63,7 +63,7 @@ fn datum(printer: &mut Printer<'_>, node: &Node, is_names: bool) {
 }
 
 fn list(printer: &mut Printer<'_>, node: &Node, is_names: bool) {
-    let open = printer.place.column;
+    let Place { column: open, line: first_line, .. } = printer.place;
     let (mut shape, mut indentation) = (Shape::Data, open + 1);
     printer.copy(&node.children[0]);
     for (index, gap) in Gap::all_in(node).skip(1).enumerate() {
@@ -76,10 +76,14 @@ fn list(printer: &mut Printer<'_>, node: &Node, is_names: bool) {
             Spacing::new(is_apart, indentation)
         };
         printer.gap(gap, spacing);
+        let has_broken = printer.place.line > first_line;
         if index == 0 && next.kind == Kind::Callee && !is_names {
             (shape, indentation) = (Shape::of_call(printer.text_of(next)), open + STEP);
         } else if index == 1 && shape == Shape::Call {
             indentation = printer.place.column;
+        } else if index == 2 && open == 0 && shape == Shape::Call && !has_broken {
+            // It starts as a definition does, with a name and parameters.
+            indentation = STEP;
         }
         datum(printer, next, shape == Shape::Body { names: Some(index) });
     }

@@ -70,7 +70,7 @@ impl Spacing {
     }
 }
 
-/// A comment after code. Those of neighbouring lines are aligned at the end.
+/// A comment after code, or the help of an option. Those of neighbouring lines are aligned at the end.
 struct Remark {
     offset: usize,
     place: Place,
@@ -78,7 +78,7 @@ struct Remark {
 
 #[derive(Clone, Copy, Default)]
 pub struct Place {
-    line: usize,
+    pub line: usize,
     pub indentation: usize,
     pub column: usize,
 }
@@ -127,6 +127,14 @@ impl<'a> Printer<'a> {
         self.place.indentation = indentation;
     }
 
+    /// Leaves a blank, which grows to line up what follows with the remarks around it. A line has one such place.
+    pub fn start_remark(&mut self) {
+        if self.remarks.last().is_none_or(|last| last.place.line < self.place.line) {
+            self.remarks.push(Remark { offset: self.out.len(), place: self.place });
+        }
+        self.write(b" ");
+    }
+
     /// Writes a gap. At most one empty line is kept in a row, and none at the start or the end of a block.
     pub fn gap(&mut self, gap: Gap<'_>, spacing: Spacing) {
         let (mut newlines, mut is_first) = (0, gap.previous.is_none() || gap.follows(Kind::Open));
@@ -135,7 +143,7 @@ impl<'a> Printer<'a> {
                 Kind::Newline => newlines += 1,
                 Kind::Comment => {
                     if newlines == 0 && !self.out.is_empty() {
-                        self.remarks.push(Remark { offset: self.out.len(), place: self.place });
+                        self.start_remark();
                     } else {
                         self.start_line(newlines > 1 && !is_first, spacing.comment_indentation);
                         is_first = false;
@@ -178,7 +186,7 @@ impl<'a> Printer<'a> {
             let widest = run.iter().map(|remark| remark.place.column).max().unwrap_or(0);
             for Remark { offset, place } in run {
                 text.extend(&self.out[copied..*offset]);
-                text.extend(b" ".repeat(widest - place.column + 1));
+                text.extend(b" ".repeat(widest - place.column));
                 copied = *offset;
             }
         }

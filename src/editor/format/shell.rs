@@ -4,31 +4,44 @@ use shino_runtime::reader::{Kind, Node};
 
 use super::printer::{Breaks, Gap, Printer, STEP, Spacing};
 
+/// Where a part stands.
+#[derive(Clone, Copy)]
+struct Context {
+    /// The indentation of the first line of its command.
+    outer: usize,
+    /// It is inside `options`, whose lines end in a text of help.
+    declares_options: bool,
+}
+
 pub fn script(printer: &mut Printer<'_>, tree: &Node) {
     for gap in Gap::all_in(tree) {
         printer.gap(gap, between_commands(printer, gap, 0));
-        gap.next.inspect(|node| part(printer, node, 0));
+        gap.next.inspect(|node| part(printer, node, Context { outer: 0, declares_options: false }));
     }
 }
 
-/// `outer` is the indentation of the first line of the command that has this part.
-fn part(printer: &mut Printer<'_>, node: &Node, outer: usize) {
+fn part(printer: &mut Printer<'_>, node: &Node, context: Context) {
     match node.kind {
-        Kind::Command => command(printer, node),
-        Kind::Word | Kind::Assignment => word(printer, node, outer),
-        Kind::Brackets => brackets(printer, node, outer, false),
+        Kind::Command => command(printer, node, context.declares_options),
+        Kind::Word | Kind::Assignment => word(printer, node, context),
+        Kind::Brackets => brackets(printer, node, context, false),
         _ => printer.copy(node),
     }
 }
 
-fn command(printer: &mut Printer<'_>, node: &Node) {
-    let outer = printer.place.indentation;
+fn command(printer: &mut Printer<'_>, node: &Node, is_option: bool) {
+    let declares_options = node.children.first().is_some_and(|first| printer.text_of(first) == b"options");
+    let context = Context { outer: printer.place.indentation, declares_options };
     for gap in Gap::all_in(node) {
         let Some(next) = gap.next else { return };
-        if gap.previous.is_some() {
-            printer.gap(gap, within_command(printer, gap, next, outer));
+        let is_help =
+            is_option && next.span.end == node.span.end && matches!(printer.text_of(next), [b'\'' | b'"', ..]);
+        match gap.trivia {
+            _ if gap.previous.is_none() => {}
+            [only] if is_help && only.kind == Kind::Blank => printer.start_remark(),
+            _ => printer.gap(gap, within_command(printer, gap, next, context.outer)),
         }
-        part(printer, next, outer);
+        part(printer, next, context);
     }
 }
 
@@ -42,21 +55,25 @@ fn within_command(printer: &Printer<'_>, gap: Gap<'_>, next: &Node, outer: usize
     }
 }
 
-fn word(printer: &mut Printer<'_>, node: &Node, outer: usize) {
+fn word(printer: &mut Printer<'_>, node: &Node, context: Context) {
+    // Whether braces in a word are alternatives depends on the blanks between them.
+    if node.children.iter().any(|part| part.kind == Kind::Bare && printer.text_of(part).contains(&b'{')) {
+        return printer.copy(node);
+    }
     for gap in Gap::all_in(node) {
         let Some(next) = gap.next else { return };
         match gap.trivia {
             [] => {}
             // Indenting the rest of a word would split it.
             _ if node.kind == Kind::Word => gap.trivia.iter().for_each(|continuation| printer.copy(continuation)),
-            _ => printer.gap(gap, Spacing::new(true, outer + STEP)),
+            _ => printer.gap(gap, Spacing::new(true, context.outer + STEP)),
         }
         if next.kind == Kind::Brackets {
             // `$((a))` would be sh's arithmetic.
             let is_padded = gap.follows(Kind::Sigil) && needs_padding(printer, next);
-            brackets(printer, next, printer.place.indentation, is_padded);
+            brackets(printer, next, Context { outer: printer.place.indentation, ..context }, is_padded);
         } else {
-            part(printer, next, outer);
+            part(printer, next, context);
         }
     }
 }
@@ -69,8 +86,8 @@ fn needs_padding(printer: &Printer<'_>, parentheses: &Node) -> bool {
         && first_word.map(|word| word.span.end) == closer.and_then(|gap| Some(gap.previous?.span.end))
 }
 
-fn brackets(printer: &mut Printer<'_>, node: &Node, outer: usize, is_padded: bool) {
-    let (is_block, inner) = (is_block(printer, node), outer + STEP);
+fn brackets(printer: &mut Printer<'_>, node: &Node, context: Context, is_padded: bool) {
+    let (is_block, outer, inner) = (is_block(printer, node), context.outer, context.outer + STEP);
     let breaks = if is_block && has_lines(printer, node) { Breaks::Forced } else { Breaks::Kept };
     for gap in Gap::all_in(node) {
         let Some(next) = gap.next else { return };
@@ -84,7 +101,7 @@ fn brackets(printer: &mut Printer<'_>, node: &Node, outer: usize, is_padded: boo
             (false, false) => between_commands(printer, gap, inner),
         };
         printer.gap(gap, spacing);
-        part(printer, next, inner);
+        part(printer, next, Context { outer: inner, ..context });
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::sync::mpsc::{Receiver, Sender, channel};
 
+use shino_runtime::reader::{Form, Kind, Reading, Syntax, SyntaxError};
 use shino_runtime::source::Source;
-use shino_runtime::{Exception, Host, Options, Vm};
+use shino_runtime::value::Style;
+use shino_runtime::{Exception, Host, Options, Value, Vm};
 
 type Check = fn(&Vm, &Source);
 
@@ -34,4 +36,31 @@ pub fn in_shell(text: &[u8], check: Check) {
         inputs.send((check, text.into())).unwrap();
         receipts.recv().unwrap();
     });
+}
+
+pub fn shown(value: &Value) -> Vec<u8> {
+    let mut text = Vec::new();
+    value.show(Style::Readable, usize::MAX, &mut text);
+    text
+}
+
+/// Reads a text for a tool, and checks that against how it is read to run.
+pub fn check_reading(vm: &Vm, source: &Source, syntax: Syntax) -> Reading {
+    let reading = vm.read_losslessly(source, Some(syntax));
+    let end = reading.tree.tokens().fold(0, |end, token| {
+        assert!(token.span.start == end && token.span.end > end);
+        assert!(token.kind != Kind::Error || !reading.errors.is_empty());
+        token.span.end
+    });
+    assert_eq!(end, source.text.len());
+    for error in &reading.errors {
+        assert!(source.text.get(reading.tree.word_at(error.offset)).is_some());
+    }
+    let trees = |forms: &[Form]| forms.iter().map(|form| shown(&form.tree)).collect::<Vec<_>>();
+    let offsets = |errors: &[SyntaxError]| errors.iter().map(|error| error.offset).collect::<Vec<_>>();
+    match vm.read(source, Some(syntax)) {
+        Ok(forms) => assert!(reading.errors.is_empty() && trees(&forms) == trees(&reading.forms)),
+        Err(errors) => assert_eq!(offsets(&errors), offsets(&reading.errors)),
+    }
+    reading
 }

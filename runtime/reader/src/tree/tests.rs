@@ -87,7 +87,7 @@ fn the_word_at_a_place_is_what_starts_there() {
         ("$a ", "+", " 1"),
         ("a ", "(b c)", " d"),
         ("a ", "(", "b c"),
-        ("(a ", "(b c)", ")"),
+        ("(a ", "(", "b c))"),
         ("a |", "", ""),
     ] {
         let text = format!("{before}{word}{after}");
