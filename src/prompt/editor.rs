@@ -200,9 +200,10 @@ impl Editor {
         }
     }
 
+    /// Replaces the line, as one step for undoing.
     fn set_draft(&mut self, draft: &Draft) {
         let cursor = EditCommand::MoveToPosition { position: draft.before.len(), select: false };
-        self.apply(&[EditCommand::Clear, EditCommand::InsertString(draft.text()), cursor]);
+        self.apply(&[EditCommand::SelectAll, EditCommand::InsertString(draft.text()), cursor]);
     }
 
     /// Indents the cursor's line, if that has just been begun.

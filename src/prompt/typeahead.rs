@@ -6,6 +6,7 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use crossterm::event::Event;
 use nix::sys::signal::{Signal, raise};
@@ -21,8 +22,6 @@ pub struct Typeahead {
     held: Option<ReedlineEvent>,
     /// The batch has an event that may be its last.
     is_cut: bool,
-    /// A `SIGWINCH` of our own is on its way.
-    awaits_signal: bool,
 }
 
 /// The keyboard, which the editor shares with reedline.
@@ -37,12 +36,21 @@ fn may_return(event: &ReedlineEvent) -> bool {
     }
 }
 
+fn is_event_waiting() -> bool {
+    crossterm::event::poll(Duration::ZERO).unwrap_or(true)
+}
+
 impl Typeahead {
+    fn has_backlog(&self) -> bool {
+        self.held.is_some() || !self.backlog.is_empty()
+    }
+
     /// Must be called before each batch.
     pub fn begin_batch(&mut self) {
         self.is_cut = false;
-        if (self.held.is_some() || !self.backlog.is_empty()) && !self.awaits_signal {
-            self.awaits_signal = raise(Signal::SIGWINCH).is_ok();
+        if self.has_backlog() && !is_event_waiting() && raise(Signal::SIGWINCH).is_ok() {
+            // crossterm misses one of a signal and input that it finds together, so it is made to look at once.
+            is_event_waiting();
         }
     }
 
@@ -76,9 +84,7 @@ impl Keyboard {
 impl EditMode for Keyboard {
     fn parse_event(&mut self, event: ReedlineRawEvent) -> ReedlineEvent {
         let (mut this, event) = (self.lock(), Event::from(event));
-        if matches!(event, Event::Resize(..)) && this.awaits_signal {
-            this.awaits_signal = false;
-        } else {
+        if !(matches!(event, Event::Resize(..)) && this.has_backlog()) {
             this.backlog.push_back(event);
         }
         if this.is_cut { ReedlineEvent::None } else { this.next_event() }

@@ -86,7 +86,7 @@ fn ctrl_c_gets_rid_of_a_hook_or_a_prompt_that_hangs() {
 #[test]
 fn ctrl_c_before_a_command_drops_the_command() {
     let sandbox = Sandbox::new();
-    let mut terminal = start_with_init(&sandbox, "hook before-command (fn { /bin/echo waiting; while true { } })");
+    let mut terminal = start_with_init(&sandbox, "hook before-command (fn { echo waiting >&2; while true { } })");
     terminal.press("touch ran\r");
     terminal.await_text("waiting");
     terminal.await_line("");

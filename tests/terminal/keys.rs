@@ -7,6 +7,7 @@ use crate::{CTRL_C, CTRL_Z, start, start_with_init, write};
 
 const CTRL_G: &str = "\x07";
 const LEFT: &str = "\x1b[D";
+const UNDO: &str = "\x1f";
 const ESCAPE: &str = "\x1b";
 
 #[test]
@@ -17,6 +18,7 @@ fn a_function_reads_and_changes_the_line() {
     terminal.edit(&format!("echo aé{LEFT}{CTRL_G}"), "~> echo aÉ");
     assert_eq!(terminal.screen().contents().trim(), "~> echo aÉ-é");
     assert_eq!(terminal.run("x"), "aÉx-é");
+    assert_eq!(terminal.run(&format!("echo undone{CTRL_G}{UNDO}")), "undone");
     assert_eq!(terminal.run("bind"), "bind ctrl-g mark");
     terminal.run("bind -r ctrl-g");
     assert_eq!(terminal.run(&format!("echo a{LEFT}{CTRL_G}")), "a");
@@ -29,6 +31,14 @@ fn keys_that_come_right_after_a_bound_one_are_kept() {
     terminal.press(&format!("echo a{CTRL_G}b{CTRL_G}d{LEFT}c\recho $(echo next)-line\r"));
     terminal.await_text("\naGbGcd\n");
     terminal.await_text("\nnext-line\n");
+}
+
+#[test]
+fn a_burst_of_bound_keys_is_served_in_order() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start_with_init(&sandbox, "n=0; bind ctrl-g (fn (line) { n+=1; line.before+=$n })");
+    terminal.press(&format!("dropped{CTRL_C}echo {}\r", format!("-{CTRL_G}").repeat(9)));
+    terminal.await_text("\n-1-2-3-4-5-6-7-8-9\n");
 }
 
 #[test]
@@ -51,7 +61,7 @@ fn a_function_that_goes_wrong_leaves_the_line_and_the_status() {
         ("1 / 0", "zero-division-error"),
         ("line.txet=x", "but not \"txet\""),
         ("line.after=(list 1)", "a text as the line's after"),
-        ("/bin/echo (upper waiting); while true { }", "WAITING"),
+        ("echo (upper waiting) >&2; while true { }", "WAITING"),
     ] {
         terminal.run(&format!("bind ctrl-g (fn (line) {{ line.before=lost; {body} }}); sh -c 'exit 3'"));
         terminal.press(&format!("echo $? $CMD_STATUS{CTRL_G}"));

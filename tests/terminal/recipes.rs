@@ -84,7 +84,7 @@ fn zoxide_learns_folders_and_jumps_to_them() {
         terminal.await_line(&format!("{folder}> "));
     }
     assert!(terminal.run("z nowhere").contains("no match"));
-    choose(&mut terminal, "zi e\r", "'project", 2);
+    choose(&mut terminal, "zi\r", "'project", 3);
     terminal.await_line("~/deep/my project> ");
 }
 
