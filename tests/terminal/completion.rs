@@ -273,6 +273,17 @@ fn commands_and_paths_complete_wherever_they_stand() {
 }
 
 #[test]
+fn what_follows_the_cursor_is_kept() {
+    let sandbox = Sandbox::with_file("a file", "");
+    let mut terminal = start_with(&sandbox, "");
+    for (typed, completed) in [("echo 'a' z\x02\x02\x02", "echo 'a file"), ("echo a z\x02\x02", r"echo a\ file")] {
+        terminal.press(&format!("{typed}\t"));
+        await_line(&mut terminal, completed);
+        assert_eq!(terminal.run(""), "a file z");
+    }
+}
+
+#[test]
 fn the_menu_narrows_and_gives_way() {
     let sandbox = Sandbox::new();
     write(&sandbox, INIT, "complete echo (fn { list alpha.a beta.b berry.c })");

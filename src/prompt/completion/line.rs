@@ -50,7 +50,7 @@ impl Stem {
 
 impl Word {
     fn read(vm: &Vm, line: &str, start: usize) -> Option<Self> {
-        let typed = &line[start..];
+        let typed = line.get(start..)?;
         let whole = match typed {
             "~" => Stem::read(vm, "~/")?,
             _ => Stem::read(vm, typed)?,

@@ -6,8 +6,8 @@ use std::cell::RefCell;
 use std::time::Duration;
 
 use reedline::{
-    ColumnarMenu, CompletionResult, CompletionStatus, Editor, MenuBuilder, MenuEvent, MenuSettings, Painter, Partial,
-    Span, Suggestion,
+    ColumnarMenu, CompletionResult, CompletionStatus, Editor, InputMode, MenuBuilder, MenuEvent, MenuSettings, Painter,
+    Partial, Span, Suggestion,
 };
 use shino_runtime::Vm;
 use shino_runtime::display::harmless;
@@ -103,7 +103,7 @@ pub struct Menu(ColumnarMenu);
 
 impl Menu {
     pub fn named(name: &str) -> Self {
-        Self(ColumnarMenu::default().with_name(name).with_marker(""))
+        Self(ColumnarMenu::default().with_name(name).with_marker("").with_input_mode(InputMode::FullBuffer))
     }
 }
 
