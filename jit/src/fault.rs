@@ -22,6 +22,8 @@ pub enum Fault {
     Ranges,
     /// Checks are removed.
     Dead,
+    /// An exit forgets what a loop has collected.
+    Collect,
     /// A new cell is never released.
     Counts,
     /// `<` on integers becomes `<=`.
@@ -42,6 +44,7 @@ impl Fault {
             "hoist" => Self::Hoist,
             "ranges" => Self::Ranges,
             "dead" => Self::Dead,
+            "collect" => Self::Collect,
             "counts" => Self::Counts,
             "lower" => Self::Lower,
             _ => return None,

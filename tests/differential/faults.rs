@@ -6,8 +6,9 @@ use crate::batch::{Batch, Environment};
 use crate::generator::Program;
 use crate::{INTERPRETED, first_difference};
 
-const PASSES: [&str; 12] = [
-    "params", "types", "simplify", "unbox", "forward", "escape", "copies", "hoist", "ranges", "dead", "counts", "lower",
+const PASSES: [&str; 13] = [
+    "params", "types", "simplify", "unbox", "forward", "escape", "copies", "hoist", "ranges", "dead", "collect",
+    "counts", "lower",
 ];
 
 /// The body of a function of `n`, which counts from 0 to 7. It is compiled while `n` is 3.
@@ -21,6 +22,7 @@ fn revealing_body(fault: Fault) -> &'static str {
         Fault::Hoist => "(let (v (vector 0)) (for i (range 2) (set ($v 0) (+ ($v 0) 1))) ($v 0))",
         Fault::Ranges => "(% (- $n 9) 5)",
         Fault::Dead => "(/ 1.0 (- $n 6.0))",
+        Fault::Collect => "(for i (range 3) (collect (if (< (+ $n $i) 9) $i (* $i 0.5))))",
         Fault::Counts => "(cons $n $n)",
         Fault::Lower => "(if (< (% $n 3) 1) less more)",
     }

@@ -46,3 +46,10 @@ fn a_last_use_takes_over_the_count() {
     ssa("(def f (x) (cons $x ()))", "(f (list 1))").lacks("retain").lacks("release");
     ssa("(def f (x) (cons $x $x))", "(f (list 1))").has_exactly(1, "retain").lacks("release");
 }
+
+#[test]
+fn a_collected_list_is_not_reversed_unless_a_call_can_see_it() {
+    let collecting = |body| format!("(def f (xs) (for x $xs {body}))");
+    ssa(&collecting("(if (> $x 1) (collect $x $x))"), "(f (range 4))").has("append").lacks("helper reverse");
+    ssa(&collecting("(collect $x) (eval `(collect 0))"), "(f (range 4))").has("helper reverse").lacks("append");
+}

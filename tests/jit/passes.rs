@@ -83,3 +83,8 @@ fn counts_owns_only_what_outlives_a_store() {
 fn copies_walks_a_record_that_the_loop_leaves_alone() {
     check("copies", "(def f (p) (for key $p) 0)", "(f (dict x 1))");
 }
+
+#[test]
+fn collect_builds_a_list_forwards() {
+    check("collect", "(def f () (for i (range 3) (collect (* $i $warm))))", "(f)");
+}

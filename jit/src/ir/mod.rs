@@ -236,7 +236,7 @@ impl Function {
         let (layout, place): (_, fn(u8) -> Place) = match object {
             Object::Cell => return vec![(Place::Head, None, args[0]), (Place::Rest, None, args[1])],
             Object::Reference => return vec![(Place::Referent, None, args[0])],
-            Object::Copy => return Vec::new(),
+            Object::Copy | Object::Collected => return Vec::new(),
             Object::Closure(_) => {
                 return (0..).zip(args).map(|(index, it)| (Place::Capture(index), None, it)).collect();
             }

@@ -85,6 +85,11 @@ pub enum Op {
     New(Object),
     Push,
     PushFloat,
+    /// A cell that stands before a list which grows at its end. Nothing else can reach the list until it is finished.
+    StartList,
+    /// Takes that cell and an item.
+    Append,
+    FinishList,
     /// Takes a dictionary and a place in it. Gives the key there; its status is the next place, or 0 at the end.
     NextKey,
     /// The value of the entry just before a place.
@@ -167,6 +172,8 @@ pub enum Object {
     Closure(LambdaId),
     /// Only in a state: a copy of a vector or a dictionary.
     Copy,
+    /// Only in a state: the items that have been appended after a cell, the last one first.
+    Collected,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -269,7 +276,7 @@ impl Op {
             Self::Select | Self::Int(_) | Self::ToInt | Self::Tag | Self::IntPart => pure(Output::Owned),
             Self::AsciiLength | Self::Box | Self::Number => pure(Output::Owned),
             Self::FloatConstant(_) | Self::Float(_) | Self::ToFloat | Self::FromBits => pure(Output::Float),
-            Self::New(_) | Self::Returned => pinned(Output::Owned),
+            Self::New(_) | Self::StartList | Self::Returned => pinned(Output::Owned),
             Self::Load(place) => match place.content() {
                 Owned => reading(Output::Borrowed, place.read()),
                 content => reading(Output::of(Some(content)), place.read()),
@@ -277,6 +284,8 @@ impl Op {
             Self::Store(place) => writing(Output::None, place.written()),
             Self::Swap(place) => writing(Output::Owned, place.written()),
             Self::Push | Self::PushFloat => writing(Output::None, Memory::VECTOR | Memory::FLOAT_ITEMS),
+            Self::Append => plain(Output::None, Motion::Effect),
+            Self::FinishList => plain(Output::Owned, Motion::Effect),
             // They walk a copy, or a dictionary that nothing changes while they do.
             Self::NextKey | Self::EntryValue => pinned(Output::Owned),
             Self::Helper(helper) => {
@@ -313,7 +322,7 @@ impl Op {
             (Self::Float(_) | Self::FloatCompare(_) | Self::ToInt | Self::Box | Self::ReturnFloat, _) => Float,
             (Self::Number | Self::PushFloat, 1) | (Self::New(Object::FloatVector), _) => Float,
             (Self::New(Object::Record(shape)), _) if shape.is_float(index) => Float,
-            (Self::New(_), _) | (Self::Push, 1) | (Self::Return, 0) => Owned,
+            (Self::New(_), _) | (Self::Push | Self::Append, 1) | (Self::Return, 0) => Owned,
             (Self::Store(place) | Self::Swap(place), _) if index == place.operand_count() => place.content(),
             (Self::Load(_) | Self::Store(_) | Self::Swap(_), 1) => Raw,
             (Self::Helper(helper), _) => helper.parameters()[index],

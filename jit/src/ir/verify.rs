@@ -156,6 +156,7 @@ fn accepted(op: Op, index: usize) -> Types {
         (Op::IsLambda(_) | Op::GuardLambda(_), _) => Types::CELL,
         (Op::Push | Op::PushFloat, 0) => Types::VECTOR,
         (Op::NextKey | Op::EntryValue, 0) => Types::DICT,
+        (Op::Append | Op::FinishList, 0) => Types::CELL,
         (Op::Load(place) | Op::Store(place) | Op::Swap(place), 0) => match place {
             Place::Variable(..) | Place::Register(_) => Types::ANY,
             Place::Head | Place::Rest | Place::Link | Place::Capture(_) => Types::CELL,
@@ -167,7 +168,9 @@ fn accepted(op: Op, index: usize) -> Types {
             Place::Byte => Types::STRING,
         },
         (Op::Load(place) | Op::Store(place) | Op::Swap(place), 2) if place.operand_count() == 3 => Types::INT,
-        (Op::Call { .. } | Op::Helper(_) | Op::Push | Op::Return | Op::Store(Place::Referent), _) => Types::VALUE,
+        (Op::Call { .. } | Op::Helper(_) | Op::Push | Op::Append | Op::Return | Op::Store(Place::Referent), _) => {
+            Types::VALUE
+        }
         _ => Types::ANY,
     }
 }

@@ -159,6 +159,7 @@ impl Lowerer<'_> {
         }
         let kind = match object {
             Object::Copy => runtime::ObjectKind::Copy,
+            Object::Collected => runtime::ObjectKind::Collected,
             Object::Cell => runtime::ObjectKind::Cell,
             Object::Reference => runtime::ObjectKind::Reference,
             Object::Vector | Object::FloatVector => runtime::ObjectKind::Vector,

@@ -52,14 +52,44 @@ impl Lowerer<'_> {
         self.allocate_boxed(Kind::Float, BOXED_TAG, &[float])
     }
 
+    fn new_cell(&mut self, head: clif::Value, rest: clif::Value) -> clif::Value {
+        let words = [self.constant(0), head, rest, self.constant(1)];
+        self.allocate(CELL_TAG, &words)
+    }
+
+    pub fn start_list(&mut self) -> clif::Value {
+        let nil = self.constant(NIL);
+        let start = self.new_cell(nil, nil);
+        self.set_last_cell(start, start);
+        start
+    }
+
+    /// The head of the cell before a growing list is the address of the last cell, disguised as an integer.
+    fn set_last_cell(&mut self, start: clif::Value, last: clif::Value) {
+        let disguised = self.offset(last, INT_TAG as i64);
+        self.store(disguised, start, CELL_HEAD);
+    }
+
+    pub fn append(&mut self, start: Value, item: Value) {
+        let (start, item, nil) = (self.get(start), self.get(item), self.constant(NIL));
+        let cell = self.new_cell(item, nil);
+        let disguised = self.load(start, CELL_HEAD);
+        self.store(cell, disguised, CELL_REST - INT_TAG as i32);
+        self.set_last_cell(start, cell);
+    }
+
+    pub fn finish_list(&mut self, start: Value) -> clif::Value {
+        let (start, nil) = (self.get(start), self.constant(NIL));
+        let list = self.load(start, CELL_REST);
+        self.store(nil, start, CELL_REST);
+        list
+    }
+
     pub fn new_object(&mut self, object: Object, args: &[Value]) -> clif::Value {
         let args = self.all(args);
         let block_for = |words: usize| BlockSize::for_words(words).expect("the builder makes only small objects");
         match object {
-            Object::Cell => {
-                let words = [self.constant(0), args[0], args[1], self.constant(1)];
-                self.allocate(CELL_TAG, &words)
-            }
+            Object::Cell => self.new_cell(args[0], args[1]),
             Object::Reference => self.allocate_boxed(Kind::Reference, INDIRECT_TAG, &args),
             Object::Vector | Object::FloatVector => {
                 let size = block_for(args.len() + 1);
@@ -78,7 +108,7 @@ impl Lowerer<'_> {
                 let contents = [fields, self.constant(shape.address())];
                 self.allocate_boxed(Kind::Dict, BOXED_TAG, &contents)
             }
-            Object::Copy => unreachable!("a copy that is made is a call of a helper"),
+            Object::Copy | Object::Collected => unreachable!("only an exit makes these"),
             Object::Closure(id) => {
                 let args = [self.address_of(self.vm), self.address_of(&*self.ir.lambdas[id]), self.lay_out(&args)];
                 self.helper::<1>(Helper::MakeClosure, &args)[0]

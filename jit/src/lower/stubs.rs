@@ -22,27 +22,35 @@ pub fn trampoline(builder: &mut FunctionBuilder<'_>, target: FuncRef, args: &[Va
 /// Frees a dead object as `pool::destroy` would, and leaves the hard cases to `destroy`.
 pub fn free(builder: &mut FunctionBuilder<'_>, destroy: FuncRef, args: &[Value]) {
     let mut stub = Stub(builder);
-    let [next_object, cell, head_is_dead, unlink, leaf, hard, done] = [(); 7].map(|()| stub.0.create_block());
-    let word = stub.0.append_block_param(next_object, I64);
+    let [next_object, cell, head_is_dead, unlink, other_rest, leaf, hard, hard_cell, done] =
+        [(); 9].map(|()| stub.0.create_block());
+    let [word, dead] = [next_object, cell].map(|block| stub.0.append_block_param(block, I64));
     stub.0.ins().jump(next_object, &[args[0].into()]);
 
     stub.0.switch_to_block(next_object);
     let is_cell = stub.has_tag(word, CELL_TAG);
-    stub.0.ins().brif(is_cell, cell, &[], leaf, &[]);
+    stub.0.ins().brif(is_cell, cell, &[word.into()], leaf, &[]);
 
     stub.0.switch_to_block(cell);
-    let link = stub.load(word, CELL_LINK);
+    let link = stub.load(dead, CELL_LINK);
     let is_lambda = stub.0.ins().band_imm_s(link, LINK_LAMBDA as i64);
-    stub.leave_if(is_lambda, hard);
-    let head = stub.load(word, CELL_HEAD);
+    stub.leave_if(is_lambda, hard_cell);
+    let head = stub.load(dead, CELL_HEAD);
     stub.release(head, unlink);
     stub.0.ins().jump(head_is_dead, &[]);
     stub.0.switch_to_block(head_is_dead);
-    stub.free_leaf(head, unlink, hard);
+    stub.free_leaf(head, unlink, hard_cell);
 
     stub.0.switch_to_block(unlink);
-    let rest = stub.load(word, CELL_REST);
-    stub.recycle(word);
+    let rest = stub.load(dead, CELL_REST);
+    stub.recycle(dead);
+    // Most often the rest is a cell that dies too.
+    let is_cell = stub.has_tag(rest, CELL_TAG);
+    stub.leave_unless(is_cell, other_rest);
+    let count = stub.load(rest, CELL_COUNT);
+    let is_last = stub.0.ins().icmp_imm_s(IntCC::Equal, count, 1);
+    stub.0.ins().brif(is_last, cell, &[rest.into()], other_rest, &[]);
+    stub.0.switch_to_block(other_rest);
     stub.release(rest, done);
     stub.0.ins().jump(next_object, &[rest.into()]);
 
@@ -51,8 +59,11 @@ pub fn free(builder: &mut FunctionBuilder<'_>, destroy: FuncRef, args: &[Value])
     stub.free_leaf(word, done, if IS_MALLOC_POOL { hard } else { container });
     stub.0.switch_to_block(container);
     stub.free_container(word, done, hard);
-    stub.0.switch_to_block(hard);
-    trampoline(stub.0, destroy, &[word]);
+    for (block, object) in [(hard, word), (hard_cell, dead)] {
+        stub.0.set_cold_block(block);
+        stub.0.switch_to_block(block);
+        trampoline(stub.0, destroy, &[object]);
+    }
     stub.0.switch_to_block(done);
     stub.0.ins().return_(&[]);
 }

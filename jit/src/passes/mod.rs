@@ -1,6 +1,7 @@
 //! The passes, and their order. docs/jit.md says what each may assume.
 
 mod borrows;
+mod collect;
 mod copies;
 mod counts;
 mod dead;
@@ -79,6 +80,7 @@ pub fn optimise(function: &mut Function, verifies: bool, observer: Observer<'_>)
     pipeline.run("simplify", simplify::run)?;
     pipeline.run("ranges", ranges::run)?;
     pipeline.run("dead", dead::run)?;
+    pipeline.run("collect", collect::run)?;
     pipeline.run("virtualise", escape::virtualise)?;
 
     let owned = counts::run(pipeline.function);

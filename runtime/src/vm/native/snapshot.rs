@@ -82,6 +82,8 @@ pub enum ObjectKind {
     Closure(Rc<Lambda>),
     /// Of its one field, which is a vector or a dictionary.
     Copy,
+    /// The list after its one field, which is a cell, taken off that and reversed.
+    Collected,
 }
 
 pub struct Recovery {
@@ -146,6 +148,7 @@ impl ObjectKind {
             Self::Reference => Value::reference(fields[0].clone()).into_indirect(),
             Self::Vector => Value::vector(fields),
             Self::Copy => shallow_copy(&fields[0]),
+            Self::Collected => fields[0].as_pair().expect("it is a cell").replace_rest(Value::NIL).into_reversed(),
             Self::Record(shape) => Dict::with_shape(*shape, fields).expect("the fields suit the shape").into(),
             // SAFETY: each field is a shared variable's content, which is a reference under another tag.
             Self::Closure(lambda) => unsafe {
