@@ -9,6 +9,7 @@ use shino_runtime::Options;
 use shino_runtime::jit::JitMode;
 use shino_runtime::reader::Syntax;
 
+use crate::check::Report;
 use crate::editor::rewrite::Formatting;
 use crate::language::Language;
 
@@ -38,6 +39,10 @@ pub struct Invocation {
     pub only_documents: bool,
     /// Read the script, and run nothing.
     pub only_checks: bool,
+    /// Where what that finds goes.
+    pub report: Report,
+    /// Be a language server, and run nothing.
+    pub serves: bool,
     /// Format the script, and run nothing.
     pub formatting: Option<Formatting>,
     pub is_login: bool,
@@ -95,7 +100,18 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
             Arg::Short('x') => invocation.options.xtrace = true,
             Arg::Short('l') | Arg::Long("login") => invocation.is_login = true,
             Arg::Short('i') => invocation.is_interactive = true,
-            Arg::Short('n') | Arg::Long("check") => invocation.only_checks = true,
+            Arg::Short('n') => invocation.only_checks = true,
+            Arg::Long("check") => {
+                invocation.only_checks = true;
+                invocation.report = match parser.optional_value() {
+                    None => Report::Text,
+                    Some(form) if form == "json" => Report::Json(Default::default()),
+                    Some(other) => return Err(format!("--check takes no value but json, not {other:?}").into()),
+                };
+            }
+            Arg::Long("lsp") => invocation.serves = true,
+            // Some editors add it to the command of any server.
+            Arg::Long("stdio") if invocation.serves => {}
             Arg::Long("format") => {
                 invocation.formatting = Some(match parser.optional_value() {
                     None => Formatting::Rewrite,
@@ -151,6 +167,9 @@ pub fn parse(mut parser: Parser) -> Result<Request, Error> {
     invocation.jit.ignores_cost =
         invocation.jit_mode != JitMode::default() || invocation.jit_stats || invocation.jit.dump.is_wanted();
 
+    if invocation.serves && (has_text || !operands.is_empty()) {
+        return Err("--lsp takes no script; the editor sends it the texts".into());
+    }
     if invocation.formatting.is_some() {
         if has_text || invocation.only_checks {
             return Err("--format goes with neither -c nor --check; --format=check only shows the changes".into());

@@ -100,7 +100,7 @@ pub fn warning(vm: &Vm, warning: &Warning) {
 }
 
 /// A text as it is, and anything else as `show` prints it.
-fn spelled(value: &Value) -> String {
+pub fn spelled(value: &Value) -> String {
     let mut bytes = value.as_bytes().unwrap_or_default().to_vec();
     if value.as_bytes().is_none() {
         value.show(Style::Readable, 4096, &mut bytes);

@@ -6,6 +6,8 @@
 
 mod allocator;
 #[forbid(unsafe_code)]
+mod check;
+#[forbid(unsafe_code)]
 mod cli;
 #[forbid(unsafe_code)]
 mod diagnostics;

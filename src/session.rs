@@ -17,7 +17,7 @@ use shino_sys::{cause, signals};
 
 use crate::cli::{Invocation, Script};
 use crate::diagnostics::{self, MISUSE, say};
-use crate::editor::rewrite;
+use crate::editor::{rewrite, server};
 use crate::inspection::{self, Inspection};
 use crate::language::Language;
 use crate::{dialects, folders, prompt};
@@ -64,7 +64,10 @@ struct Session<'a> {
 }
 
 pub fn run(invocation: Invocation) -> u8 {
-    signals::catch_fatal_signals();
+    // A server has no traps to run, and no safepoint at which to notice a signal.
+    if !invocation.serves {
+        signals::catch_fatal_signals();
+    }
     let inspection = Rc::new(Inspection::new(&invocation));
     let host = Box::new(Terminal { inspection: inspection.clone() });
     Vm::start(invocation.options, host, |vm| Session { vm, invocation: &invocation, inspection }.run()).unwrap_or_else(
@@ -91,7 +94,7 @@ impl Session<'_> {
         vm.script_name.replace("shino".into());
         vm.set_arguments(invocation.arguments.iter().map(|argument| Value::string(argument.as_bytes())));
         let profiler = invocation.options.profiles.then(Profiler::start);
-        let code = vm.conclude(self.run_script());
+        let code = vm.conclude(self.run_script()).max(invocation.report.finish());
 
         vm.jobs().give_back_terminal();
         match profiler {
@@ -113,6 +116,9 @@ impl Session<'_> {
 
     fn run_script(&self) -> Result {
         let invocation = self.invocation;
+        if invocation.serves {
+            return exit(server::run(self.vm));
+        }
         if let (Some(formatting), Script::Files(paths)) = (invocation.formatting, &invocation.script) {
             return exit(rewrite::run(self.vm, formatting, paths, invocation.language));
         }
@@ -193,7 +199,8 @@ impl Session<'_> {
             reader::call_lone_quoted_word(&source.text, forms);
         }
         if self.invocation.only_checks {
-            return Ok(self.check(&source, forms, language));
+            forms.iter().for_each(|forms| self.dump(forms, language));
+            return Ok(self.invocation.report.add(vm, &source, forms, language));
         }
         let origin = if matches!(self.invocation.script, Script::Text(_)) { Origin::Argument } else { Origin::Script };
         let forms = self.accept(&source, forms, language, origin)?;
@@ -239,32 +246,6 @@ impl Session<'_> {
         self.vm.flush_output()?;
         diagnostics::syntax_error(source, error);
         exit(MISUSE)
-    }
-
-    fn check(&self, source: &Source, forms: Forms, language: Language) -> Outcome {
-        let forms = match forms {
-            Ok(forms) => forms,
-            Err(errors) => {
-                errors.iter().for_each(|error| diagnostics::syntax_error(source, error));
-                return Outcome::of_exit_code(MISUSE.into());
-            }
-        };
-        self.dump(&forms, language);
-        match language {
-            Language::Shino(syntax) => {
-                let syntax = Syntax::for_text(syntax, &source.text);
-                self.vm.lint_as(syntax, &forms).iter().for_each(|warning| diagnostics::warning(self.vm, warning))
-            }
-            Language::Lisp(_) => {}
-            Language::Lunar => {
-                if let Err(Unwind::Exception(exception)) = lunar::check(self.vm, &forms).map_err(|unwinding| *unwinding)
-                {
-                    diagnostics::exception(self.vm, &exception);
-                    return Outcome::of_exit_code(MISUSE.into());
-                }
-            }
-        }
-        Outcome::of_exit_code(0)
     }
 
     fn dump(&self, forms: &[Form], language: Language) {

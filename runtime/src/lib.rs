@@ -30,7 +30,7 @@ pub mod jit;
 mod library;
 mod vm;
 
-pub use library::{completion, display, interactive, reference};
+pub use library::{Draft, beside, completion, display, interactive, reference};
 pub use reader::Forms;
 pub use shino_reader as reader;
 pub use shino_value as value;

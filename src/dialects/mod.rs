@@ -13,7 +13,7 @@ mod scanner;
 
 use shino_runtime::reader::{Form, SyntaxError};
 use shino_runtime::source::Source;
-use shino_runtime::{Forms, Outcome, Result, Symbol, Value, Vm};
+use shino_runtime::{Forms, Outcome, Result, Symbol, Unwind, Value, Vm};
 
 use self::lowering::{Lowered, Lowering};
 use self::namespace::Namespace;
@@ -39,6 +39,8 @@ pub struct Dialect {
     special_forms: SpecialForms,
     /// Lowers a top-level form.
     top_level: fn(&mut Lowering<'_>, &Value) -> Result<Value>,
+    /// Does for `check` what running a top-level form would do for lowering.
+    rehearse: fn(&mut Lowering<'_>, &Value) -> Result<()>,
     /// Its built-in functions, in core syntax.
     library: &'static str,
     primitives: &'static shino_runtime::primitive::Topic,
@@ -64,6 +66,23 @@ impl Dialect {
         let result = vm.run_form(&Form { tree, position: form.position }, Value::NIL);
         lowering.names.assign_deferred();
         result.map(|outcome| outcome.value.into())
+    }
+
+    /// Lowers forms and runs none. Gives the error of each that is malformed.
+    pub fn check(&'static self, vm: &Vm, forms: &[Form]) -> Vec<Unwind> {
+        let names = match Namespace::of(vm, self) {
+            Ok(names) => names,
+            Err(error) => return vec![*error],
+        };
+        let check = |form: &Form| {
+            let lowering = || Lowering::new(vm, names, form.position);
+            let lowered = (self.top_level)(&mut lowering(), &form.tree);
+            // A name that has a value hides the special form of that name.
+            names.take_assigned().iter().for_each(|global| global.slot.set(Value::NIL));
+            let rehearsed = (self.rehearse)(&mut lowering(), &form.tree);
+            lowered.and(rehearsed).err().map(|error| *error)
+        };
+        forms.iter().filter_map(check).collect()
     }
 
     /// Runs forms, and gives shino the functions that they define. Such a function fails where it gives nil.

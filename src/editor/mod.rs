@@ -1,4 +1,6 @@
 //! Tools for editors.
 
+mod analysis;
 pub mod format;
 pub mod rewrite;
+pub mod server;

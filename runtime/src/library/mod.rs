@@ -120,6 +120,8 @@ use std::cell::{OnceCell, RefCell};
 use shino_sys::history::History;
 
 use self::regexes::Regexes;
+pub use self::review::Draft;
+pub use self::scripts::beside;
 use crate::code::Topic;
 use crate::error::{Outcome, Result};
 use crate::reader::{Form, Syntax};
@@ -212,12 +214,12 @@ impl Vm {
 
     /// Looks for mistakes in a script, without running it.
     pub fn lint(&self, forms: &[Form]) -> Vec<Warning> {
-        self.lint_as(Syntax::Shell, forms)
+        self.lint_as(Syntax::Shell, forms, &Draft::default())
     }
 
     /// As `lint`, for forms that were read in this syntax. Most slips are those of shell syntax only.
-    pub fn lint_as(&self, syntax: Syntax, forms: &[Form]) -> Vec<Warning> {
-        review::lint(self, forms, syntax)
+    pub fn lint_as(&self, syntax: Syntax, forms: &[Form], draft: &Draft<'_>) -> Vec<Warning> {
+        review::lint(self, forms, syntax, draft)
     }
 
     /// The outcome of the main script, whose last form has given `outcome`. Under `strict` it is a success.

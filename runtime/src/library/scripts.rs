@@ -18,7 +18,7 @@ fn path_at(vm: &Vm, position: &Value) -> Option<PathBuf> {
 }
 
 /// Where a file that `user` uses is. A script may be run through a link, and its library lie beside the real file.
-pub(super) fn beside(user: Option<PathBuf>, path: &Path) -> PathBuf {
+pub fn beside(user: Option<PathBuf>, path: &Path) -> PathBuf {
     let Some(user) = user else { return path.into() };
     let next_to = |file: &Path| file.parent().unwrap_or(file).join(path);
     user.canonicalize().ok().map(|real| next_to(&real)).filter(|found| found.exists()).unwrap_or_else(|| next_to(&user))

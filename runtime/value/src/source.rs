@@ -97,14 +97,6 @@ impl Sources {
         self.find(position).map(|(source, offset)| source.locate(offset))
     }
 
-    /// The first place at or soon after `position` that has this text, or else `position`.
-    pub fn find_near(&self, position: Position, text: &[u8]) -> Position {
-        let found = self
-            .find(position)
-            .and_then(|(source, offset)| source.text[offset..][..(source.text.len() - offset).min(1 << 12)].find(text));
-        position.saturating_add(found.unwrap_or(0) as u32)
-    }
-
     /// `file:line:column`, or `library` for code that came from no source.
     pub fn describe(&self, position: Option<Position>) -> String {
         position.and_then(|position| self.locate(position)).map_or_else(|| "library".into(), |place| place.to_string())

@@ -16,6 +16,7 @@ pub static DELSH: Dialect = Dialect {
     command: reader::command,
     special_forms: lowering::special_form,
     top_level: lowering::top_level,
+    rehearse: |_, _| Ok(()),
     library: include_str!("library.sn"),
     primitives: &Topic { title: "", primitives: &[] },
 };

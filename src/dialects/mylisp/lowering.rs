@@ -30,6 +30,19 @@ pub fn special_form(lowering: &mut Lowering<'_>, operator: &Value, operands: &[V
     })))
 }
 
+/// Lowers the function that a form defines, which otherwise waits for its first call.
+pub fn rehearse(lowering: &mut Lowering<'_>, form: &Value) -> Result<()> {
+    let function = match form.proper_list().as_deref() {
+        Some([definer, _, function @ ..]) if definer.is_named("defun") => function.to_vec(),
+        Some([definer, _, value]) if definer.is_named("define") => match value.proper_list().as_deref() {
+            Some([kind, function @ ..]) if kind.is_named("lambda") || kind.is_named("nlambda") => function.to_vec(),
+            _ => return Ok(()),
+        },
+        _ => return Ok(()),
+    };
+    function.split_first().map_or(Ok(()), |(parameters, body)| lowering.plain_function(parameters, body).map(drop))
+}
+
 fn definition(lowering: &mut Lowering<'_>, definer: &str, name: &Value, value: &Value) -> Result<Value> {
     let global = lowering.names.assigning(lowering.name(name)?);
     let operands = [name.clone(), global.slot.variable(), lowering.value(value)?];

@@ -17,6 +17,7 @@ pub static MYLISP: Dialect = Dialect {
     command: reader::datum,
     special_forms: lowering::special_form,
     top_level: |lowering, datum| lowering.value(datum),
+    rehearse: lowering::rehearse,
     library: include_str!("library.sn"),
     primitives: &lowering::FUNCTIONS,
 };

@@ -51,6 +51,21 @@ pub fn special_form(lowering: &mut Lowering<'_>, operator: &Value, operands: &[V
     })))
 }
 
+/// Gives each macro that a form defines an expander which ignores its operands, since they need not be code.
+pub fn rehearse(lowering: &mut Lowering<'_>, form: &Value) -> Result<()> {
+    let mut pending = vec![form.clone()];
+    while let Some(form) = pending.pop() {
+        let items: Vec<_> = form.items().collect();
+        if let [definer, name, ..] = items.as_slice()
+            && let Some(name) = name.as_symbol().filter(|_| definer.is_named("defmacro"))
+        {
+            lowering.names.global(name).expander.set(Value::list([Value::NIL, Value::NIL]));
+        }
+        pending.extend(items);
+    }
+    Ok(())
+}
+
 /// Outside any scope, what follows a `defmacro` is lowered only once that has run.
 fn sequence(lowering: &mut Lowering<'_>, forms: &[Value]) -> Result<Value> {
     let defines_macro = |form: &Value| form.items().next().is_some_and(|operator| operator.is_named("defmacro"));

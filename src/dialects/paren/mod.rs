@@ -19,6 +19,7 @@ pub static PAREN: Dialect = Dialect {
     command: |scanner| reader::datum(scanner, 0),
     special_forms: lowering::special_form,
     top_level: |lowering, datum| lowering.value(datum),
+    rehearse: lowering::rehearse,
     library: include_str!("library.sn"),
     primitives: &lowering::MACROS,
 };

@@ -5,6 +5,7 @@ use bstr::ByteSlice;
 use super::Review;
 use super::functions::Ending;
 use super::outline::Construct;
+use super::places::Culprit;
 use super::questions::Question;
 use super::walk::{Site, Use};
 use crate::code::{Effects, Inline, Op, Primitive, Purpose, Role, Special};
@@ -30,7 +31,7 @@ impl Review<'_> {
             && sign.is_named("=")
             && self.is_command_for_equals(name)
         {
-            self.find(&slips::SPACED_ASSIGNMENT, site.near, name);
+            self.blame(&slips::SPACED_ASSIGNMENT, site.near, Culprit::Word(b"="), name);
         }
         if let Some(primitive) = self.primitive(operator) {
             return self.primitive_call(primitive, args, site);
@@ -65,7 +66,7 @@ impl Review<'_> {
             && site.usage == Use::Discarded
             && !site.is_ending
         {
-            self.find(&slips::UNUSED_RESULT, site.near, name);
+            self.questions.push(Question::Unused { name, position: site.near });
         }
         // Those that take a function take it first.
         let tests = matches!(name.name(), b"filter" | b"any" | b"all");
@@ -101,10 +102,8 @@ impl Review<'_> {
             self.questions.push(Question::IfProgram { name, condition: Condition::RunsProgram(name), warning });
         }
         for (index, arg) in args.iter().enumerate() {
-            let is_in_braces = |position| {
-                self.vm.sources.locate(position).is_some_and(|it| it.line_text[it.offset..].starts_with('{'))
-            };
-            if matches!(self.outline(arg), Construct::Block(_)) && arg.position().is_some_and(is_in_braces) {
+            let is_in_braces = self.places.around(arg.position()).1.starts_with(b"{");
+            if is_in_braces && matches!(self.outline(arg), Construct::Block(_)) {
                 self.questions.push(Question::Block { callee: name, index, position: arg.position() });
             } else if may_be_program && self.called_primitive(arg).and_then(Primitive::special) == Some(Special::Splice)
             {
@@ -202,7 +201,7 @@ impl Review<'_> {
             _ if site.is_ending || site.is_attempted => {}
             Inline::Fail if self.is_strict || self.vm.files.is_strict(None) => {}
             Inline::Fail => self.find(&slips::FAILS_IN_VAIN, site.near, primitive.name),
-            _ => self.find(&slips::UNUSED_RESULT, site.near, primitive.name),
+            _ => self.questions.push(Question::Unused { name: Symbol::named(primitive.name), position: site.near }),
         }
     }
 }

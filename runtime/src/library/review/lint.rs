@@ -1,5 +1,7 @@
 //! `--check`: every slip that the text shows, and the calls that could only raise. Only the library's macros are expanded.
 
+use std::path::PathBuf;
+
 use foldhash::HashMap;
 
 use super::{Knowledge, Review, says_strict, withdraw_macros};
@@ -13,6 +15,15 @@ use crate::value::{Symbol, Value};
 use crate::vm::slips::{SET_NOWHERE, Warning};
 use crate::vm::{Origin, Vm};
 
+/// How a text that is being edited differs from one that is about to run.
+#[derive(Default)]
+pub struct Draft<'a> {
+    /// Its commands with syntax errors are left out of the forms.
+    pub has_gaps: bool,
+    /// The texts to read in place of some files, by their real paths.
+    pub unsaved: Vec<(PathBuf, &'a [u8])>,
+}
+
 struct Linter<'a> {
     vm: &'a Vm,
     /// The names that the script defines, each with whether it is a macro.
@@ -20,12 +31,13 @@ struct Linter<'a> {
     warnings: Vec<Warning>,
 }
 
-pub(in crate::library) fn lint(vm: &Vm, forms: &[Form], syntax: Syntax) -> Vec<Warning> {
+pub(in crate::library) fn lint(vm: &Vm, forms: &[Form], syntax: Syntax, draft: &Draft<'_>) -> Vec<Warning> {
     let is_strict = says_strict(forms);
     let (forms, mut known) = (&forms[usize::from(is_strict)..], Knowledge::default());
     withdraw_macros(vm, forms);
-    let mut review = Review { is_final: true, ..Review::new(vm, &mut known, forms, is_strict) };
+    let mut review = Review { is_final: true, ..Review::new(vm, &mut known, forms, is_strict, draft) };
     let mut warnings = review.run(forms, Origin::Script);
+    warnings.extend(review.postponed_slips());
     if syntax == Syntax::Core && !is_strict {
         warnings.retain(|warning| warning.slip.as_ref().is_some_and(|(slip, _)| std::ptr::eq(*slip, &SET_NOWHERE)));
     }
@@ -38,6 +50,26 @@ pub(in crate::library) fn lint(vm: &Vm, forms: &[Form], syntax: Syntax) -> Vec<W
     }
     linter.warnings.sort_by_key(|warning| warning.position);
     linter.warnings
+}
+
+impl Review<'_> {
+    /// The slips of reading a variable that no loaded file sets either, if all those files could be read.
+    fn postponed_slips(&mut self) -> Vec<Warning> {
+        let postponed = std::mem::take(&mut self.known.postponed);
+        if postponed.is_empty() || !self.knows_definitions() {
+            return Vec::new();
+        }
+        let mut known = Knowledge::default();
+        for (forms, resolved_loads) in &self.libraries {
+            let mut library = Review::new(self.vm, &mut known, &[], false, &Draft::default());
+            (library.defined, library.resolved_loads) = (self.defined.clone(), *resolved_loads);
+            library.walk_text(forms, Origin::Loaded);
+            if !library.knows_definitions() {
+                return Vec::new();
+            }
+        }
+        postponed.into_values().flatten().filter(|&(name, _)| !known.may_be_set(name)).map(|(_, slip)| slip).collect()
+    }
 }
 
 impl Linter<'_> {

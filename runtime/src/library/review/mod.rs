@@ -2,35 +2,39 @@
 //!
 //! It walks the trees as the reader gave them, once, and expands no macro. `outline` tells what each form is, `walk`
 //! goes through them, and `calls`, `words`, `variables` and `functions` judge what it meets. What depends on the rest
-//! of the text is put as a `Question`, and answered at the end.
+//! of the text is put as a `Question`, and answered at the end. `places` finds the word at fault.
 
 mod calls;
 mod functions;
 mod lint;
 mod loaded;
 mod outline;
+mod places;
 mod questions;
 mod variables;
 mod walk;
 mod words;
 
 use std::cell::RefCell;
+use std::fmt::Display;
 use std::path::Path;
 
 use foldhash::{HashMap, HashSet};
 use shino_sys::path_of;
 
 use self::functions::Summary;
+pub use self::lint::Draft;
 pub(super) use self::lint::lint;
 use self::loaded::Definitions;
 use self::outline::{Construct, library_primitive, outline};
+use self::places::{Culprit, Places};
 use self::questions::Question;
 use super::scripts::STRICT;
 use crate::error::{Outcome, Result, Status};
 use crate::reader::{Form, Syntax};
 use crate::source::{Position, Source};
 use crate::value::{Flag, Symbol, Value};
-use crate::vm::slips::{ENDS_IN_IF, NO_OUTPUT, Reach, Slip, UNUSED_RESULT, Warning};
+use crate::vm::slips::{ENDS_IN_IF, Reach, Slip, Warning};
 use crate::vm::{Origin, Vm};
 
 /// What the texts so far have shown, for those that come later.
@@ -51,14 +55,19 @@ pub(super) struct Knowledge {
 struct Review<'a> {
     vm: &'a Vm,
     known: &'a mut Knowledge,
+    places: Places,
     is_strict: bool,
     /// For `--check`, which cannot wait for anything to happen.
     is_final: bool,
+    /// Commands are missing, which may have set, defined or printed anything.
+    has_gaps: bool,
     /// The names that the text and its libraries define, each with whether it is a macro.
     defined: HashMap<Symbol, bool>,
     /// How many forms load other files, and for how many of them `defined` has the names.
     loads: usize,
     resolved_loads: usize,
+    /// The forms of the files that it loads, each with its `resolved_loads`.
+    libraries: Vec<(Vec<Form>, usize)>,
     /// The function being walked, or the top level.
     scope: walk::Scope,
     /// The top-level form being walked.
@@ -69,20 +78,24 @@ struct Review<'a> {
 }
 
 impl<'a> Review<'a> {
-    fn new(vm: &'a Vm, known: &'a mut Knowledge, forms: &[Form], is_strict: bool) -> Self {
+    fn new(vm: &'a Vm, known: &'a mut Knowledge, forms: &[Form], is_strict: bool, draft: &Draft<'_>) -> Self {
         let first = forms.first().and_then(|form| form.position);
-        let named = || Some(vm.sources.locate(first?)?.file.to_string().into());
-        let path = first.and_then(|position| vm.files.path_at(position)).or_else(named);
-        let Definitions { names: defined, resolved: resolved_loads, .. } = Definitions::of(vm, forms, path.as_deref());
+        let places = Places::new(vm, first);
+        let path = first.and_then(|position| vm.files.path_at(position)).unwrap_or_else(|| places.file_name().into());
+        let Definitions { names: defined, resolved: resolved_loads, files: libraries, .. } =
+            Definitions::of(vm, forms, &path, draft);
         let (scope, contents, questions, findings) = Default::default();
         Self {
             vm,
             known,
+            places,
             is_strict,
             is_final: false,
+            has_gaps: draft.has_gaps,
             defined,
             loads: 0,
             resolved_loads,
+            libraries,
             scope,
             form: None,
             contents,
@@ -95,10 +108,20 @@ impl<'a> Review<'a> {
         outline(self.vm, form, &self.defined)
     }
 
-    fn find(&mut self, slip: &'static Slip, position: Option<Position>, subject: impl std::fmt::Display) {
+    fn find(&mut self, slip: &'static Slip, position: Option<Position>, subject: impl Display) {
+        self.blame(slip, position, Culprit::Form, subject);
+    }
+
+    /// Notes a slip in one word of the form at `near`.
+    fn blame(&mut self, slip: &'static Slip, near: Option<Position>, culprit: Culprit<'_>, subject: impl Display) {
         if self.is_final || slip.reach == Reach::Always || (slip.reach == Reach::Strict && self.is_strict) {
-            self.findings.push(slip.at(position, subject));
+            self.findings.push(slip.at(self.places.of(self.vm, near, culprit), subject));
         }
+    }
+
+    /// Whether all the code that can define a name has been read.
+    fn knows_definitions(&self) -> bool {
+        self.loads <= self.resolved_loads && !self.has_gaps
     }
 
     fn run(&mut self, forms: &[Form], origin: Origin) -> Vec<Warning> {
@@ -107,6 +130,7 @@ impl<'a> Review<'a> {
         let ending = std::mem::take(&mut self.scope.summary);
         if self.is_final
             && !self.is_strict
+            && !self.has_gaps
             && let Some(position) = self.known.ends_in_bare_if(&ending, Status::TestFailure)
         {
             self.find(&ENDS_IN_IF, Some(position), "");
@@ -117,15 +141,6 @@ impl<'a> Review<'a> {
         if origin == Origin::Prompt {
             // A line is judged by itself, or one refusal would be repeated at each later definition.
             self.known.tested.clear();
-        }
-        if self.loads > self.resolved_loads {
-            // These take a name for the library's, and a file that is not known may define it.
-            let is_unsure = |finding: &Warning| {
-                let is_kind =
-                    |slip: &&Slip| finding.slip.as_ref().is_some_and(|(found, _)| std::ptr::eq(*found, *slip));
-                [&UNUSED_RESULT, &NO_OUTPUT].iter().any(is_kind) && finding.message.starts_with(char::is_alphabetic)
-            };
-            self.findings.retain(|finding| !is_unsure(finding));
         }
         self.findings.sort_by_key(|finding| finding.position);
         self.findings.dedup_by_key(|finding| (finding.position, finding.slip.as_ref().map(|(slip, _)| slip.name)));
@@ -163,7 +178,8 @@ pub(super) fn review(vm: &Vm, source: &Source, forms: &mut Vec<Form>, syntax: Sy
     if syntax == Syntax::Core && !is_strict {
         return Ok(());
     }
-    let findings = Review::new(vm, &mut vm.knowledge().borrow_mut(), forms, is_strict).run(forms, origin);
+    let findings =
+        Review::new(vm, &mut vm.knowledge().borrow_mut(), forms, is_strict, &Draft::default()).run(forms, origin);
     findings.into_iter().try_for_each(|finding| {
         let position = finding.position;
         vm.report_slip(finding).map_err(|error| error.with_exit_code(2).at(position))

@@ -4,6 +4,7 @@ use foldhash::HashSet;
 
 use super::Review;
 use super::functions::{Ending, Summary};
+use super::places::Culprit;
 use super::variables::Content;
 use crate::source::Position;
 use crate::value::Symbol;
@@ -41,7 +42,8 @@ pub(super) enum Question {
     /// Something takes the output of code that does this.
     Output {
         summary: Summary,
-        name: String,
+        /// What it calls, if it is one call.
+        name: Option<Symbol>,
         position: Option<Position>,
     },
     /// A form is a slip if this holds when it runs, which takes the name to be no function of the text's.
@@ -50,11 +52,20 @@ pub(super) enum Question {
         condition: Condition,
         warning: Warning,
     },
-    /// A form is a slip if the text gives a variable only this.
-    IfHolds {
+    /// A `for` walks a variable.
+    Walked {
         name: Symbol,
-        content: Content,
-        warning: Warning,
+        near: Option<Position>,
+    },
+    /// Brackets follow a variable in a string.
+    Indexed {
+        name: Symbol,
+        near: Option<Position>,
+    },
+    /// The result of the library's function of this name is thrown away.
+    Unused {
+        name: Symbol,
+        position: Option<Position>,
     },
     /// `$?` is compared with 0 after a call of this name.
     CodeOf {
@@ -104,27 +115,37 @@ impl Review<'_> {
                 Question::Read { name, near, form } if !self.known.may_be_set(name) && settled.insert(name) => {
                     self.judge_unset(name, near, form);
                 }
-                Question::Output { summary, name, position } if self.known.only_gives_value(&summary) => {
-                    self.find(&slips::NO_OUTPUT, position, name);
+                Question::Output { summary, name, position }
+                    if self.keeps_meaning(name) && self.known.only_gives_value(&summary) =>
+                {
+                    self.find(&slips::NO_OUTPUT, position, name.map_or("this code".into(), |name| name.to_string()));
                 }
                 Question::IfProgram { name, condition, warning } if !self.defined.contains_key(&name) => {
                     self.watch(condition, warning);
                 }
-                Question::IfHolds { name, content, warning } if self.only_holds(name, content) => {
-                    self.findings.push(warning)
+                Question::Walked { name, near } if self.only_holds(name, Content::Words) => {
+                    self.blame(&slips::WALKS_TEXT, near, Culprit::Variable(name), format_args!("${name}"));
+                }
+                Question::Indexed { name, near }
+                    if self.only_holds(name, Content::List) || self.only_holds(name, Content::Table) =>
+                {
+                    self.blame(&slips::INDEX_IN_STRING, near, Culprit::Indexed(name), name);
+                }
+                Question::Unused { name, position } if self.keeps_meaning(Some(name)) => {
+                    self.blame(&slips::UNUSED_RESULT, position, Culprit::Word(name.name()), name);
                 }
                 Question::Flag { name, position }
                     if changed.contains(&name) && self.only_holds(name, Content::Integer) =>
                 {
-                    self.find(&slips::TESTS_COUNTER, position, name);
+                    self.blame(&slips::TESTS_COUNTER, position, Culprit::Variable(name), name);
                 }
                 Question::Flag { name, position }
                     if added_to.contains(&name) && self.only_holds(name, Content::Table) =>
                 {
-                    self.find(&slips::TESTS_CONTAINER, position, name);
+                    self.blame(&slips::TESTS_CONTAINER, position, Culprit::Variable(name), name);
                 }
                 Question::CodeOf { name, position } if self.may_end_quietly(name) => {
-                    self.find(&slips::PREVIOUS_AS_CODE, position, "function");
+                    self.blame(&slips::PREVIOUS_AS_CODE, position, Culprit::Variable(Symbol::named("?")), "function");
                 }
                 Question::Block { callee, index, position }
                     if let Some(summary) = self.known.functions.get(&callee) =>
@@ -137,10 +158,10 @@ impl Review<'_> {
                     );
                 }
                 Question::Exported { name, position } if self.known.may_be_set(name) => {
-                    self.find(&slips::EXPORTS_PAIR, position, name);
+                    self.blame(&slips::EXPORTS_PAIR, position, Culprit::Word(name.name()), name);
                 }
                 Question::StartsAsText { name, position } if added_to.contains(&name) => {
-                    self.find(&slips::ADDS_AS_TEXT, position, name);
+                    self.blame(&slips::ADDS_AS_TEXT, position, Culprit::Word(name.name()), name);
                 }
                 _ => {}
             }
@@ -154,13 +175,19 @@ impl Review<'_> {
         }
     }
 
+    /// Whether a call of this name, or else any code, surely does what the review has taken it to. A file that was not
+    /// read may well define `log` or `len`, but hardly `+` or `=`.
+    fn keeps_meaning(&self, name: Option<Symbol>) -> bool {
+        self.knows_definitions() || name.is_some_and(|name| name.name().iter().all(u8::is_ascii_punctuation))
+    }
+
     fn may_end_quietly(&self, function: Symbol) -> bool {
         self.known.functions.get(&function).is_some_and(|summary| self.known.endings(summary).contains(&Ending::Quiet))
     }
 
     /// Whether a variable is given nothing else, by this text or by any other.
     fn only_holds(&self, name: Symbol, content: Content) -> bool {
-        self.contents.get(&name) == Some(&content) && name.get().is_nil() && self.loads == 0
+        self.contents.get(&name) == Some(&content) && name.get().is_nil() && self.loads == 0 && !self.has_gaps
     }
 
     /// Looks at the endings of a function whose status matters.
@@ -188,10 +215,13 @@ impl Review<'_> {
         } else {
             return;
         };
-        let position = near.map(|near| self.vm.sources.find_near(near, format!("${name}").as_bytes()));
         match form.filter(|_| self.loads > 0) {
-            Some(form) => self.known.postponed.entry(form).or_default().push((name, slip.at(position, name))),
-            None => self.find(slip, position, name),
+            _ if self.has_gaps => {}
+            Some(form) => {
+                let warning = slip.at(self.places.of(self.vm, near, Culprit::Variable(name)), name);
+                self.known.postponed.entry(form).or_default().push((name, warning));
+            }
+            None => self.blame(slip, near, Culprit::Variable(name), name),
         }
     }
 

@@ -1,7 +1,10 @@
 //! What a text gives to each variable, and the slips that follow from that.
 
+use bstr::ByteSlice;
+
 use super::Review;
 use super::outline::Construct;
+use super::places::Culprit;
 use super::questions::Question;
 use super::walk::{Site, is_exit_code, is_previous};
 use crate::code::Inline;
@@ -58,7 +61,7 @@ impl Review<'_> {
             self.scope.flags.push(name);
         }
         if let Some(stem) = name.name().strip_suffix(b"-").filter(|_| self.is_written(site.near, &format!("{name}="))) {
-            self.find(&slips::MINUS_EQUALS, site.near, String::from_utf8_lossy(stem));
+            self.blame(&slips::MINUS_EQUALS, site.near, Culprit::Word(name.name()), stem.as_bstr());
         }
         let is_empty_list =
             (value.is_nil() && self.is_written(site.near, &format!("{name}=()"))) || value.is_named("[]");
@@ -69,15 +72,16 @@ impl Review<'_> {
         self.check_bracket_list(value);
     }
 
-    /// Whether the line of a position has this text.
+    /// Whether the line of a position has this text, from there on.
     fn is_written(&self, position: Option<Position>, text: &str) -> bool {
-        position.and_then(|position| self.vm.sources.locate(position)).is_some_and(|it| it.line_text.contains(text))
+        self.places.rest_of_line(position).contains_str(text)
     }
 
     pub(super) fn check_stored(&mut self, value: &Value) {
         if let Some(comparison) = self.called_primitive(value).filter(|it| matches!(it.inline, Inline::Compare { .. }))
         {
-            self.find(&slips::STORES_COMPARISON, value.position(), comparison.name);
+            let sign = Culprit::Word(comparison.name.as_bytes());
+            self.blame(&slips::STORES_COMPARISON, value.position(), sign, comparison.name);
         }
     }
 
@@ -94,8 +98,7 @@ impl Review<'_> {
         if matches!(self.outline(sequence), Construct::Capture(_)) {
             self.find(&slips::WALKS_TEXT, sequence.position(), "$(...)");
         } else if let Some(name) = sequence.as_variable() {
-            let warning = slips::WALKS_TEXT.at(site.near, format_args!("${name}"));
-            self.questions.push(Question::IfHolds { name, content: Content::Words, warning });
+            self.questions.push(Question::Walked { name, near: site.near });
         }
     }
 
@@ -109,9 +112,7 @@ impl Review<'_> {
             let is_index =
                 (digits > 0 && inside.get(digits) == Some(&b']')) || (inside.is_empty() && index + 2 < pieces.len());
             if is_index && self.is_written(site.near, &format!("${name}[")) {
-                let warning = slips::INDEX_IN_STRING.at(site.near, name);
-                let question = |content| Question::IfHolds { name, content, warning: warning.clone() };
-                self.questions.extend([Content::List, Content::Table].map(question));
+                self.questions.push(Question::Indexed { name, near: site.near });
             }
         }
     }
@@ -132,7 +133,7 @@ impl Review<'_> {
     pub(super) fn check_failed_assignment(&mut self, command: &Value, next: &Value) {
         let is_output = |value: &Value| matches!(self.outline(value), Construct::Capture(_));
         if matches!(self.outline(command), Construct::Assignment { values, .. } if values.iter().any(is_output)) {
-            self.find(&slips::PREVIOUS_AS_CODE, next.position(), "assignment");
+            self.blame(&slips::PREVIOUS_AS_CODE, next.position(), Culprit::Variable(Symbol::named("?")), "assignment");
         }
     }
 

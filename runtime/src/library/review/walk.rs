@@ -3,6 +3,7 @@
 use super::Review;
 use super::functions::{Ending, Summary};
 use super::outline::Construct;
+use super::places::Culprit;
 use super::questions::Question;
 use super::variables::Content;
 use crate::reader::Form;
@@ -290,7 +291,7 @@ impl Review<'_> {
         for (variable, position) in strays {
             if !settled.contains(&variable) {
                 settled.push(variable);
-                self.find(&slips::ASSIGNS_OUTER, position, variable);
+                self.blame(&slips::ASSIGNS_OUTER, position, Culprit::Word(variable.name()), variable);
             }
         }
         let flagged = returned.into_iter().filter(|(variable, _)| flags.contains(variable));
@@ -359,19 +360,19 @@ impl Review<'_> {
         self.scope.summary.called_params = std::mem::take(&mut summary.called_params);
         let operator = command.as_pair().and_then(|call| call.head().as_symbol());
         let name = operator.filter(|_| matches!(self.outline(command), Construct::Call { .. }));
-        let name = name.map_or("this code".into(), |name| name.to_string());
         self.questions.push(Question::Output { summary, name, position: command.position().or(site.near) });
     }
 
     fn redirection(&mut self, command: &Value, target: Option<Value>, takes_output: bool, site: Site) {
         self.operands(target.as_slice(), site, Use::Word);
         let is_kept = takes_output && target.as_ref().and_then(Value::as_bytes) != Some(b"/dev/null");
+        let sign = Culprit::Word(if takes_output { b">" } else { b"<" });
         match self.outline(command) {
             Construct::Return(value) if target.is_some() && !self.may_run(&value) => {
-                self.find(&slips::RETURN_REDIRECTS, site.near, "return");
+                self.blame(&slips::RETURN_REDIRECTS, site.near, sign, "return");
             }
             Construct::Call { operator, .. } if is_kept && self.is_exit(&operator) => {
-                self.find(&slips::RETURN_REDIRECTS, site.near, "exit");
+                self.blame(&slips::RETURN_REDIRECTS, site.near, sign, "exit");
             }
             Construct::Call { .. } if is_kept => {
                 self.ends(site, Ending::Command);
@@ -399,9 +400,9 @@ impl Review<'_> {
         if commands < 2 || site.is_apart || !first.as_pair().is_some_and(|call| self.is_cd(&call.head())) {
             return;
         }
-        let Some(place) = site.near.and_then(|near| self.vm.sources.locate(near)) else { return };
-        let (before, after) = place.line_text.split_at(place.offset);
-        if after.starts_with('(') || (!after.starts_with('{') && before.trim_end().ends_with('(')) {
+        let (before, after) = self.places.around(site.near);
+        let follows_parenthesis = before.iter().rfind(|byte| !b" \t".contains(byte)) == Some(&b'(');
+        if after.starts_with(b"(") || (!after.starts_with(b"{") && follows_parenthesis) {
             self.find(&slips::NO_SUBSHELL, first.position(), "");
         }
     }

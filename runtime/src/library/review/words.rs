@@ -5,6 +5,7 @@ use bstr::ByteSlice;
 use super::Review;
 use super::functions::Ending;
 use super::outline::{Construct, library_primitive};
+use super::places::Culprit;
 use super::questions::Question;
 use super::walk::{Site, Use};
 use crate::code::{Effects, Inline, Primitive, Purpose, Role, Special};
@@ -65,14 +66,12 @@ impl Review<'_> {
             }
             if site.usage == Use::Discarded {
                 self.note_call_of(atom);
-                let spelling = format!("${name}");
-                let position = site.near.map(|near| self.vm.sources.find_near(near, spelling.as_bytes()));
-                self.find(&slips::NOTHING_RUNS, position, spelling);
+                self.blame(&slips::NOTHING_RUNS, site.near, Culprit::Lone(Some(name)), format_args!("${name}"));
             }
-        } else if let Some(text) = atom.as_string() {
+        } else if let Some(text) = atom.as_string().filter(|_| site.usage == Use::Discarded) {
             // With a blank in it, it is more likely a comment.
             if text.starts_with(b"/") || text.starts_with(b"./") || !(text.is_empty() || text.contains(&b' ')) {
-                self.check_discarded_word(site, &atom.brief());
+                self.blame(&slips::NOTHING_RUNS, site.near, Culprit::Lone(None), atom.brief());
             }
         }
     }
@@ -122,9 +121,12 @@ impl Review<'_> {
         let is = |wanted: &Primitive| std::ptr::eq(primitive, wanted);
         match args {
             [option, _, ..] if is(&io::ECHO) && ["-e", "-E", "-ne", "-en"].iter().any(|it| option.is_named(it)) => {
-                self.find(&slips::ECHO_OPTION, site.near, option.brief());
+                let option = option.brief();
+                self.blame(&slips::ECHO_OPTION, site.near, Culprit::Word(option.as_bytes()), &option);
             }
-            [code] if is(&control::EXIT) && self.is_test(code) => self.find(&slips::EXITS_WITH_TEST, site.near, ""),
+            [code] if is(&control::EXIT) && self.is_test(code) => {
+                self.find(&slips::EXITS_WITH_TEST, code.position().or(site.near), "")
+            }
             [form] if is(&control::EVAL) && self.is_text(form) => self.find(&slips::EVAL_OF_TEXT, site.near, ""),
             _ if is(&builtins::EXPORT) => self.export(args, site),
             _ if is(&processes::WAIT) => args.iter().filter_map(Value::as_symbol).for_each(|name| self.may_set(name)),
@@ -149,10 +151,10 @@ impl Review<'_> {
                 if is(&patterns::SPLIT)
                     && let Some(sign @ (b"." | b"|")) = sign.as_bytes() =>
             {
-                self.find(&slips::SPLITS_AT_SIGN, site.near, sign.as_bstr());
+                self.blame(&slips::SPLITS_AT_SIGN, site.near, Culprit::Word(sign), sign.as_bstr());
             }
             [_, word] if matches!(primitive.inline, Inline::Compare { .. }) && has_wildcard(word) => {
-                self.find(&slips::COMPARES_GLOB, site.near, primitive.name);
+                self.find(&slips::COMPARES_GLOB, word.position().or(site.near), primitive.name);
             }
             _ => {}
         }
@@ -168,8 +170,7 @@ impl Review<'_> {
         else {
             return;
         };
-        let place = site.near.and_then(|near| self.vm.sources.locate(near));
-        if place.is_some_and(|it| it.line_text[it.offset..].starts_with(&format!("{name}("))) {
+        if self.places.around(site.near).1.strip_prefix(name.name()).is_some_and(|rest| rest.starts_with(b"(")) {
             self.find(&slips::CALL_SYNTAX, site.near, name);
         }
     }

@@ -1,13 +1,16 @@
 //! Running a thunk in a forked child, and sparing a fork when all that a thunk does last is to run a program.
 
+use std::io::{self, Read, Write};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use nix::unistd::{ForkResult, Pid};
-use shino_sys::process;
+use shino_sys::process::{self, ChildState};
 use shino_sys::terminal::Group;
 
 use super::pipeline::ends_in_program;
 use crate::code::Op;
 use crate::code::tree::{Expr, Node, Pattern};
-use crate::error::{Result, expected};
+use crate::error::{Outcome, Result, expected};
 use crate::value::{Symbol, Value};
 use crate::vm::Vm;
 
@@ -38,6 +41,24 @@ pub(super) fn fork(vm: &Vm, group: Option<Group>, child: impl FnOnce() -> Result
     shell.final_call.set(None);
     shell.is_job.set(false);
     process::exit_now(vm.conclude(child()))
+}
+
+impl Vm {
+    /// The bytes that `work` makes in a forked copy of the shell. What it interns or defines ends with that process, and
+    /// so does a crash. The caller must have no other threads.
+    pub fn in_child(&self, work: impl FnOnce() -> Vec<u8>) -> io::Result<Vec<u8>> {
+        let (mut reader, mut writer) = io::pipe()?;
+        let child = fork(self, None, move || {
+            let is_sent = catch_unwind(AssertUnwindSafe(work)).is_ok_and(|bytes| writer.write_all(&bytes).is_ok());
+            Ok(Outcome::of_exit_code((!is_sent).into()))
+        });
+        let (child, mut bytes) = (child.map_err(|_| io::Error::other("no process could be started"))?, Vec::new());
+        reader.read_to_end(&mut bytes)?;
+        match process::await_change(child, false)? {
+            ChildState::Exited(0) => Ok(bytes),
+            ending => Err(io::Error::other(format!("its process has failed ({ending})"))),
+        }
+    }
 }
 
 /// Calls a thunk in the interpreter, where it can be seen which of its calls is the last.
