@@ -7,6 +7,7 @@
 mod bench;
 mod chart;
 mod data;
+mod editor;
 mod measure;
 mod prompt;
 mod suites;
@@ -48,7 +49,7 @@ const COMPUTE: [(&str, &str, &str); 21] = [
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 18] = [
+const SECTIONS: [Section; 19] = [
     ("ordinary", |bench| ORDINARY.beside_luajit(bench)),
     ("assorted", |bench| ASSORTED.beside_luajit(bench)),
     ("cliffs", |bench| CLIFFS.beside_luajit(bench)),
@@ -67,6 +68,7 @@ const SECTIONS: [Section; 18] = [
     ("sugar", sugar),
     ("dialects", dialects),
     ("lunar", lunar),
+    ("editor", editor::diagnostics),
 ];
 
 fn compute_programs(bench: &Bench) -> Vec<(&'static str, &'static str, &'static str)> {
