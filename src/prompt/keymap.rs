@@ -140,11 +140,11 @@ impl Keymap {
         ReedlineEvent::Multiple(vec![ReedlineEvent::Esc, host_command()])
     }
 
-    /// Each press after the first replaces the word by that of an earlier command.
+    /// Each press after the first replaces the word by that of an earlier command. A block of lines is passed over.
     fn insert_last_word(&mut self, age: usize) -> ReedlineEvent {
         let history = Vm::current().history().borrow();
         let words = history.recent().map(|command| last_word(&command).to_owned());
-        let Some(word) = words.filter(|word| !word.is_empty()).nth(age) else {
+        let Some(word) = words.filter(|word| !word.is_empty() && !word.contains('\n')).nth(age) else {
             self.context = age.checked_sub(1).map_or(Context::None, Context::LastWord);
             return ReedlineEvent::None;
         };

@@ -48,9 +48,14 @@ impl Typeahead {
     /// Must be called before each batch.
     pub fn begin_batch(&mut self) {
         self.is_cut = false;
-        if self.has_backlog() && !is_event_waiting() && raise(Signal::SIGWINCH).is_ok() {
-            // crossterm misses one of a signal and input that it finds together, so it is made to look at once.
-            is_event_waiting();
+        if !self.has_backlog() || is_event_waiting() {
+            return;
+        }
+        // crossterm misses one of a signal and input that it finds together, so it is made to look at once.
+        if raise(Signal::SIGWINCH).is_err() || !is_event_waiting() {
+            // A trap has taken the signal over. If these keys were kept, every later one would lag behind them.
+            self.held = None;
+            self.backlog.clear();
         }
     }
 

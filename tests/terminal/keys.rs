@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::support::Sandbox;
-use crate::{CTRL_C, CTRL_Z, start, start_with_init, write};
+use crate::{CTRL_C, CTRL_Z, RIGHT, start, start_with_init, write};
 
 const CTRL_G: &str = "\x07";
 const LEFT: &str = "\x1b[D";
@@ -39,6 +39,15 @@ fn a_burst_of_bound_keys_is_served_in_order() {
     let mut terminal = start_with_init(&sandbox, "n=0; bind ctrl-g (fn (line) { n+=1; line.before+=$n })");
     terminal.press(&format!("dropped{CTRL_C}echo {}\r", format!("-{CTRL_G}").repeat(9)));
     terminal.await_text("\n-1-2-3-4-5-6-7-8-9\n");
+}
+
+#[test]
+fn a_trap_on_resizing_does_not_make_keys_lag() {
+    let sandbox = Sandbox::new();
+    let mut terminal = start_with_init(&sandbox, "bind ctrl-g (fn (line) { line.before+=G })");
+    terminal.run("trap WINCH { }");
+    terminal.edit(&format!("echo {CTRL_G}{LEFT}{RIGHT}{LEFT}{RIGHT}"), "~> echo G");
+    assert_eq!(terminal.run(""), "G");
 }
 
 #[test]
@@ -111,6 +120,8 @@ fn alt_dot_walks_the_last_words() {
     let sandbox = Sandbox::new();
     let mut terminal = start(&sandbox);
     terminal.run("echo 'old wörd'");
+    terminal.run("if true {\x1b\r}");
+    terminal.await_line("~> ");
     terminal.run("echo a new");
     terminal.edit("printf %s- \x1b.", "~> printf %s- new");
     terminal.edit("\x1b.", "~> printf %s- 'old wörd'");
