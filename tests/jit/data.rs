@@ -119,6 +119,9 @@ fn adding_to_a_vector_is_a_push() {
 fn the_last_item_and_one_character_are_loads() {
     ssa("(def f (v) (+ (:item $v -1) 1))", "(f (vector 1 2))").has("guard-index").lacks("call");
     ssa("(def f (s i) (:part $s $i 1))", "(f 'abc' 1)").has("load byte").lacks("call");
+    ssa("(def f (s i) (:part $s $i 1))", "(f 'abc' -1)").has("select").has("load byte").lacks("call");
+    ssa("(def f (v i) (:item $v $i))", "(f (vector 1 2) (- (% $warm 3) 1))").has("select").lacks("call");
+    ssa("(def f (v x) (:set-item (:item $v -1) $x) 0)", "(f (vector 1 2) 3)").lacks("call");
     ssa("(def f (s i) (:part $s $i 2))", "(f 'abc' 1)").has("call");
 }
 

@@ -49,8 +49,13 @@ impl Builder<'_> {
             }
             (Intrinsic::Nth, &[(vector, Types::VECTOR), (index, Types::INT)]) => Some(self.nth_item(vector, index)?),
             (Intrinsic::Nth, &[(list, Types::CELL), (index, _)]) => self.early_item(list, index)?,
-            (Intrinsic::Item, &[(vector, Types::VECTOR), _, (index, _)]) if self.function.as_int(index).is_some() => {
+            (Intrinsic::Item, &[(vector, Types::VECTOR), _, (index, _)]) if self.access(0).keys() == Types::INT => {
                 Some(self.nth_item(vector, index)?)
+            }
+            (Intrinsic::FromStart, &[(vector, Types::VECTOR), (index, Types::INT)]) => {
+                let (vector, index) = (self.guard(vector, Types::VECTOR)?, self.guard(index, Types::INT)?);
+                let length = self.emit(Op::Load(Place::Length), &[vector]);
+                Some(self.place_from_end(index, length))
             }
             (Intrinsic::Part, &[text @ (_, Types::STRING), (index, Types::INT), (count, _)])
                 if self.function.as_int(count) == Some(1) =>
@@ -194,12 +199,12 @@ impl Builder<'_> {
         self.choose_by_type(text, Types::STRING, |_, string| Ok(string), name)
     }
 
-    /// `nth` of a text. A character that is not ASCII, or an index from the end, leads to a call next time.
+    /// `nth` of a text. A character that is not ASCII leads to a call next time.
     fn character_at(&mut self, text: Argument, index: Value) -> Flow<Value> {
         let (string, index) = (self.string_of(text)?, self.guard(index, Types::INT)?);
         let length = self.emit(Op::AsciiLength, &[string]);
         let length = self.guarded(Op::GuardRange(0, layout::INT_MAX), &[length], ExitReason::Range);
-        let index = self.guarded(Op::GuardIndex, &[index, length], ExitReason::Range);
+        let index = self.place_among(index, length);
         let bytes = self.emit(Op::TextBytes, &[string]);
         let byte = self.emit(Op::Load(Place::Byte), &[string, bytes, index]);
         Ok(self.emit(Op::Character, &[byte]))

@@ -3,7 +3,7 @@
 use shino_runtime::jit::{Access, ExitReason, Types};
 
 use super::{Builder, Flow};
-use crate::ir::{IntOp, Layout, Op, Place, Value};
+use crate::ir::{Condition, IntOp, Layout, Op, Place, Value};
 
 impl Builder<'_> {
     /// Builds `case` for each layout that has been met. It gets the address of the items.
@@ -44,15 +44,29 @@ impl Builder<'_> {
         self.item_in_range(vector, index, access)
     }
 
-    /// `nth` of a vector. A computed index from the end leads to a call next time.
+    /// `nth` of a vector.
     pub fn nth_item(&mut self, vector: Value, index: Value) -> Flow<Value> {
-        let (vector, mut index) = (self.guard(vector, Types::VECTOR)?, self.guard(index, Types::INT)?);
+        let (vector, index) = (self.guard(vector, Types::VECTOR)?, self.guard(index, Types::INT)?);
         let length = self.emit(Op::Load(Place::Length), &[vector]);
-        if self.function.as_int(index).is_some_and(i64::is_negative) {
-            index = self.emit(Op::Int(IntOp::WrappingAdd), &[length, index]);
-        }
-        let index = self.guarded(Op::GuardIndex, &[index, length], ExitReason::Range);
+        let index = self.place_among(index, length);
         self.item_in_range(vector, index, &self.access(0))
+    }
+
+    /// The place that an index stands for, if that is in range. It counts from the end only if it has done so before.
+    pub fn place_among(&mut self, index: Value, length: Value) -> Value {
+        if self.access(0).has_met_negative_index() {
+            return self.place_from_end(index, length);
+        }
+        self.guarded(Op::GuardIndex, &[index, length], ExitReason::Range)
+    }
+
+    /// The same, for an index that may well be negative.
+    pub fn place_from_end(&mut self, index: Value, length: Value) -> Value {
+        let zero = self.function.int(0);
+        let is_negative = self.emit(Op::Compare(Condition::Less), &[index, zero]);
+        let from_end = self.emit(Op::Int(IntOp::WrappingAdd), &[length, index]);
+        let place = self.emit(Op::Select, &[is_negative, from_end, index]);
+        self.guarded(Op::GuardIndex, &[place, length], ExitReason::Range)
     }
 
     pub fn item_in_range(&mut self, vector: Value, index: Value, access: &Access) -> Flow<Value> {

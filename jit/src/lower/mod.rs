@@ -58,6 +58,8 @@ struct Lowerer<'a> {
     /// That of the current block, and the greatest at which each value is used.
     loop_depth: u8,
     deepest_uses: SecondaryMap<Value, u8>,
+    /// The side of the current branch that stays in a loop which the other leaves.
+    loop_body: Option<clif::Block>,
     values: SecondaryMap<Value, Option<clif::Value>>,
     /// The second result of each call.
     statuses: HashMap<Value, clif::Value>,
@@ -93,6 +95,7 @@ pub fn lower(
         loop_depths: SecondaryMap::new(),
         loop_depth: 0,
         deepest_uses: SecondaryMap::new(),
+        loop_body: None,
         values: SecondaryMap::new(),
         statuses: HashMap::default(),
         arguments: Vec::new(),
@@ -179,6 +182,7 @@ impl Lowerer<'_> {
         if self.ir[test].op == Op::SameText && self.ir[test].args.iter().all(is_computed) {
             self.builder.set_cold_block(self.target(if_true));
         }
+        self.loop_body = (self.loop_depths[if_true] > self.loop_depths[if_false]).then(|| self.target(if_true));
         self.compound_test(test, self.target(if_true), self.target(if_false));
     }
 

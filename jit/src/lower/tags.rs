@@ -63,7 +63,11 @@ impl Lowerer<'_> {
                 self.masked(kind, group.bits().into())
             }
         };
-        self.branch(holds, if_so, if_not);
+        if self.loop_body == Some(if_so) {
+            self.branch_falling_into_true(holds, if_so, if_not);
+        } else {
+            self.branch(holds, if_so, if_not);
+        }
     }
 
     pub fn is_closure_of(&mut self, cell: Value, id: LambdaId) -> clif::Value {

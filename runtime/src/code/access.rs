@@ -27,6 +27,7 @@ pub struct Access {
     has_met_other_dictionary: bool,
     has_met_plain_vector: bool,
     has_met_float_vector: bool,
+    has_met_negative_index: bool,
     has_missed: bool,
 }
 
@@ -91,6 +92,10 @@ impl Access {
         self.has_met_float_vector
     }
 
+    pub fn has_met_negative_index(&self) -> bool {
+        self.has_met_negative_index
+    }
+
     /// Whether a key has been absent.
     pub fn has_missed(&self) -> bool {
         self.has_missed
@@ -128,6 +133,10 @@ impl Access {
         } else {
             self.has_met_other = true;
         }
+    }
+
+    pub(crate) fn meet_index(&mut self, index: &Value) {
+        self.has_met_negative_index |= index.as_int().is_some_and(i64::is_negative);
     }
 
     /// Anything but a list that ends in `()` counts as long.

@@ -40,6 +40,8 @@ pub enum Intrinsic {
     Item,
     /// As `Get` with its second argument or as `Item`, but it fails for an index past the end.
     FindItem,
+    /// Gives the place in a vector that an index from its end stands for.
+    FromStart,
     /// Copies a vector.
     Items,
     /// Gives a string as it is, and for a symbol the string of its name.

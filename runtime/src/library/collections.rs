@@ -65,20 +65,31 @@ fn chunks(vm: &Vm, source: &Value, size: usize) -> Result<Value> {
     Ok(like(&sequence, items_of(&sequence)?.chunks(size).map(|chunk| like(&sequence, chunk.iter().cloned()))))
 }
 
-/// A stable merge sort. The standard library's may panic if a script's comparison contradicts itself.
-fn merge_sorted(mut items: Vec<Value>, is_less: &impl Fn(&Value, &Value) -> Result<bool>) -> Result<Vec<Value>> {
+/// A stable merge sort, with `spare` for half of the items. The standard library's may panic if a script's comparison contradicts itself.
+fn merge_sort(
+    items: &mut [Value],
+    spare: &mut [Value],
+    is_less: &impl Fn(&Value, &Value) -> Result<bool>,
+) -> Result<()> {
     if items.len() < 2 {
-        return Ok(items);
+        return Ok(());
     }
-    let mut merged = Vec::with_capacity(items.len());
-    let later = items.split_off(items.len() / 2);
-    let mut earlier = merge_sorted(items, is_less)?.into_iter().peekable();
-    let mut later = merge_sorted(later, is_less)?.into_iter().peekable();
-    while let (Some(first), Some(second)) = (earlier.peek(), later.peek()) {
-        merged.extend(if is_less(second, first)? { later.next() } else { earlier.next() });
+    let half = items.len() / 2;
+    merge_sort(&mut items[..half], spare, is_less)?;
+    merge_sort(&mut items[half..], spare, is_less)?;
+    items[..half].swap_with_slice(&mut spare[..half]);
+    let (mut earlier, mut later) = (0, half);
+    while earlier < half {
+        let place = earlier + later - half;
+        if later < items.len() && is_less(&items[later], &spare[earlier])? {
+            items.swap(place, later);
+            later += 1;
+        } else {
+            std::mem::swap(&mut items[place], &mut spare[earlier]);
+            earlier += 1;
+        }
     }
-    merged.extend(earlier.chain(later));
-    Ok(merged)
+    Ok(())
 }
 
 fn sorted_with(vm: &Vm, less: &Value, sequence: &Value) -> Result<Value> {
@@ -98,7 +109,10 @@ fn sorted_with(vm: &Vm, less: &Value, sequence: &Value) -> Result<Value> {
         can_fail.set(can_fail.get() || !answer.succeeded());
         Ok(answer.succeeded())
     };
-    Ok(like(sequence, merge_sorted(items_of(sequence)?, &is_less)?))
+    let mut items = items_of(sequence)?;
+    let mut spare = vec![Value::NIL; items.len() / 2];
+    merge_sort(&mut items, &mut spare, &is_less)?;
+    Ok(like(sequence, items))
 }
 
 fn grouped(keys: &Value, sequence: &Value) -> Result<Value> {

@@ -144,7 +144,7 @@ primitives!(
     static FIND_ITEM: Primitive = |_, args| find_item(args);
 
     /// The index at which `v[i]=x` stores. The store itself reports one that is out of range.
-    #[primitive("%from-start", "CONTAINER INDEX", effects(Pure), inline(Inline::Succeeds))]
+    #[primitive("%from-start", "CONTAINER INDEX", effects(Pure), intrinsic(Intrinsic::FromStart))]
     static FROM_START: Primitive = |_, args| {
         if args[0].as_vector().is_none() {
             return Err(expected("a vector or a dictionary", &args[0]));

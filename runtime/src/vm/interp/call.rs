@@ -57,7 +57,11 @@ impl Vm {
 
     pub fn call(&self, callee: &Value, args: impl IntoIterator<Item = Value>) -> Result {
         self.check_stack()?;
-        let started = self.begin_call(callee.clone(), args.into_iter().collect(), true)?;
+        let mut args = args.into_iter().collect();
+        if let Some(result) = self.call_if_compiled(callee, &mut args) {
+            return result;
+        }
+        let started = self.begin_call(callee.clone(), args, true)?;
         // SAFETY: any frame that is to run has just been pushed as an entry.
         unsafe { self.await_result(started) }
     }

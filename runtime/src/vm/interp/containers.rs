@@ -86,6 +86,7 @@ pub(super) fn note_intrinsic(site: &Site, intrinsic: Intrinsic, args: &[Value], 
         (Intrinsic::Has | Intrinsic::Get | Intrinsic::Nth, [container, key, default @ ..]) => {
             let mut access = site.access_mut(0);
             access.meet(container, key);
+            access.meet_index(key);
             access.find(outcome.succeeded().then_some(&outcome.value));
             if default.first().is_some_and(|default| default.is(&outcome.value)) {
                 access.find(None);
@@ -98,7 +99,12 @@ pub(super) fn note_intrinsic(site: &Site, intrinsic: Intrinsic, args: &[Value], 
             let key = if container.as_dict().is_some() { key } else { index };
             note_intrinsic(site, Intrinsic::Nth, &[container.clone(), key.clone()], outcome);
         }
-        (Intrinsic::Part | Intrinsic::Extend | Intrinsic::Round, _) => site.access_mut(0).find(Some(&outcome.value)),
+        (Intrinsic::Part, [_, offset, ..]) => {
+            let mut access = site.access_mut(0);
+            access.meet_index(offset);
+            access.find(Some(&outcome.value));
+        }
+        (Intrinsic::Extend | Intrinsic::Round, _) => site.access_mut(0).find(Some(&outcome.value)),
         (Intrinsic::Argument, []) => site.access_mut(0).meet_list(&outcome.value),
         (Intrinsic::Dict, _) => site.access_mut(0).meet_container(&outcome.value),
         _ => {}

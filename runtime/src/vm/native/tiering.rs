@@ -161,6 +161,16 @@ impl Vm {
         outcome.ok_or_else(|| self.take_unwinding())
     }
 
+    /// Calls a closure whose native code takes just these arguments, as `sort-with` does again and again.
+    #[inline]
+    pub(crate) fn call_if_compiled(&self, closure: &Value, args: &mut Arguments) -> Option<Result> {
+        if !self.stack.has_room(0) {
+            return None;
+        }
+        let outcome = self.tiering.run(|| self.call_directly(self.depth.get(), closure, args))?.outcome();
+        Some(outcome.ok_or_else(|| self.take_unwinding()))
+    }
+
     /// The safepoint of a loop. The top frame is at its header; a hot loop goes on natively from here.
     pub(crate) fn at_loop_header(&self, index: u32, status: Status) -> Result<Next> {
         self.run_signal_handlers()?;
