@@ -29,6 +29,12 @@ fn the_script_does_the_same_afterwards() {
         ),
         ("def ‸ok? { true }; ok\\? && echo a", "fine", "def fine { true }; fine && echo a"),
         ("def load { }; load; ‸n=1; echo $n", "m", "def load { }; load; m=1; echo $m"),
+        (
+            "def ‸log (a) { echo $a }; command -v log > /dev/null; log 1",
+            "say",
+            "def say (a) { echo $a }; command -v say > /dev/null; say 1",
+        ),
+        ("‸n=1; def f { false && local n=2; echo $n }; f", "m", "m=1; def f { false && local m=2; echo $m }; f"),
         // A callee sees its caller's variables.
         (
             "def g { echo $m }; def f { local ‸m=1; h }; def h { g }; def k (m) { echo $m }; f; k 2",
@@ -69,6 +75,8 @@ fn what_might_go_wrong_is_refused() {
         ("for ‸i in 1 { echo ${v[i]} }", "b", "the variable or a key"),
         ("def ‸f { }; def run (g) { ($g) }; run f", "b", "write (func f) or 'f'"),
         ("def ‸f { }; alias g='f -x'", "b", "quoted"),
+        ("def f { range 2 }; f; def ‸range { }; f", "b", "may be of the library's"),
+        ("def ‸ls { }; unset -f ls; ls", "b", "or of the program"),
         ("def ‸prompt { }", "b", "the shell calls it"),
         ("(mac m () ^(echo $x))\n(def f (‸x) (m))", "b", "quoted"),
         ("mac m (n) { list set $n 1 }; ‸x=0; m x", "b", "a macro gets this word"),

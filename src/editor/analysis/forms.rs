@@ -12,10 +12,13 @@ use super::walk::Walk;
 
 impl Walk<'_> {
     /// Walks a statement that has another shape in shell syntax than its call has. Tells whether it was one.
-    pub fn statement(&mut self, keyword: &str, operands: &[&Node]) -> bool {
+    pub fn statement(&mut self, node: &Node, keyword: &str, operands: &[&Node]) -> bool {
         match keyword {
             "local" => {
-                let role = if self.is_in_block { Role::Binds } else { Role::Assigns };
+                // One that may be skipped keeps the value that it hides, so the two are one variable.
+                let before = self.text[..node.span.start].trim_ascii_end();
+                let may_be_skipped = ["&&", "||", "else if"].iter().any(|end| before.ends_with(end.as_bytes()));
+                let role = if self.is_in_block && !may_be_skipped { Role::Binds } else { Role::Assigns };
                 for operand in operands {
                     match operand.kind {
                         Kind::Assignment => self.assignment(operand, role, None),
@@ -61,14 +64,19 @@ impl Walk<'_> {
                 self.names(&operands[at + 1..operands.len().min(at + 2)], Role::Assigns, None);
                 self.nodes(operands.get(at + 2..).unwrap_or_default(), Operand::Text);
             }
-            ("unset", [option, names @ ..]) if self.text_of(option) == b"-f" => self.nodes(names, Operand::Function),
+            ("unset", [option, names @ ..]) if self.text_of(option) == b"-f" => {
+                names.iter().for_each(|name| self.function_by_name(name));
+            }
+            ("command", [option, names @ ..]) if matches!(self.text_of(option), b"-v" | b"-V") => {
+                self.nodes(names, Operand::Function);
+            }
             ("outer" | "unset" | "var", _) => self.names(operands, Role::Reads, None),
             ("env", _) if self.syntax == Syntax::Core => self.names(operands, Role::Reads, None),
             ("env", _) => self.nodes(operands, Operand::Text),
             ("env-var", _) => self.names(operands, Role::Reads, Some(Caveat::Exported)),
             ("export", _) => self.export(operands),
             ("options", _) => operands.iter().for_each(|operand| self.options(operand)),
-            ("func", [name]) if let Some(span) = literal(name, self.text) => _ = self.note(span, Role::Passes, None),
+            ("func", [name]) => self.function_by_name(name),
             ("help" | "type" | "unalias", _) => self.nodes(operands, Operand::Function),
             ("infix", [name, ..]) => self.node(name, Operand::Function),
             ("alias", [name, command @ ..]) => self.alias(node, name, command),
@@ -163,6 +171,13 @@ impl Walk<'_> {
             self.computed_function(node, span, |this| this.index.indirect_calls.push(this.site));
         } else {
             self.node(place, Operand::Text);
+        }
+    }
+
+    fn function_by_name(&mut self, word: &Node) {
+        match literal(word, self.text) {
+            Some(span) => _ = self.note(span, Role::Passes, None),
+            None => self.node(word, Operand::Text),
         }
     }
 

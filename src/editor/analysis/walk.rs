@@ -245,7 +245,7 @@ impl<'a> Walk<'a> {
         match (own, self.library.get(&name)) {
             (Some(true), _) => operands.iter().for_each(|operand| self.macro_operand(operand)),
             (Some(false), _) => self.nodes(operands, Operand::Value),
-            (None, _) if head.kind == Kind::Keyword && self.statement(&name, operands) => {}
+            (None, _) if head.kind == Kind::Keyword && self.statement(node, &name, operands) => {}
             (None, Some(entry)) if self.form(node, entry.names[0], operands) => {}
             (None, Some(entry)) => {
                 operands.iter().enumerate().for_each(|(at, operand)| self.node(operand, Operand::of(entry, at)));

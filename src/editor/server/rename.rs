@@ -103,6 +103,7 @@ impl<'a> Target<'a> {
         let why = match self.space {
             Space::Function if !occurrences().any(|it| it.writes()) => "it is not defined in these files",
             Space::Function if self.name == "prompt" => "the shell calls it by this name",
+            Space::Function if self.may_mean_another() => "some calls may be of the library's, or of the program",
             Space::Function => return None,
             _ if belongs_to_shell(self.name) => "it belongs to the shell, or to the environment",
             _ if !occurrences().any(|it| it.writes()) => "nothing here sets it, so it must come from elsewhere",
@@ -112,6 +113,28 @@ impl<'a> Target<'a> {
             _ => return None,
         };
         Some(why.into())
+    }
+
+    /// Whether the function hides another, and is not surely defined for as long as the script's own code runs.
+    fn may_mean_another(&self) -> bool {
+        let project = self.project;
+        if project.library.get(self.name).is_none() && shino_sys::program::find(self.name.as_bytes()).is_none() {
+            return false;
+        }
+        let files = project.neighbours(&self.mentions);
+        let own = project.mentions(&files).map(|it| &project[it]).filter(|it| it.role == Role::Defines);
+        let own: BTreeSet<_> = own.map(|it| it.name.as_str()).collect();
+        self.mentions.iter().any(|&mention| {
+            let (it, index) = (&project[mention], &project.files[mention.file].index);
+            let definition = index.occurrences.iter().find(|it| it.role == Role::Defines && it.name == self.name);
+            let defined_at = definition.map(|it| &it.span).or(index.loads.last().map(|load| &load.span));
+            let earlier =
+                index.occurrences.iter().take_while(|it| defined_at.is_some_and(|at| it.span.start < at.start));
+            let mut calls = earlier.filter(|it| it.role == Role::Calls && it.site.function.is_none());
+            it.role == Role::Passes
+                || (it.role == Role::Defines && it.site.function.is_some())
+                || calls.any(|call| own.contains(call.name.as_str()))
+        })
     }
 
     /// Code that might have the name, and could not be read. A variable that is only bound is safe from other files.
