@@ -1,12 +1,13 @@
 //! How long an editor waits for the diagnostics of a long script, beside `shino -n` on the same text.
 
 use std::io::{BufReader, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::time::Instant;
 
 use lsp_server::{Message, Notification, Request};
 use serde_json::{Value, json};
+use shino_runtime::reader::Syntax;
 
 use crate::bench::Bench;
 use crate::measure::{SHINO, programs};
@@ -50,17 +51,21 @@ impl Drop for Server {
     }
 }
 
-/// The assorted programs, one after another and again.
-fn long_script() -> String {
+/// Some of the assorted programs, one after another and again. `is_wanted` gets a text, and whether it has slips.
+fn long_script(is_wanted: impl Fn(&str, bool) -> bool) -> String {
     let paths = programs().with_file_name("assorted").read_dir().expect("the programs are there").flatten();
     let mut paths: Vec<_> = paths.map(|it| it.path()).filter(|it| it.extension() == Some("sn".as_ref())).collect();
     paths.sort();
-    let mut script = String::new();
-    for path in paths.iter().cycle() {
+    let wanted = |path: &PathBuf| {
+        let has_slips = !Command::new(SHINO).arg("-n").arg(path).output().expect("shino starts").stderr.is_empty();
+        Some(std::fs::read_to_string(path).expect("a program is text")).filter(|text| is_wanted(text, has_slips))
+    };
+    let (texts, mut script): (Vec<_>, _) = (paths.iter().filter_map(wanted).collect(), String::new());
+    for text in texts.iter().cycle() {
         if script.lines().count() >= LINES {
             break;
         }
-        script += &std::fs::read_to_string(path).expect("a program is text");
+        script += text;
     }
     script
 }
@@ -99,10 +104,16 @@ fn measure(path: &Path, text: &str, rounds: usize) -> ([f64; 3], usize) {
 pub fn diagnostics(bench: &Bench) {
     let columns = ["Text", "Findings", "shino -n, ms", "Start and open / -n", "A keystroke / -n"];
     heading("Diagnostics for 5,000 lines", &columns);
-    let script = long_script();
-    for (name, last_line) in [("As it is", ""), ("With a slip", "echo -e $unset"), ("With a syntax error", "echo (")] {
+    let is_core = |text: &str| Syntax::of_script(text.as_bytes()) == Some(Syntax::Core);
+    let clean = long_script(|text, has_slips| !is_core(text) && !has_slips);
+    for (name, text) in [
+        ("Shell syntax", clean.clone()),
+        ("Core syntax", long_script(|text, _| is_core(text))),
+        ("With slips", long_script(|text, _| !is_core(text))),
+        ("With a syntax error", clean + "echo (\n"),
+    ] {
         let path = bench.scratch.path().join("long.sn");
-        let ([checking, others @ ..], findings) = measure(&path, &format!("{script}{last_line}\n"), bench.rounds(20));
+        let ([checking, others @ ..], findings) = measure(&path, &text, bench.rounds(20));
         let ratios = others.map(|seconds| figure(Some(seconds / checking), 2));
         row(name, &[&[findings.to_string(), figure(Some(checking * 1000.0), 1)][..], &ratios].concat());
     }

@@ -35,6 +35,11 @@ impl Vm {
         Some(tree)
     }
 
+    /// Spares `tree_of` the reading of a source whose tree is at hand.
+    pub fn keep_tree(&self, source: &Source, tree: Node) {
+        self.trees.latest.replace(source.start().map(|start| (start, tree.into())));
+    }
+
     /// The word that starts at an offset in a source. It is empty if that cannot be told.
     pub fn word_at(&self, source: &Source, offset: usize) -> Range<usize> {
         self.tree_of(source).map_or(offset..offset, |tree| tree.word_at(offset))

@@ -20,7 +20,11 @@ fn check(context: &Context<'_>, buffer: &Buffer) -> (Rc<Source>, Vec<Finding>) {
     let source = vm.sources.add(&name, source::decode(buffer.text.clone()), 1);
     let (forms, errors) = match (buffer.language.read(vm, &source), buffer.language) {
         (Ok(forms), _) => (forms, Vec::new()),
-        (Err(errors), Language::Shino(syntax)) => (vm.read_losslessly(&source, syntax).forms, errors),
+        (Err(errors), Language::Shino(syntax)) => {
+            let reading = vm.read_losslessly(&source, syntax);
+            vm.keep_tree(&source, reading.tree);
+            (reading.forms, errors)
+        }
         (Err(errors), _) => return (source, errors.into_iter().map(Finding::Syntax).collect()),
     };
     let unsaved = context.workspace.buffers.values().filter_map(|it| Some((it.real_path()?, it.text.as_slice())));

@@ -41,6 +41,10 @@ pub(in crate::library) fn lint(vm: &Vm, forms: &[Form], syntax: Syntax, draft: &
     if syntax == Syntax::Core && !is_strict {
         warnings.retain(|warning| warning.slip.as_ref().is_some_and(|(slip, _)| std::ptr::eq(*slip, &SET_NOWHERE)));
     }
+    if draft.has_gaps {
+        // Expanding macros is most of the cost, and would be paid at nearly every keystroke.
+        return warnings;
+    }
     let mut linter = Linter { vm, defined: review.defined, warnings };
     for Form { tree, position } in forms {
         match vm.analyse(LambdaKind::TopLevel, tree, *position, Value::NIL) {
