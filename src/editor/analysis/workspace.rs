@@ -1,6 +1,6 @@
 //! The texts that an editor has open, and the scripts in its folders.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -62,15 +62,18 @@ impl Workspace {
         let roots: Vec<_> = self.folders.iter().filter_map(|folder| uri::path_of(folder)).collect();
         let mut folders: VecDeque<_> = near.and_then(Path::parent).map(Path::to_path_buf).into_iter().collect();
         folders.extend(roots.iter().cloned());
-        let (mut scripts, mut budget) = (Vec::new(), MOST_ENTRIES);
+        let (mut scripts, mut searched, mut budget) = (Vec::new(), HashSet::new(), MOST_ENTRIES);
         while let Some(folder) = folders.pop_front().filter(|_| budget > 0) {
+            if !searched.insert(folder.clone()) {
+                continue;
+            }
             let is_inside = roots.iter().any(|root| folder.starts_with(root));
             for entry in fs::read_dir(folder).into_iter().flatten().flatten().take(budget) {
                 budget -= 1;
                 let path = entry.path();
                 if !entry.file_type().is_ok_and(|it| it.is_dir()) {
                     scripts.extend(is_script(&path).then_some(path));
-                } else if is_inside && !is_skipped(&path) && !folders.iter().take(roots.len()).any(|it| *it == path) {
+                } else if is_inside && !is_skipped(&path) {
                     folders.push_back(path);
                 }
             }
