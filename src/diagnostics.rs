@@ -127,5 +127,6 @@ pub fn exception(vm: &Vm, exception: &Exception) {
     let chain = format!("call chain, innermost first:{chain}");
     let has_chain = exception.trace.len() > 1 || exception.trace.iter().any(|entry| entry.function.is_some());
     let place = exception.trace.first().and_then(|entry| Place::of(vm, entry.position));
-    render(Level::ERROR, &title, place.as_ref(), has_chain.then_some((Level::NOTE, chain.as_str())).as_slice());
+    let notes = [exception.advice.map(|advice| (Level::HELP, advice)), has_chain.then_some((Level::NOTE, &*chain))];
+    render(Level::ERROR, &title, place.as_ref(), &notes.into_iter().flatten().collect::<Vec<_>>());
 }

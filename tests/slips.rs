@@ -11,7 +11,9 @@ fn names(run: &Run, slip: &Slip) -> bool {
 
 /// Only running shows these.
 fn is_seen_by_check(slip: &Slip) -> bool {
-    !["tested-lookup", "return-flag", "lost-at", "append-digits"].contains(&slip.name)
+    let of_values =
+        ["append-digits", "count-text", "lost-fraction", "quoted-numbers", "variable-pattern", "unsplit-words"];
+    !of_values.contains(&slip.name) && !["tested-lookup", "return-flag", "lost-at"].contains(&slip.name)
 }
 
 #[test]

@@ -62,5 +62,6 @@ pub(crate) enum Internal {
     FieldWords,
     Required,
     Watch,
+    IsInteger,
     FailCommand,
 }

@@ -56,6 +56,7 @@ pub(crate) fn primitive(internal: Internal) -> &'static Primitive {
         Internal::FieldWords => &fields::FIELD_WORDS,
         Internal::Required => &fields::REQUIRED,
         Internal::Watch => &statements::WATCH,
+        Internal::IsInteger => &super::predicates::IS_INTEGER,
         Internal::FailCommand => &statements::FAIL_COMMAND,
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use bstr::ByteSlice;
+use shino_sys::TextPattern;
 
 use super::scratch::Scratch;
 use crate::code::{Inline, Internal};
@@ -98,6 +99,14 @@ primitives!(
             list.push(if regex.has_groups() { search.groups() } else { search.string(found) });
         }
         Ok(list.finish())
+    };
+
+    /// Tests whether all of TEXT fits the wildcards in PATTERN, as in a key of `case`. No file is looked at.
+    /// > (bool matches-glob src/main.c '*.[ch]') => true
+    #[primitive("matches-glob", "TEXT PATTERN", effects(Pure))]
+    static MATCHES_GLOB: Primitive = |_, args| {
+        let fits = TextPattern::new(&args[1].expect_text()?).matches(&args[0].expect_text()?);
+        Ok(Outcome::test(fits, args[0].clone()))
     };
 
     /// TEXT with NEW in place of each match of REGEX, or of the first COUNT. In NEW, `$1` or `${1}` is a group.

@@ -79,7 +79,9 @@ fn combine(pieces: &[Value], all_are_patterns: bool, is_strict: bool) -> Result<
     }
     match (words.finish(), last_pattern) {
         (words, _) if !words.is_nil() || !is_strict => Ok(words),
-        (_, Some(pattern)) => Err(ErrorKind::MissingValues.error(format_args!("no path matches {pattern}"))),
+        (_, Some(pattern)) => Err(ErrorKind::MissingValues
+            .error(format_args!("no path matches {pattern}"))
+            .advising("to pass a word with *, ? or [ in it as it stands, put it in quotes")),
         (nil, None) => Err(ErrorKind::MissingValues
             .error("a word has an empty list in it, so it stands for nothing")
             .blaming(&nil)),

@@ -22,6 +22,7 @@ pub mod shell;
 #[forbid(unsafe_code)]
 pub mod slips;
 mod trees;
+pub mod word_lists;
 
 use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};

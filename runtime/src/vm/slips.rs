@@ -6,9 +6,11 @@ use std::cell::RefCell;
 use std::fmt::Display;
 
 use foldhash::{HashMap, HashSet};
+use shino_sys::TextPattern;
 
 use super::Vm;
 use super::interp::operations::is_true;
+use super::word_lists::{are_options, looks_like_words};
 use crate::error::{ErrorKind, Result, Unwind};
 use crate::source::Position;
 use crate::value::{Symbol, Types, Value};
@@ -125,7 +127,7 @@ slips! {
         "fail" "def f (n) { if $n < 0 { fail }; echo $n }; f 1" "def f (n) { if $n < 0 { return (fail) }; echo $n }; f 1";
     EVAL_OF_TEXT "eval-text" Always
         "eval takes a tree, and gives a text back as it is; nothing runs"
-        "write shino -c TEXT, or source <(echo TEXT) to run it in this shell"
+        "write source <(echo TEXT) for shino's code; for sh's, as in eval \"$(tool init)\", write source-sh -c TEXT"
         "" "eval \"echo a\"" "source <(echo \"echo a\")";
     FISH_CONNECTIVE "fish-and" Always
         "this {} only gives one of its words back; nothing runs"
@@ -159,6 +161,18 @@ slips! {
         "${} is set by other shells, and is empty here"
         "$? is the last value, $@ the arguments and $0 the script; see also (random N), (clock), $(id -u) and $(hostname)"
         "RANDOM" "echo \"$RANDOM\"" "echo (random 32768)";
+    LAST_WORD "last-word" Always
+        "$_ is not the last word of the previous command, as it is in bash"
+        "keep the word in a variable; at the prompt, !$ and Alt-. give the last word of the previous line"
+        "" "mkdir -p a && echo \"$_\"" "d=a; mkdir -p $d && echo $d";
+    NOT_SPLIT "unsplit-words" Always
+        "{} seems to hold several words, and is passed as one, because a value is never split"
+        "write @(fields {}) for its words, or @(lines {}) for its lines; if one word is meant, put it in double quotes"
+        "$(...)" "basename -- $(echo -a -b)" "basename -a -- @(fields $(echo -a -b))";
+    TILDE_IN_WORD "inner-tilde" Always
+        "the ~ in {} is passed as it stands, where bash would put the home folder"
+        "write $HOME in its place, or quote the word"
+        "PREFIX=~/opt" "basename PREFIX=~/opt" "basename PREFIX=$HOME/opt";
     ADDS_AS_TEXT "append-text" Always
         "${} starts as () or as a text of digits, so += appends to it as text"
         "start it as (vector) to gather items, as a plain number such as 0.0 to add, or as '' for a text"
@@ -167,6 +181,22 @@ slips! {
         "both sides of this += are texts of digits, so it joins them, and does not add"
         "to add, convert the right side, as in sums[$k]+=(int $n), or write inc ${sums[$k]} $n; to join, assign \"...\""
         "" "t=(dict); t[k]+='3'; t[k]+='4'" "t=(dict); t[k]+=(int '3'); t[k]+=(int '4')";
+    COUNTS_TEXT "count-text" Always
+        "this += appends a number to a text of digits, and does not add it"
+        "what is read is text; write inc NAME AMOUNT, or convert it first, as in n=(int $n)"
+        "" "n=$(echo 9); n+=1" "n=$(echo 9); inc n";
+    LOSES_FRACTION "lost-fraction" Always
+        "this divides two integers, so the fraction that is wanted here is cut off"
+        "convert one of them first, as in (float $a) / $b"
+        "" "a=45; b=50; echo ($a / $b * 100)" "a=45; b=50; echo ((float $a) / $b * 100)";
+    COMPARES_AS_NUMBERS "quoted-numbers" Always
+        "these texts differ, but {} compares the numbers that they spell, which are equal"
+        "write = or not ... = to compare texts; to compare numbers, leave out the quotes"
+        "==" "a=1.10; b=1.1; \"$a\" == \"$b\" && echo same" "a=1.10; b=1.1; \"$a\" = \"$b\" && echo same; true";
+    KEY_IS_NO_PATTERN "variable-pattern" Always
+        "a key of this case has a wildcard that would match, but a variable's value is only text"
+        "write if matches-glob TEXT $pattern { ... }"
+        "" "p='*.c'; case a.c { $p { echo C }; else { echo other } }" "p='*.c'; if matches-glob a.c $p { echo C } else { echo other }";
     MINUS_EQUALS "minus-equals" Always
         "there is no -=, so this assigns a variable named {}-"
         "write dec {} AMOUNT, or {}=(${} - AMOUNT)"
@@ -256,15 +286,46 @@ pub(crate) enum Condition {
     SplicesText(Symbol),
     /// The form gives `false` or `null`.
     GivesNo,
+    /// The form is a division, and gives an integer.
+    GivesInteger,
+    /// The form compares two spellings of one number.
+    SpellingsDiffer,
+    /// The form is a `case`, and a key that is not its subject would match that as a pattern.
+    KeyWouldMatch,
+    /// The form is a `+=` of an integer, to a text of digits.
+    AddsToDigits,
+    /// The form is a `$(…)` among a command's words, and gives what sh users would expect to be split.
+    GivesWords,
+    /// The form calls a program, and a variable among its words holds several options.
+    PassesOptions(Symbol),
 }
 
 impl Condition {
-    fn holds(self, value: &Value) -> bool {
+    /// `values` are the form's value, or its operands.
+    fn holds(self, values: &[Value]) -> bool {
         let is_program = |name: Symbol| name.function().is_nil() && shino_sys::program::find(name.name()).is_some();
-        match self {
-            Self::RunsProgram(name) => is_program(name),
-            Self::SplicesText(name) => value.types().meets(Types::TEXT | Types::NUMBER) && is_program(name),
-            Self::GivesNo => !value.is_nil() && !is_true(value),
+        let are_different_texts = |one: &Value, other: &Value, wanted: &dyn Fn(&[u8], &[u8]) -> bool| {
+            one.as_bytes().zip(other.as_bytes()).is_some_and(|(one, other)| one != other && wanted(one, other))
+        };
+        match (self, values) {
+            (Self::RunsProgram(name), _) => is_program(name),
+            (Self::SplicesText(name), [value]) => value.types().meets(Types::TEXT | Types::NUMBER) && is_program(name),
+            (Self::GivesNo, [value]) => !value.is_nil() && !is_true(value),
+            (Self::GivesInteger, [value]) => value.types().meets(Types::INT | Types::BIG),
+            (Self::SpellingsDiffer, [one, other]) => are_different_texts(one, other, &|_, _| {
+                one.to_number().ok().zip(other.to_number().ok()).is_some_and(|(one, other)| one == other)
+            }),
+            (Self::KeyWouldMatch, [subject, key]) => are_different_texts(subject, key, &|subject, key| {
+                key.iter().any(|byte| b"*?".contains(byte)) && TextPattern::new(key).matches(subject)
+            }),
+            (Self::AddsToDigits, [old, added]) => {
+                added.as_int().is_some() && old.as_bytes().is_some() && old.to_number().is_ok()
+            }
+            (Self::GivesWords, [output]) => output.as_bytes().is_some_and(looks_like_words),
+            (Self::PassesOptions(name), _) => {
+                values.iter().filter_map(Value::as_bytes).any(are_options) && is_program(name)
+            }
+            _ => false,
         }
     }
 }
@@ -309,9 +370,9 @@ impl Vm {
         self.slip(slip, position, || warning)
     }
 
-    /// Reports the slip that is watched for at a position, if the form there, with this value, is one.
-    pub(crate) fn check_watch(&self, position: Position, value: &Value) -> Result<()> {
-        let is_slip = |watch: &&Watch| watch.condition.holds(value);
+    /// Reports the slip that is watched for at a position, if the form there, with these values, is one.
+    pub(crate) fn check_watch(&self, position: Position, values: &[Value]) -> Result<()> {
+        let is_slip = |watch: &&Watch| watch.condition.holds(values);
         let warning = self.slips.watches.borrow().get(&position).filter(is_slip).map(|it| it.warning.clone());
         let Some(warning) = warning else { return Ok(()) };
         self.report_slip(warning)?;

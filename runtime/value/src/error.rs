@@ -120,6 +120,8 @@ pub struct Exception {
     pub exit_code: u8,
     /// The value complained of, until the raising frame has named the variable that held it.
     pub culprit: Option<Value>,
+    /// What to write instead. It is shown if nothing catches the exception.
+    pub advice: Option<&'static str>,
     /// Whether the trace already has the frame that it is in, as it does after a `finally`.
     pub is_placed: bool,
     /// The calls it has left, innermost first; after the first `TRACE_LIMIT`, only the outermost is kept.
@@ -138,7 +140,16 @@ impl Exception {
     const TRACE_LIMIT: usize = 12;
 
     pub fn new(kind: Value, detail: Value) -> Self {
-        Self { kind, detail, exit_code: 1, culprit: None, is_placed: false, trace: Vec::new(), calls_omitted: 0 }
+        Self {
+            kind,
+            detail,
+            exit_code: 1,
+            culprit: None,
+            advice: None,
+            is_placed: false,
+            trace: Vec::new(),
+            calls_omitted: 0,
+        }
     }
 
     pub fn passed(&mut self, entry: TraceEntry) {
@@ -166,6 +177,10 @@ impl Unwind {
 
     pub fn blaming(self: Box<Self>, culprit: &Value) -> Box<Self> {
         self.with(|exception| exception.culprit = Some(culprit.clone()))
+    }
+
+    pub fn advising(self: Box<Self>, advice: &'static str) -> Box<Self> {
+        self.with(|exception| exception.advice = Some(advice))
     }
 
     pub fn with_exit_code(self: Box<Self>, code: u8) -> Box<Self> {

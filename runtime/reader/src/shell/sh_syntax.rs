@@ -21,7 +21,7 @@ pub(super) fn back_quotes(offset: usize) -> SyntaxError {
     unsupported(
         offset,
         "a back-quoted command",
-        "write $(COMMAND); back-quotes stand around an operator, as in 1 `+` 2",
+        "write $(COMMAND), or @(fields $(COMMAND)) for several words; back-quotes stand around an operator, as in 1 `+` 2",
     )
 }
 
@@ -211,6 +211,10 @@ fn set_with_option(offset: usize, option: &[u8], others: &[Word<'_>]) -> SyntaxE
     }
     let help = match () {
         () if option == b"--" => "keep the words in a variable: args=(list WORD...)",
+        () if option == b"-o" && others.first().is_some_and(|mode| mode.is("vi") || mode.is("emacs")) => {
+            "write edit-mode vi, or edit-mode emacs"
+        }
+        () if has("a") => "to export what a file of sh assigns, write source-sh -c 'set -a; . ./FILE'",
         () if option.starts_with(b"+") => "to let one command fail, test it: COMMAND || true",
         () if has("euo") => "write the word strict as the script's first command",
         () => "give the option to shino itself, as in shino -x SCRIPT",

@@ -1,8 +1,9 @@
 //! The checks that `strict` and the slips add to a call. Code that needs none is left as it is.
 
 use super::Analyser;
-use crate::code::tree::{Argument, Arm, Callee, Expr, Node};
-use crate::code::{AsCode, Inline, Internal, Intrinsic, Role, role_of};
+use crate::code::tree::{Argument, Arm, Callee, Expr, FormId, Node};
+use crate::code::{AsCode, Inline, Internal, Intrinsic, Op, Role, role_of};
+use crate::source::Position;
 use crate::value::{Pair, Symbol, Value};
 
 impl Analyser<'_> {
@@ -21,7 +22,22 @@ impl Analyser<'_> {
             let args = args.into_iter().map(|arg| if arg.is_spliced { arg } else { self.required_argument(arg) });
             return Node::Call { callee, args: args.collect() };
         }
-        Node::Call { callee, args }
+        let is_pair = args.len() == 2 && !args.iter().any(|arg| arg.is_spliced || arg.may_spread);
+        match primitive.inline {
+            Inline::Substitution if let Some(place) = self.watch_at(self.position) => {
+                let output = self.expr(Node::Call { callee, args });
+                Self::fixed_call(self.context.internal(Internal::Watch), [place, output])
+            }
+            Inline::Arithmetic(Op::Divide) => self.watching_quotient(form, Node::Call { callee, args }),
+            Inline::Compare { op: Op::Equal, .. } if is_pair && is_scripts() => self.watching_operands(callee, args),
+            // This is how `case` tries a key.
+            Inline::Compare { op: Op::SameText, .. }
+                if is_pair && !is_scripts() && matches!(args[1].expr.node, Node::Variable(_)) =>
+            {
+                self.watching_operands(callee, args)
+            }
+            _ => Node::Call { callee, args },
+        }
     }
 
     pub(super) fn is_strict(&self) -> bool {
@@ -41,25 +57,77 @@ impl Analyser<'_> {
 
     /// The position of a form, as a constant, if the form may turn out to be a slip.
     fn watch_of(&mut self, form: &Value) -> Option<Expr> {
-        let position = form.position().filter(|&position| self.context.is_watched(position))?;
+        self.watch_at(form.position())
+    }
+
+    fn watch_at(&mut self, position: Option<Position>) -> Option<Expr> {
+        let position = position.filter(|&position| self.context.is_watched(position))?;
         Some(self.constant(Value::int(position.get().into())))
     }
 
     fn watching_program(&mut self, form: &Pair, name: Symbol, args: Vec<Argument>) -> Node {
+        let place = name.function().is_nil().then(|| self.watch_of(form)).flatten();
+        let Some(place) = place else { return Node::Call { callee: Callee::Named(name), args } };
+        let mut shown = vec![place];
+        for arg in args.iter().filter(|arg| !arg.is_spliced) {
+            if let Node::Variable(variable) = arg.expr.node {
+                shown.push(self.expr(Node::Variable(variable)));
+            }
+        }
+        let watch = self.expr(Self::fixed_call(self.context.internal(Internal::Watch), shown));
         let call = Node::Call { callee: Callee::Named(name), args };
-        let Some(place) = name.function().is_nil().then(|| self.watch_of(form)).flatten() else { return call };
-        let watch = self.expr(Self::fixed_call(self.context.internal(Internal::Watch), [place]));
         Node::Sequence(vec![(watch, false), (self.expr(call), false)])
+    }
+
+    /// Only an integer is shown to the watch, so compiled code that divides floats pays nothing.
+    fn watching_quotient(&mut self, form: &Pair, quotient: Node) -> Node {
+        let Some(place) = self.watch_of(form) else { return quotient };
+        self.with_value(quotient, |this, id| {
+            let [tested, watched, other] = [(); 3].map(|()| this.expr(Node::Previous(id)));
+            let test = this.expr(Self::fixed_call(this.context.internal(Internal::IsInteger), [tested]));
+            let watch = this.expr(Self::fixed_call(this.context.internal(Internal::Watch), [place, watched]));
+            let [then, otherwise] = [watch, other].map(|expr| Arm { expr: Box::new(expr), reads_test: false });
+            Node::If { test: Box::new(test), then, otherwise: Some(otherwise) }
+        })
+    }
+
+    /// A comparison of two variables or strings, neither of which can fail.
+    fn watching_operands(&mut self, callee: Callee, mut args: Vec<Argument>) -> Node {
+        let Some(place) = self.watch_at(self.position) else { return Node::Call { callee, args } };
+        let (right, left) = (args.remove(1).expr, args.remove(0).expr);
+        self.with_value_of(left, |this, left| {
+            this.with_value_of(right, |this, right| {
+                let [one, other, watched, also] = [left, right, left, right].map(|id| this.expr(Node::Previous(id)));
+                let watch = this.expr(Self::fixed_call(this.context.internal(Internal::Watch), [place, watched, also]));
+                let comparison = this.expr(Node::Call { callee, args: vec![one.into(), other.into()] });
+                Node::Sequence(vec![(watch, false), (comparison, false)])
+            })
+        })
+    }
+
+    fn with_value(&mut self, node: Node, then: impl FnOnce(&mut Self, FormId) -> Node) -> Node {
+        let test = self.expr(node);
+        self.with_value_of(test, then)
+    }
+
+    /// Evaluates `test` and, if it succeeds, what `then` makes, which can recall its value.
+    fn with_value_of(&mut self, test: Expr, then: impl FnOnce(&mut Self, FormId) -> Node) -> Node {
+        let then = then(self, test.id);
+        Node::If {
+            test: Box::new(test),
+            then: Arm { expr: Box::new(self.expr(then)), reads_test: true },
+            otherwise: None,
+        }
     }
 
     /// A lookup that ends a function, which is tested.
     pub(super) fn checked_lookup(&mut self, form: &Value, lookup: Node) -> Node {
         let is_lookup = matches!(lookup, Node::Field(_) | Node::Call { callee: Callee::Computed(_), .. });
         let Some(place) = is_lookup.then(|| self.watch_of(form)).flatten() else { return lookup };
-        let test = Box::new(self.expr(lookup));
-        let args = [place, self.expr(Node::Previous(test.id))];
-        let expr = Box::new(self.expr(Self::fixed_call(self.context.internal(Internal::Watch), args)));
-        Node::If { test, then: Arm { expr, reads_test: true }, otherwise: None }
+        self.with_value(lookup, |this, id| {
+            let args = [place, this.expr(Node::Previous(id))];
+            Self::fixed_call(this.context.internal(Internal::Watch), args)
+        })
     }
 
     /// The operand of the splice `form`.

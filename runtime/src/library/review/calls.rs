@@ -10,7 +10,7 @@ use super::questions::Question;
 use super::walk::{Site, Use};
 use crate::code::{Effects, Inline, Op, Primitive, Purpose, Role, Special};
 use crate::library::sugar::statements::TEST;
-use crate::library::{builtins, containers, io, predicates, scripts, string_building};
+use crate::library::{builtins, containers, io, predicates, processes, scripts, string_building};
 use crate::value::{Flag, Symbol, Value};
 use crate::vm::slips::{self, Condition};
 
@@ -101,6 +101,9 @@ impl Review<'_> {
             let warning = slips::EXIT_CODE_AS_WORD.at(site.near, name);
             self.questions.push(Question::IfProgram { name, condition: Condition::RunsProgram(name), warning });
         }
+        if may_be_program {
+            self.check_arguments(name, args, site);
+        }
         for (index, arg) in args.iter().enumerate() {
             let is_in_braces = self.places.around(arg.position()).1.starts_with(b"{");
             if is_in_braces && matches!(self.outline(arg), Construct::Block(_)) {
@@ -168,6 +171,11 @@ impl Review<'_> {
             self.find(&slips::EXIT_CODE_AS_WORD, site.near, primitive.name);
         }
         self.check_operands(primitive, args, site);
+        self.check_conversions(primitive, args, site);
+        // `export NAME VALUE` takes its value whole.
+        if is(&processes::KILL) || (is(&builtins::EXPORT) && args.len() == 1) {
+            self.check_outputs(Symbol::named(primitive.name), args);
+        }
         let usage = match primitive.special() {
             Some(Special::Splice) if site.usage == Use::Word => Use::Word,
             _ if is(&TEST) || is(&scripts::IS_TRUE) || is(&predicates::IS_EMPTY) => Use::Tested,
@@ -176,6 +184,8 @@ impl Review<'_> {
         };
         if let ([flag], true) = (args, is(&TEST)) {
             self.questions.extend(flag.as_variable().map(|name| Question::Flag { name, position: site.near }));
+        } else if is(&containers::POP) || is(&containers::POP_FIRST) {
+            self.questions.extend(args.first().and_then(Value::as_variable).map(Question::Resized));
         } else if is(&containers::DICT) {
             args.iter().for_each(|value| self.check_stored(value));
         }

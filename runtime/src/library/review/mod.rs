@@ -1,10 +1,12 @@
 //! Looks over a text of shell syntax before it runs, for slips and for what `strict` refuses.
 //!
 //! It walks the trees as the reader gave them, once, and expands no macro. `outline` tells what each form is, `walk`
-//! goes through them, and `calls`, `words`, `variables` and `functions` judge what it meets. What depends on the rest
+//! goes through them, and `calls`, `words`, `arguments`, `conversions`, `variables` and `functions` judge what it meets. What depends on the rest
 //! of the text is put as a `Question`, and answered at the end. `places` finds the word at fault.
 
+mod arguments;
 mod calls;
+mod conversions;
 mod functions;
 mod lint;
 mod loaded;
@@ -73,6 +75,10 @@ struct Review<'a> {
     /// The top-level form being walked.
     form: Option<Position>,
     contents: HashMap<Symbol, variables::Content>,
+    /// The variables that are given a text which is written out.
+    begun_as_text: HashSet<Symbol>,
+    /// The words that the reader has moved before their command, by the variables that stand for them.
+    early_words: HashMap<Symbol, Value>,
     questions: Vec<Question>,
     findings: Vec<Warning>,
 }
@@ -99,6 +105,8 @@ impl<'a> Review<'a> {
             scope,
             form: None,
             contents,
+            begun_as_text: HashSet::default(),
+            early_words: HashMap::default(),
             questions,
             findings,
         }

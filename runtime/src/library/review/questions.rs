@@ -96,6 +96,39 @@ pub(super) enum Question {
     AddedTo(Symbol),
     /// `inc` or `dec` changes a variable.
     Counted(Symbol),
+    /// An item is taken out of a variable's vector.
+    Resized(Symbol),
+    /// `+=` adds a literal integer to a variable, or else to a field or an item.
+    CountedOn {
+        name: Option<Symbol>,
+        position: Option<Position>,
+    },
+    /// A variable is given the result of the division at this position.
+    Quotient {
+        name: Symbol,
+        position: Position,
+    },
+    /// A variable is rounded, or written with decimals.
+    Fraction(Symbol),
+    /// A variable is a whole word of what may be a program.
+    Passed {
+        variable: Symbol,
+        program: Symbol,
+        position: Option<Position>,
+    },
+    /// So is a word such as `PREFIX=~/opt`.
+    Tilde {
+        word: Symbol,
+        program: Symbol,
+        position: Option<Position>,
+    },
+    /// `$_` is read.
+    LastWord(Option<Position>),
+    /// A variable is a key of the `case` at this position.
+    Key {
+        name: Symbol,
+        position: Option<Position>,
+    },
 }
 
 impl Review<'_> {
@@ -110,8 +143,28 @@ impl Review<'_> {
             Question::AddedTo(name) | Question::Counted(name) => Some(name),
             _ => None,
         });
+        let resized = names_of(|question| match *question {
+            Question::AddedTo(name) | Question::Resized(name) => Some(name),
+            _ => None,
+        });
+        let fractions = names_of(|question| if let Question::Fraction(name) = *question { Some(name) } else { None });
         for question in questions {
             match question {
+                Question::CountedOn { name, position } => self.judge_count(name, position),
+                Question::Quotient { name, position } if fractions.contains(&name) => {
+                    self.watch_quotient(Some(position))
+                }
+                Question::Passed { variable, program, position } if !self.defined.contains_key(&program) => {
+                    self.judge_passed(variable, program, position);
+                }
+                Question::Tilde { word, program, position } if !self.defined.contains_key(&program) => {
+                    self.judge_tilde(word, program, position);
+                }
+                // A shell that has started this one leaves a value in the environment.
+                Question::LastWord(near) if !self.known.assigned.contains(&Symbol::named("_")) && self.loads == 0 => {
+                    self.blame(&slips::LAST_WORD, near, Culprit::Variable(Symbol::named("_")), "");
+                }
+                Question::Key { name, position } => self.judge_key(name, position),
                 Question::Read { name, near, form } if !self.known.may_be_set(name) && settled.insert(name) => {
                     self.judge_unset(name, near, form);
                 }
@@ -140,7 +193,7 @@ impl Review<'_> {
                     self.blame(&slips::TESTS_COUNTER, position, Culprit::Variable(name), name);
                 }
                 Question::Flag { name, position }
-                    if added_to.contains(&name) && self.only_holds(name, Content::Table) =>
+                    if resized.contains(&name) && self.only_holds(name, Content::Table) =>
                 {
                     self.blame(&slips::TESTS_CONTAINER, position, Culprit::Variable(name), name);
                 }
@@ -186,7 +239,7 @@ impl Review<'_> {
     }
 
     /// Whether a variable is given nothing else, by this text or by any other.
-    fn only_holds(&self, name: Symbol, content: Content) -> bool {
+    pub(super) fn only_holds(&self, name: Symbol, content: Content) -> bool {
         self.contents.get(&name) == Some(&content) && name.get().is_nil() && self.loads == 0 && !self.has_gaps
     }
 
@@ -225,7 +278,7 @@ impl Review<'_> {
         }
     }
 
-    fn watch(&mut self, condition: Condition, warning: Warning) {
+    pub(super) fn watch(&mut self, condition: Condition, warning: Warning) {
         match (condition, warning.position) {
             (_, Some(position)) if !self.is_final => {
                 self.vm.slips.watches.borrow_mut().insert(position, Watch { condition, warning });

@@ -19,6 +19,8 @@ pub(super) enum Content {
     Integer,
     /// A command's output, or a text with blanks in it.
     Words,
+    /// A word that is written out, and has no wildcard.
+    Name,
     List,
     /// A vector or a dictionary.
     Table,
@@ -34,6 +36,8 @@ impl Review<'_> {
             || value.as_string().is_some_and(|it| it.contains(&b' '))
         {
             Content::Words
+        } else if value.as_bytes().is_some_and(|text| text.find_byteset("*?").is_none()) {
+            Content::Name
         } else if list_makers.iter().any(|maker| self.calls(value, maker)) {
             Content::List
         } else if self.calls(value, &containers::VECTOR) || self.calls(value, &containers::DICT) {
@@ -56,6 +60,10 @@ impl Review<'_> {
         if !value.is_nil() {
             self.note_content(name, self.content_of(value));
         }
+        if value.as_bytes().is_some() {
+            self.begun_as_text.insert(name);
+        }
+        self.questions.extend(self.quotient(value).map(|position| Question::Quotient { name, position }));
         let is_stored_test = value.as_pair().is_some_and(|call| call.head().is_named("bool"));
         if is_exit_code(value) || is_previous(value) || value.is_named("false") || is_stored_test {
             self.scope.flags.push(name);
@@ -119,6 +127,9 @@ impl Review<'_> {
 
     /// `$?` in the form after `command`.
     pub(super) fn check_previous(&mut self, command: &Value, next: &Value) {
+        if self.stores_previous(next) {
+            self.check_failed_assignment(command, next);
+        }
         if !self.takes_previous_for_code(next, 4) {
             return;
         }
@@ -129,10 +140,18 @@ impl Review<'_> {
         }
     }
 
+    /// Whether a form is `code=$?`, with or without `local`.
+    pub(super) fn stores_previous(&self, form: &Value) -> bool {
+        form.items().nth(2).is_some_and(|value| is_previous(&value))
+            && matches!(self.outline(form), Construct::Assignment { .. } | Construct::Binding { .. })
+    }
+
     /// `next` takes `$?` for the exit code of `command`, which it is not if that is `x=$(…)`.
     pub(super) fn check_failed_assignment(&mut self, command: &Value, next: &Value) {
         let is_output = |value: &Value| matches!(self.outline(value), Construct::Capture(_));
-        if matches!(self.outline(command), Construct::Assignment { values, .. } if values.iter().any(is_output)) {
+        if let Construct::Assignment { values, .. } | Construct::Binding { values, .. } = self.outline(command)
+            && values.iter().any(is_output)
+        {
             self.blame(&slips::PREVIOUS_AS_CODE, next.position(), Culprit::Variable(Symbol::named("?")), "assignment");
         }
     }

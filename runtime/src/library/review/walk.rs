@@ -127,6 +127,8 @@ impl Review<'_> {
             }
             Construct::Choice { subjects, clauses, is_complete } => {
                 self.operands(&subjects, site, Use::Word);
+                let keys = subjects.iter().skip(1).filter_map(Value::as_variable);
+                self.questions.extend(keys.map(|name| Question::Key { name, position: site.near }));
                 for (test, body) in &clauses {
                     self.operands(test.as_slice(), site, Use::Tested);
                     if let (Some(Construct::Test { tested, .. }), Some(first)) =
@@ -159,9 +161,15 @@ impl Review<'_> {
                     (Some(name), [value]) => {
                         self.note_value(name, value, site);
                         self.check_stored(value);
+                        if let Some(next) = body.first().filter(|next| self.stores_previous(next)) {
+                            self.check_failed_assignment(form, next);
+                        }
                         self.within(vec![name], |this| this.block(&body, site));
                     }
-                    _ => self.binding(&names, |this| this.block(&body, site)),
+                    _ => {
+                        self.note_early_words(&names, &values);
+                        self.binding(&names, |this| this.block(&body, site));
+                    }
                 }
             }
             Construct::Assignment { place, values, adds } => self.assignment(&place, &values, adds, site),
@@ -328,6 +336,9 @@ impl Review<'_> {
         self.ends(site, Ending::Quiet);
         if site.usage != Use::Tested && !adds {
             values.iter().for_each(|value| self.check_stored(value));
+        }
+        if adds && values.iter().all(|value| value.as_int().is_some()) {
+            self.questions.push(Question::CountedOn { name: place.as_name(), position: site.near });
         }
         let Some(name) = place.as_name() else { return self.place(place, site) };
         self.assigns(name, site);

@@ -58,7 +58,9 @@ impl Review<'_> {
         self.ends(site, Ending::Value);
         if let Some(name) = atom.as_variable().filter(|name| !matches!(name.name(), b"?" | b"NIL")) {
             let read = Question::Read { name, near: site.near, form: self.form };
-            if !self.known.may_be_set(name) {
+            if name.name() == b"_" {
+                self.questions.push(Question::LastWord(site.near));
+            } else if !self.known.may_be_set(name) {
                 self.questions.push(if site.usage == Use::Tested { Question::Asked(name) } else { read });
             }
             if site.is_ending {

@@ -103,6 +103,9 @@ fn extended(vm: &Vm, args: &[Value]) -> Result {
     {
         vm.slip(&ADDS_DIGITS, position, || ADDS_DIGITS.at(Some(position), ""))?;
     }
+    if let Some(position) = position.filter(|_| added.as_int().is_some()) {
+        vm.check_watch(position, args)?;
+    }
     match old.types() {
         Types::NIL => Ok(added.clone().into()),
         Types::STRING | Types::SYMBOL => appended(args).map(Into::into),

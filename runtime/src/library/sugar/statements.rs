@@ -106,10 +106,10 @@ primitives!(
     static FAIL_COMMAND: Primitive =
         |vm, args| Ok(vm.shell.failure_of_function(args.first().cloned().unwrap_or_default()));
 
-    /// Reports the slip that is watched for at a position, if it is one, and gives the value that decides that.
-    #[primitive("%watch", "POSITION [VALUE]", effects(Pure), role(Role::BuildsWord), inline(Inline::Succeeds))]
+    /// Reports the slip that is watched for at a position, if it is one, and gives the first value that decides that.
+    #[primitive("%watch", "POSITION [VALUE...]", effects(Pure), role(Role::BuildsWord), inline(Inline::Succeeds))]
     static WATCH: Primitive = |vm, args| {
         let value = args.get(1).cloned().unwrap_or_default();
-        position_from(&args[0]).map_or(Ok(()), |position| vm.check_watch(position, &value)).map(|()| value)
+        position_from(&args[0]).map_or(Ok(()), |position| vm.check_watch(position, &args[1..])).map(|()| value)
     };
 );

@@ -42,7 +42,14 @@ fn prepare_launch(vm: &Vm, program: &Value, args: &[Value]) -> Result<Launch> {
 }
 
 fn c_string(word: &Value) -> Result<CString> {
-    let text = word.expect_word().map_err(|_| expected("a text as a program's argument", word))?;
+    let text = word.expect_word().map_err(|_| {
+        let error = expected("a text as a program's argument", word);
+        if word.is_nil() {
+            error.advising("if $x may be unset, write @$x to leave it out, or \"${x:-}\" for an empty word")
+        } else {
+            error
+        }
+    })?;
     CString::new(&*text).map_err(|_| ErrorKind::Encode.error(format_args!("the argument {word:?} has a NUL byte")))
 }
 

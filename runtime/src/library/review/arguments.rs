@@ -1,0 +1,79 @@
+//! Words of a command that bash would have split or expanded.
+
+use bstr::ByteSlice;
+
+use super::Review;
+use super::outline::Construct;
+use super::places::Culprit;
+use super::questions::Question;
+use super::variables::Content;
+use super::walk::{Site, Use};
+use crate::source::Position;
+use crate::value::{Symbol, Value};
+use crate::vm::slips::{self, Condition};
+use crate::vm::word_lists::is_variable_name;
+
+impl Review<'_> {
+    /// The words of what is likely a program.
+    pub(super) fn check_arguments(&mut self, program: Symbol, args: &[Value], site: Site) {
+        self.check_outputs(program, args);
+        for arg in args {
+            if let Some(variable) = arg.as_variable().filter(|_| site.usage != Use::Word) {
+                self.questions.push(Question::Passed { variable, program, position: site.near });
+            } else if let Some(word) = arg.as_symbol().filter(|word| has_inner_tilde(word.name())) {
+                self.questions.push(Question::Tilde { word, program, position: site.near });
+            }
+        }
+    }
+
+    /// The names and values of a `let`, which may be the reader's.
+    pub(super) fn note_early_words(&mut self, names: &Value, values: &[Value]) {
+        let bindings = names.items().zip(values).filter_map(|(name, value)| Some((name.as_symbol()?, value.clone())));
+        self.early_words.extend(bindings.filter(|(name, _)| name.name().starts_with(b"%word")));
+    }
+
+    /// Each `$(…)` that is a whole word, with no quotes.
+    pub(super) fn check_outputs(&mut self, command: Symbol, args: &[Value]) {
+        for arg in args {
+            let arg = arg.as_variable().and_then(|name| self.early_words.get(&name)).unwrap_or(arg);
+            if matches!(self.outline(arg), Construct::Capture(_)) {
+                let warning = slips::NOT_SPLIT.at(arg.position(), "$(...)");
+                self.questions.push(Question::IfProgram { name: command, condition: Condition::GivesWords, warning });
+            }
+        }
+    }
+
+    /// Only a variable that holds a command's output, or is seen to have blanks, is worth a check as the script runs.
+    pub(super) fn judge_passed(&mut self, variable: Symbol, program: Symbol, position: Option<Position>) {
+        let has_blanks = variable.get().as_bytes().is_some_and(|text| text.contains(&b' '));
+        if has_blanks || self.contents.get(&variable) == Some(&Content::Words) {
+            let warning = slips::NOT_SPLIT.at(position, format_args!("${variable}"));
+            self.watch(Condition::PassesOptions(program), warning);
+        }
+    }
+
+    pub(super) fn judge_tilde(&mut self, word: Symbol, program: Symbol, position: Option<Position>) {
+        // An escaped tilde gives the same symbol.
+        if self.places.rest_of_line(position).contains_str(word.name())
+            && shino_sys::program::find(program.name()).is_some()
+        {
+            self.blame(&slips::TILDE_IN_WORD, position, Culprit::Word(word.name()), word);
+        }
+    }
+}
+
+/// Whether a word is `NAME=~` or `NAME=~/…`.
+fn has_inner_tilde(word: &[u8]) -> bool {
+    word.split_once_str("=~").is_some_and(|(name, path)| is_variable_name(name) && matches!(path, [] | [b'/', ..]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::has_inner_tilde;
+
+    #[test]
+    fn only_a_name_before_the_sign_lets_bash_expand_the_tilde() {
+        let words = ["if=~/y", "A_1=~", "--prefix=~/x", "x=~y", "a=b=~/c"];
+        assert_eq!(words.map(|word| has_inner_tilde(word.as_bytes())), [true, true, false, false, false]);
+    }
+}
