@@ -9,7 +9,7 @@ use shino_runtime::Vm;
 use shino_runtime::jit::{Compiled, Compiler, JitMode, Refusal, Unit};
 use shino_runtime::source::Source;
 
-const COUNTED: [&str; 7] = [
+const COUNTED: [&str; 8] = [
     "(for i (range 1000) (set $x $i))",
     "(for i (range 0 4000 4) (set $x $i))",
     "(for i (range 1000 0 -1) (set $x $i))",
@@ -17,6 +17,7 @@ const COUNTED: [&str; 7] = [
     "(let (step 3) (for i (range 0 3000 $step) (set $x $i)))",
     "(let (i 0) (while (< $i 1000) (set $i (+ $i 1))))",
     "(def f (n) (+ $n 1)) (for depth (range 4 9 4) (for i (range 1000) (f $i)))",
+    "(def spin (n) (if (< 0 $n) (spin (- $n 1)))) (for round (range 5) (if (== $round 0) (spin 500)))",
 ];
 
 const MAY_END_EARLY: [&str; 3] = [

@@ -64,9 +64,15 @@ impl Vm {
             let paces = || after.distance as f64 / ((before.distance - after.distance) as f64 + 1.0);
             is_nearer.then(|| (now.time - earlier.time).as_secs_f64() * paces())
         });
+        // A round of the outermost loop that has not ended since then shows how long a round takes at least.
+        let unmoved = earlier.as_ref().and_then(|earlier| {
+            let outermost = now.loops.first().filter(|&outermost| earlier.loops.first() == Some(outermost))?;
+            Some((now.time - earlier.time).as_secs_f64() * (outermost.distance - 1).max(0) as f64)
+        });
         if moved.is_none() && earlier.as_ref().is_none_or(|earlier| earlier.loops != now.loops) {
             *earlier = Some(now);
         }
-        moved.map_or(Duration::ZERO, |seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+        let seconds = moved.into_iter().chain(unmoved).fold(0.0, f64::max);
+        Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)
     }
 }
