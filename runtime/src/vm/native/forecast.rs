@@ -5,6 +5,7 @@
 use std::time::{Duration, Instant};
 
 use crate::code::{Instruction, LoopSite, Op};
+use crate::source::Position;
 use crate::vm::Vm;
 use crate::vm::interp::Frame;
 
@@ -13,7 +14,8 @@ const FRAMES: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Progress {
-    site: *const LoopSite,
+    /// The address alone would not do: that of a finished form's loop is soon given to the next.
+    site: (*const LoopSite, Option<Position>),
     /// From the loop's counter to its limit.
     distance: i64,
 }
@@ -37,7 +39,7 @@ fn progress(frame: &Frame, site: &LoopSite) -> Option<Progress> {
         Op::Next | Op::NextEntry => frame.peek(test.a)?.as_vector()?.len() as i64 - integer(test.b)?,
         _ => return None,
     };
-    Some(Progress { site, distance })
+    Some(Progress { site: (site, site.position), distance })
 }
 
 impl Vm {
