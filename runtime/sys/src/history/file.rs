@@ -49,7 +49,8 @@ fn replace(path: &Path, text: &[u8]) -> io::Result<()> {
     replaced.inspect_err(|_| _ = fs::remove_file(&draft))
 }
 
-/// Adds lines to the file, and gives its last `capacity` lines. If it gets more than those, it keeps only them.
+/// Adds lines to the file, and gives its last `capacity` lines. Once it has a tenth more, it keeps only those: replacing
+/// it is too slow to do for each command.
 pub fn add_lines(path: &Path, lines: &[u8], capacity: usize) -> io::Result<Vec<u8>> {
     let (mut file, mut text) = lock(path)?;
     let stored = text.len();
@@ -58,8 +59,9 @@ pub fn add_lines(path: &Path, lines: &[u8], capacity: usize) -> io::Result<Vec<u
     }
     text.extend(lines);
     let start = memchr::memrchr_iter(b'\n', &text).nth(capacity).map_or(0, |end| end + 1);
+    let is_overfull = memchr::memchr_iter(b'\n', &text[..start]).count() > capacity / 10;
     // A file that cannot be replaced grows, rather than lose an entry.
-    if !lines.is_empty() && (start == 0 || replace(path, &text[start..]).is_err()) {
+    if !lines.is_empty() && (!is_overfull || replace(path, &text[start..]).is_err()) {
         file.write_all(&text[stored..])?;
     }
     text.drain(..start);
@@ -107,6 +109,16 @@ mod tests {
             }
         });
         assert_eq!(fs::read_to_string(path).unwrap(), "new\n".repeat(40));
+    }
+
+    #[test]
+    fn a_full_file_is_trimmed_only_when_it_has_a_tenth_more() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        fs::write(&file, "a\n".repeat(20)).unwrap();
+        for stored in [21, 22, 20, 21] {
+            assert_eq!(add_lines(file.path(), b"a\n", 20).unwrap().len(), 2 * 20);
+            assert_eq!(fs::read(&file).unwrap().len(), 2 * stored);
+        }
     }
 
     #[test]
