@@ -25,6 +25,8 @@ pub(super) enum FinalCall {
 
 /// Runs `child` in a forked process, which ends with it.
 pub(super) fn fork(vm: &Vm, group: Option<Group>, child: impl FnOnce() -> Result) -> Result<Pid> {
+    // The child cannot ask how the jobs are. This also leaves no zombies behind a script that never waits.
+    vm.shell.jobs.refresh();
     // SAFETY: the shell has no other threads while a script runs, so the child has all the state that it needs. The one
     // that watches the terminal while a line is completed only waits in `poll`, and holds no lock.
     if let ForkResult::Parent { child } = unsafe { process::fork(vm) }? {

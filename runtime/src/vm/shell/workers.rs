@@ -118,6 +118,7 @@ pub(crate) fn map_in_parallel(vm: &Vm, function: &Value, items: &[Value], most: 
         let pid = fork(vm, None, || {
             let _ = nix::sys::prctl::set_pdeathsig(Signal::SIGKILL);
             fastrand::seed(seed);
+            vm.shell.jobs.forget_inherited();
             let results = work(vm, function, items, &progress, worker, (items.len() / (count * BATCHES)).max(1))?;
             writer.write_all(&results).map(|()| Outcome::NOTHING).map_err(|error| system_error("par-map", error))
         })?;

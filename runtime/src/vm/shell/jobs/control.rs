@@ -25,7 +25,7 @@ const INTERRUPT_GRACE: Duration = Duration::from_secs(1);
 /// Waits for a process that has the terminal, and gives its exit code. If it is stopped, so is the command line.
 pub(in crate::vm::shell) fn wait_in_foreground(vm: &Vm, pid: Pid) -> Result<i32> {
     let jobs = &vm.shell.jobs;
-    let has_group = jobs.foreground.borrow().processes.iter().any(|&(known, _)| known == pid);
+    let has_group = jobs.foreground.borrow().has_process(pid);
     let mut interrupted = None;
     let state = retrying(vm, || {
         let state = if has_group { jobs.await_foreground(pid) } else { await_change(pid, false) };
@@ -57,11 +57,11 @@ pub(in crate::vm::shell) fn wait_in_foreground(vm: &Vm, pid: Pid) -> Result<i32>
 
 pub(crate) fn spawn(vm: &Vm, thunk: &Value) -> Result<Value> {
     let jobs = &vm.shell.jobs;
-    // Collecting the ended ones now leaves no zombies behind a script that never waits.
-    jobs.refresh();
+    jobs.forget_inherited();
     let group = jobs.has_terminal().then_some(Group::BACKGROUND);
     let pid = fork(vm, group, || {
         vm.shell.is_job.set(true);
+        jobs.forget_inherited();
         let result = call_with_final(vm, thunk, FinalCall::Replace);
         if vm.options().compat { result.map_err(|unwinding| unwinding.with_exit_code(1)) } else { result }
     })?;

@@ -48,6 +48,10 @@ impl Job {
             .unwrap_or_else(|| overall(&states))
     }
 
+    pub fn has_process(&self, pid: Pid) -> bool {
+        self.processes.iter().any(|&(known, _)| known == pid)
+    }
+
     pub fn refresh(&mut self) {
         for (pid, state) in self.processes.iter_mut().filter(|(_, state)| state.code().is_none()) {
             *state = poll_change(*pid).unwrap_or(*state);
@@ -74,6 +78,7 @@ impl Job {
 
     pub fn listed(&self, listing: &JobListing) -> Option<String> {
         let is_wanted = match self.state() {
+            ChildState::Exited(_) | ChildState::Killed(_) if self.is_abandoned => false,
             _ if !listing.wants_running && !listing.wants_stopped => true,
             ChildState::Running => listing.wants_running,
             ChildState::Stopped => listing.wants_stopped,

@@ -28,6 +28,8 @@ pub struct Jobs {
     table: RefCell<Vec<Job>>,
     /// The jobs that have left the table, and are only to be collected.
     disowned: RefCell<Vec<Job>>,
+    /// In a stage of a pipeline or a substitution, the jobs of its shell. They can only be listed.
+    inherited: RefCell<Vec<Job>>,
     /// The processes of the foreground pipeline or program.
     foreground: RefCell<Job>,
     /// Whether new processes stay in the shell's own group.
@@ -75,6 +77,16 @@ impl Jobs {
             .collect()
     }
 
+    /// Whether there is any job, listed or disowned.
+    pub fn has_any(&self) -> bool {
+        !self.table.borrow().is_empty() || !self.disowned.borrow().is_empty()
+    }
+
+    /// The number and the text of each job.
+    pub fn numbered(&self) -> Vec<(usize, String)> {
+        self.table.borrow().iter().map(|job| (job.number, job.text.clone())).collect()
+    }
+
     /// Whether any job is stopped.
     pub fn has_stopped(&self) -> bool {
         self.table.borrow().iter().any(|job| job.state() == ChildState::Stopped)
@@ -117,9 +129,19 @@ impl Jobs {
         {
             terminal.leave_to_parent();
         }
+        self.inherited.replace(self.listable().take());
         self.table.take();
         self.disowned.take();
         self.foreground.take();
+    }
+
+    /// From now on, `jobs` lists only what this process starts.
+    pub(super) fn forget_inherited(&self) {
+        self.inherited.take();
+    }
+
+    fn listable(&self) -> &RefCell<Vec<Job>> {
+        if self.inherited.borrow().is_empty() { &self.table } else { &self.inherited }
     }
 
     /// The group for the next foreground process.
@@ -163,7 +185,7 @@ impl Jobs {
     /// Stops waiting for a process, which is then collected as those of `spawn` are.
     pub(super) fn abandon(&self, pid: Pid) {
         let mut foreground = self.foreground.borrow_mut();
-        if foreground.processes.iter().any(|&(known, _)| known == pid) {
+        if foreground.has_process(pid) {
             self.add(Job { is_abandoned: true, ..std::mem::take(&mut foreground) });
         } else if self.index_of(pid).is_none() {
             self.add(Job { processes: vec![(pid, ChildState::Running)], is_abandoned: true, ..Job::default() });
@@ -178,7 +200,7 @@ impl Jobs {
     }
 
     fn index_of(&self, pid: Pid) -> Option<usize> {
-        self.table.borrow().iter().position(|job| job.processes.iter().any(|&(known, _)| known == pid))
+        self.table.borrow().iter().position(|job| job.has_process(pid))
     }
 
     /// Gives the terminal to what is left of the foreground job, or else to the shell.
@@ -204,9 +226,12 @@ impl Jobs {
         await_change(pid, true)
     }
 
-    /// The index of `%N`, `%PREFIX`, `%?PART`, `%+`, `%-` or a process's job.
     fn index_named(&self, name: &str) -> Option<usize> {
-        let table = self.table.borrow();
+        Self::index_in(&self.table.borrow(), name)
+    }
+
+    /// The index of `%N`, `%PREFIX`, `%?PART`, `%+`, `%-` or a process's job.
+    fn index_in(table: &[Job], name: &str) -> Option<usize> {
         match name.strip_prefix('%') {
             Some("" | "%" | "+") => table.len().checked_sub(1),
             Some("-") => table.len().checked_sub(2),
@@ -215,7 +240,10 @@ impl Jobs {
                 (_, Some(part)) => job.text.contains(part),
                 (_, None) => job.text.starts_with(key),
             }),
-            None => self.index_of(Pid::from_raw(name.trim().parse().ok()?)),
+            None => {
+                let pid = Pid::from_raw(name.trim().parse().ok()?);
+                table.iter().position(|job| job.has_process(pid))
+            }
         }
     }
 
@@ -230,7 +258,8 @@ impl Jobs {
     }
 
     pub(crate) fn number_of(&self, name: &str) -> Option<usize> {
-        self.index_named(name).map(|index| self.table.borrow()[index].number)
+        let table = self.listable().borrow();
+        Self::index_in(&table, name).map(|index| table[index].number)
     }
 
     /// Gives `None` if there is no such job.
@@ -265,7 +294,7 @@ impl Jobs {
     pub(crate) fn list(&self, listing: &JobListing, is_chosen: impl Fn(usize) -> bool) -> Vec<String> {
         self.refresh();
         let mut lines = Vec::new();
-        self.table.borrow_mut().retain(|job| {
+        self.listable().borrow_mut().retain(|job| {
             let Some(line) = job.listed(listing).filter(|_| is_chosen(job.number)) else { return true };
             lines.push((job.number, line));
             // At a prompt, a job's end is reported once.
