@@ -17,7 +17,7 @@ pub mod profile;
 #[forbid(unsafe_code)]
 mod script;
 #[forbid(unsafe_code)]
-mod sh_files;
+pub(crate) mod sh_files;
 pub mod shell;
 #[forbid(unsafe_code)]
 pub mod slips;

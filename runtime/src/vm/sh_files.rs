@@ -21,11 +21,20 @@ fn says_sh(source: &Source) -> Option<bool> {
     }
 }
 
+/// Whether a path, such as that of a `<(…)`, means something else to the next command.
+pub(crate) fn is_stream(path: &Path) -> bool {
+    ["/dev/fd", "/dev/stdin", "/proc/self/fd"].iter().any(|start| path.starts_with(start))
+}
+
 /// The exception for a file with syntax errors.
 pub(super) fn refusal(source: &Source, mut errors: Vec<SyntaxError>) -> Box<Unwind> {
     if says_sh(source).unwrap_or_else(|| errors.iter().any(|error| error.message.ends_with("is sh syntax"))) {
         let path = shell_quoted(source.name.as_bytes());
-        errors[0].message += &format!("; this file is sh, so run it with source-sh {}", path.as_bstr());
+        errors[0].message += &if is_stream(Path::new(&*source.name)) {
+            "; this code is sh, so write source-sh in place of source".into()
+        } else {
+            format!("; this file is sh, so run it with source-sh {}", path.as_bstr())
+        };
     }
     errors[0].raised_in(source)
 }

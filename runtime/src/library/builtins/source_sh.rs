@@ -20,6 +20,7 @@ use crate::error::Result;
 use crate::library::scoped::make_temporary_folder;
 use crate::reader::shell_quoted;
 use crate::value::{Symbol, Value};
+use crate::vm::sh_files::is_stream;
 use crate::vm::{Vm, shell};
 
 const NAME: &str = "source-sh";
@@ -31,7 +32,7 @@ const NOT_TAKEN: [&str; 9] = ["_", "SHLVL", "PS1", "PWD", "OLDPWD", "STDIN", "ST
 #[derive(Debug, PartialEq)]
 struct Report {
     folder: PathBuf,
-    defines_way_back: bool,
+    functions: BTreeSet<Vec<u8>>,
     environment: BTreeMap<Vec<u8>, Vec<u8>>,
 }
 
@@ -40,14 +41,14 @@ impl Report {
     fn parse(text: &[u8]) -> Option<Self> {
         let mut fields = text.strip_suffix(b"\0\0")?.split_str("\0");
         let mut line = || fields.next().map(|field| field.strip_suffix(b"\n").unwrap_or(field));
-        let (folder, defines_way_back) = (OsStr::from_bytes(line()?).into(), line()? == WAY_BACK.as_bytes());
+        let (folder, functions) = (OsStr::from_bytes(line()?).into(), line()?.lines().map(Vec::from).collect());
         let entries = fields.filter_map(|entry| entry.split_once_str("="));
         let taken = entries.filter(|(name, _)| !name.is_empty() && !NOT_TAKEN.iter().any(|it| it.as_bytes() == *name));
-        Some(Self {
-            folder,
-            defines_way_back,
-            environment: taken.map(|(name, text)| (name.into(), text.into())).collect(),
-        })
+        Some(Self { folder, functions, environment: taken.map(|(name, text)| (name.into(), text.into())).collect() })
+    }
+
+    fn defines_way_back(&self) -> bool {
+        self.functions.contains(WAY_BACK.as_bytes())
     }
 
     /// The variables that differ in a later report, each with its text there.
@@ -94,12 +95,31 @@ fn sourcing(file: &Value) -> Result<Vec<u8>> {
     Ok([b". ", &quoted(&if is_bare { Path::new(".").join(path) } else { path })[..]].concat())
 }
 
+/// The code to run a file again from any folder. A pipe has none.
+fn sourcing_again(file: &Value) -> Option<Vec<u8>> {
+    let path = std::path::absolute(find_script(path_of(file).ok()?)).ok()?;
+    (path.is_file() && !is_stream(&path)).then(|| [b". ", &quoted(&path)[..]].concat())
+}
+
+fn evaluating(text: &[u8]) -> Vec<u8> {
+    [b"eval ", &shell_quoted(text)[..]].concat()
+}
+
+/// The code to run a text again, such that a `;` and a command may follow.
+fn evaluating_again(text: &[u8]) -> Vec<u8> {
+    let is_open = text.find_byteset("#\n").is_some() || matches!(text.trim_ascii_end().last(), Some(b';' | b'&'));
+    if is_open { evaluating(text) } else { text.into() }
+}
+
 pub(super) fn source_sh(vm: &Vm, args: &[Value]) -> Result {
-    let (code, args) = match (&*args[0].expect_word()?, &args[1..]) {
-        (b"-c", [text, args @ ..]) => ([b"eval ", &shell_quoted(&text.expect_word()?)[..]].concat(), args),
-        (b"--", [file, args @ ..]) => (sourcing(file)?, args),
+    let (code, again, args) = match (&*args[0].expect_word()?, &args[1..]) {
+        (b"-c", [text, args @ ..]) => {
+            let text = text.expect_word()?;
+            (evaluating(&text), Some(evaluating_again(&text)), args)
+        }
+        (b"--", [file, args @ ..]) => (sourcing(file)?, sourcing_again(file), args),
         ([b'-', ..], _) => return complain(vm, NAME, "takes FILE [ARG...], or -c TEXT [ARG...]", USAGE_ERROR),
-        (_, others) => (sourcing(&args[0])?, others),
+        (_, others) => (sourcing(&args[0])?, sourcing_again(&args[0]), others),
     };
     let reports = Reports(make_temporary_folder()?);
     let command = Value::string(&[&reports.prepare()?[..], b"; ", &code, b"; __shino_exit"].concat());
@@ -117,6 +137,9 @@ pub(super) fn source_sh(vm: &Vm, args: &[Value]) -> Result {
             code.max(1),
         );
     };
+    for name in after.functions.difference(&before.functions).filter(|&name| name != WAY_BACK.as_bytes()) {
+        vm.shell.sh_functions.note(name, again.as_deref());
+    }
     take_over(vm, &before, &after)?;
     Ok(vm.shell.command_outcome(NAME, code))
 }
@@ -125,7 +148,7 @@ fn take_over(vm: &Vm, before: &Report, after: &Report) -> Result<()> {
     let environment = &vm.shell.environment;
     let changes: Vec<_> =
         before.changes(after).map(|(name, text)| (Symbol::intern(name), text.map(Value::string))).collect();
-    if after.defines_way_back && !before.defines_way_back {
+    if after.defines_way_back() && !before.defines_way_back() {
         keep_way_back(vm, changes.iter().map(|&(name, _)| name));
     }
     changes.iter().try_for_each(|(name, text)| assign(vm, *name, text.as_ref()))?;
@@ -188,7 +211,7 @@ mod tests {
         let after = Report::parse(b"/b\n\n\0deactivate\n\0SAME=1\0OLD=a=\xff\n\0NEW=\0SHLVL=2\0\0").unwrap();
         let changes: [(&[u8], Option<&[u8]>); 3] = [(b"GONE", None), (b"NEW", Some(b"")), (b"OLD", Some(b"a=\xff\n"))];
         assert_eq!(before.changes(&after).collect::<Vec<_>>(), changes);
-        assert_eq!((after.folder, before.defines_way_back, after.defines_way_back), ("/b\n".into(), false, true));
+        assert_eq!((after.folder, before.defines_way_back(), after.defines_way_back()), ("/b\n".into(), false, true));
     }
 
     #[test]

@@ -2,13 +2,16 @@
 # What sh reads before the code of `source-sh`, with a folder for the reports in __shino_reports.
 # The code may redirect any descriptor, change PATH, set any option and define any function.
 
-# A report is the folder, what `deactivate` is, and each entry of the environment. A NUL ends each, and one more the whole.
+# A report is the folder, the names of the functions, and each entry of the environment. A NUL ends each, and one more the
+# whole. Only bash can list its functions; of another sh, only `deactivate` is asked for.
 __shino_report() {
   if command test "${BASHPID-$$}" = $$; then
     {
       command pwd || :
       command printf '\0'
       command -v deactivate || :
+      # shellcheck disable=SC3044
+      command compgen -A function || :
       command printf '\0'
       /usr/bin/env -0 && command printf '\0'
     } >|"$__shino_reports/$1" || :

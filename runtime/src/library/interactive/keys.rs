@@ -127,6 +127,9 @@ fn print_binding(vm: &Vm, (keys, function): &(String, Value)) -> Result<()> {
 
 pub(super) fn bind(vm: &Vm, args: &[Value]) -> Result {
     let misuse = |why: &str| complain(vm, "bind", why, USAGE_ERROR);
+    if args.first().is_some_and(|first| first.as_bytes() == Some(b"-x")) {
+        return misuse("there is no -x; write bind ctrl-g (fn { COMMAND })");
+    }
     let removes = args.first().is_some_and(|first| first.as_bytes() == Some(b"-r"));
     let Some((keys, functions)) = args[usize::from(removes)..].split_first() else {
         if removes {

@@ -5,6 +5,7 @@ use std::ffi::CString;
 use nix::unistd::Pid;
 use shino_sys::program::{self, Launch, NOT_FOUND};
 
+use super::advice::instead_of_foreign;
 use super::fork::{FinalCall, final_call};
 use super::jobs::wait_in_foreground;
 use crate::error::{ErrorKind, Result, Unwind, expected};
@@ -35,7 +36,7 @@ pub(crate) fn replace_with_program(vm: &Vm, program: &Value, args: &[Value]) -> 
 
 fn prepare_launch(vm: &Vm, program: &Value, args: &[Value]) -> Result<Launch> {
     let name = c_string(program)?;
-    let path = program::find(name.as_bytes()).ok_or_else(|| not_found(&name.to_string_lossy(), args))?;
+    let path = program::find(name.as_bytes()).ok_or_else(|| not_found(vm, &name.to_string_lossy(), args))?;
     let argument = |word| c_string(word).map_err(|error| instead_of_program(name.as_bytes(), word).unwrap_or(error));
     let args = args.iter().map(argument).collect::<Result<_>>()?;
     Launch::new(vm, &path, name, args, &vm.shell.environment, &vm.shell.streams)
@@ -105,7 +106,7 @@ fn similar_commands(name: &str) -> Vec<String> {
     near.into_iter().take(3).map(|(_, known)| known).collect()
 }
 
-fn not_found(name: &str, args: &[Value]) -> Box<Unwind> {
+fn not_found(vm: &Vm, name: &str, args: &[Value]) -> Box<Unwind> {
     let is_numeric = name.starts_with(|c: char| c.is_ascii_digit());
     let hint = match similar_commands(name).as_slice() {
         _ if let Some(sign @ (b"=" | b"+=")) = args.first().and_then(Value::as_bytes) => {
@@ -123,6 +124,8 @@ fn not_found(name: &str, args: &[Value]) -> Box<Unwind> {
         _ if Symbol::find(name.as_bytes()).is_some_and(|name| !name.function().is_nil()) => {
             format!("; a string names a program, and the symbol {name} the function")
         }
+        _ if let Some(advice) = vm.shell.sh_functions.advice(name, args) => format!("; {advice}"),
+        _ if let Some(advice) = instead_of_foreign(name) => format!("; {advice}"),
         near @ [_, ..] if name.len() > 1 => format!("; did you mean {}?", near.join(", ")),
         _ => String::new(),
     };

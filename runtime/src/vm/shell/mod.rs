@@ -1,6 +1,8 @@
 //! What makes the machine a shell: commands, pipelines, jobs and traps, on top of `shino_sys`.
 
 #[forbid(unsafe_code)]
+mod advice;
+#[forbid(unsafe_code)]
 mod command;
 #[forbid(unsafe_code)]
 mod deadlines;
@@ -31,6 +33,7 @@ use shino_sys::stream::{self, AsPort, StreamVariables};
 use shino_sys::terminal::Size;
 use shino_sys::{Environment, Safepoint};
 
+use self::advice::ShFunctions;
 pub use self::command::command_names;
 pub(crate) use self::command::{replace_with_program, run_helper, run_program};
 use self::deadlines::Deadlines;
@@ -60,6 +63,7 @@ pub(crate) struct Shell {
     pub navigator: Navigator,
     pub jobs: Jobs,
     pub traps: Traps,
+    pub sh_functions: ShFunctions,
     deadlines: Deadlines,
     commands_run: Cell<u64>,
     last_failure: RefCell<Failure>,
@@ -94,6 +98,7 @@ impl Shell {
             navigator: Navigator::default(),
             jobs: Jobs::default(),
             traps: Traps::default(),
+            sh_functions: ShFunctions::default(),
             deadlines: Deadlines::default(),
             commands_run: Cell::new(0),
             last_failure: RefCell::default(),
