@@ -23,7 +23,7 @@ use super::history::{self, Recall, Suggestion};
 use super::hooks::stops_command;
 use super::keymap::Request;
 use super::typeahead::Keyboard;
-use super::{designators, hang_up, indentation, unfinished_at};
+use super::{designators, hang_up, indentation, job_output, unfinished_at};
 use crate::diagnostics::{self, say, wants_colour};
 use crate::language::Language;
 
@@ -48,6 +48,8 @@ pub struct Editor {
     has_hung_up: Arc<AtomicBool>,
     /// The function of a key has asked for the line to be entered.
     must_run: bool,
+    /// reedline has left its line on the screen, and will go on with it.
+    is_suspended: bool,
 }
 
 struct Checker(Language);
@@ -67,6 +69,7 @@ struct Text<'a>(&'a str, &'a Keyboard);
 
 impl reedline::Prompt for Text<'_> {
     fn render_prompt_left(&self) -> Cow<'_, str> {
+        job_output::begin_paint();
         let mode = match self.1.lock().keymap.mode() {
             PromptEditMode::Vi(PromptViMode::Insert) => "[I] ",
             PromptEditMode::Vi(PromptViMode::Normal) => "[N] ",
@@ -95,6 +98,19 @@ impl reedline::Prompt for Text<'_> {
     }
 }
 
+/// Comes before reedline waits for keys. Tells whether it should return instead, so that a signal is handled.
+fn prepare_batch(keyboard: &Keyboard) -> bool {
+    job_output::after_paint();
+    let (mut keyboard, has_signal) = (keyboard.lock(), Vm::current().has_signal_to_handle());
+    // Either leads to a paint with no key before it.
+    let must_redraw = (has_signal || completion::is_waiting()) && job_output::is_disturbed();
+    if must_redraw {
+        keyboard.wake();
+    }
+    keyboard.begin_batch();
+    has_signal && !(must_redraw && keyboard.has_backlog())
+}
+
 /// The editor gives up its line when `has_hung_up` is set.
 fn line_editor(language: Language, keyboard: Keyboard, has_hung_up: Arc<AtomicBool>) -> Reedline {
     let must_break = Arc::new(AtomicBool::new(false));
@@ -113,9 +129,8 @@ fn line_editor(language: Language, keyboard: Keyboard, has_hung_up: Arc<AtomicBo
         .with_break_signal(must_break.clone())
         .with_poll_interval(SIGNAL_DELAY)
         .with_idle_callback(Box::new(move || {
-            let is_due = has_hung_up.load(Ordering::Relaxed) || Vm::current().has_signal_to_handle();
-            must_break.store(is_due, Ordering::Relaxed);
-            keyboard.lock().begin_batch();
+            let must_return = has_hung_up.load(Ordering::Relaxed) || prepare_batch(&keyboard);
+            must_break.store(must_return, Ordering::Relaxed);
         }))
 }
 
@@ -142,7 +157,7 @@ impl Editor {
             history::open(vm, language);
             line_editor(language, keyboard.clone(), has_hung_up.clone())
         });
-        Self { reedline, keyboard, language, has_hung_up, must_run: false }
+        Self { reedline, keyboard, language, has_hung_up, must_run: false, is_suspended: false }
     }
 
     pub fn read(&mut self, vm: &Vm, prompt: &str) -> Result<Line> {
@@ -173,8 +188,11 @@ impl Editor {
     fn edit(&mut self, vm: &Vm, prompt: &str, accepts: bool) -> Result<Option<Signal>> {
         let Some(editor) = self.reedline.take() else { return Ok(None) };
         let editor = self.reedline.insert(editor.with_immediately_accept(accepts));
-        let read = || editor.read_line(&Text(prompt, &self.keyboard));
+        let is_new_prompt = !self.is_suspended && !accepts && editor.current_buffer_contents().is_empty();
+        let mut read = || editor.read_line(&Text(prompt, &self.keyboard));
+        let read = || if vm.jobs().has_any() { job_output::keeping(is_new_prompt, read) } else { read() };
         let Ok(edited) = hang_up::watching(&self.has_hung_up, read) else { return Ok(None) };
+        self.is_suspended = matches!(edited, Ok(Signal::HostCommand(_) | Signal::ExternalBreak(_)));
         completion::stop_waiting();
         if self.has_hung_up.load(Ordering::Relaxed) || terminal::has_hung_up(io::stdin().as_fd()) {
             // The signal itself goes only to the leader of the session, and a trap may have dealt with it.

@@ -130,8 +130,10 @@ impl Keymap {
             return event;
         }
         self.request = Some(Request::Indent);
+        // The first closes a menu in which nothing is chosen.
+        let events = vec![ReedlineEvent::MenuPagePrevious, event, host_command()];
         // A search ignores `Multiple`, and takes its match at `Enter`.
-        ReedlineEvent::UntilFound(vec![ReedlineEvent::Multiple(vec![event, host_command()]), ReedlineEvent::Enter])
+        ReedlineEvent::UntilFound(vec![ReedlineEvent::Multiple(events), ReedlineEvent::Enter])
     }
 
     /// Closes the menu first.

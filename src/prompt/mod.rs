@@ -10,6 +10,7 @@ mod highlighting;
 mod history;
 mod hooks;
 mod indentation;
+mod job_output;
 mod keymap;
 mod typeahead;
 

@@ -12,6 +12,7 @@ use crossterm::event::Event;
 use nix::sys::signal::{Signal, raise};
 use reedline::{EditMode, PromptEditMode, ReedlineEvent, ReedlineRawEvent};
 
+use super::job_output;
 use super::keymap::Keymap;
 
 #[derive(Default)]
@@ -41,8 +42,13 @@ fn is_event_waiting() -> bool {
 }
 
 impl Typeahead {
-    fn has_backlog(&self) -> bool {
+    pub fn has_backlog(&self) -> bool {
         self.held.is_some() || !self.backlog.is_empty()
+    }
+
+    /// Has reedline ask for an event though no key is pressed.
+    pub fn wake(&mut self) {
+        self.held.get_or_insert(ReedlineEvent::None);
     }
 
     /// Must be called before each batch.
@@ -61,6 +67,10 @@ impl Typeahead {
 
     /// The next event, or a run of edits as one.
     fn next_event(&mut self) -> ReedlineEvent {
+        if let Some(event) = job_output::before_keys() {
+            self.is_cut = true;
+            return event;
+        }
         let mut edits = Vec::new();
         while let Some(event) = self.held.take().or_else(|| Some(self.keymap.translate(self.backlog.pop_front()?))) {
             match event {

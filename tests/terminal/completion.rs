@@ -292,8 +292,12 @@ fn the_menu_narrows_and_gives_way() {
     terminal.await_text("alpha.a");
     terminal.press("be");
     terminal.await_that("a shorter menu", |it| !it.screen().contents().contains("alpha.a"));
+    let is_first_chosen = |it: &mut Terminal| it.screen().cell(it.row() + 1, 0).unwrap().inverse();
+    assert!(!is_first_chosen(&mut terminal));
     terminal.press("\t");
-    terminal.await_that("the second match to be chosen", |it| !it.screen().cell(it.row() + 1, 0).unwrap().inverse());
+    terminal.await_that("the first match to be chosen", is_first_chosen);
+    terminal.press("\t");
+    terminal.await_that("the second match to be chosen", |it| !is_first_chosen(it));
     terminal.press("\r");
     await_line(&mut terminal, "echo berry.c ");
     terminal.press("\t");
@@ -386,4 +390,43 @@ fn a_broken_completer_leaves_paths_and_writes_nothing() {
         assert_completes(&mut terminal, &[(&format!("c{n} fal"), &format!("c{n} fallback "))]);
     }
     assert!(!String::from_utf8_lossy(&terminal.received).contains("NOISE"));
+}
+
+#[test]
+fn enter_runs_the_line_unless_a_match_has_been_chosen() {
+    let sandbox = Sandbox::new();
+    ["pick-a", "pick-b"].iter().for_each(|name| write(&sandbox, name, ""));
+    let mut terminal = start_with(&sandbox, "");
+    for (keys, word) in [("", "pick-"), ("\t\r", "pick-a"), ("\x1b[B\r", "pick-a")] {
+        terminal.press("\x0c");
+        terminal.await_that("a clear screen", |it| it.row() == 0);
+        terminal.press("echo = pi\t");
+        terminal.await_text("pick-b");
+        terminal.press(&format!("{keys}\r"));
+        terminal
+            .await_that(word, |it| it.screen().rows(0, u16::MAX).any(|row| row.replace(' ', "") == format!("={word}")));
+        terminal.await_prompt();
+    }
+}
+
+#[test]
+fn wildcards_jobs_and_keys_are_completed() {
+    let sandbox = Sandbox::new();
+    ["a.txt", "b c.txt", "d.md"].iter().for_each(|name| write(&sandbox, name, ""));
+    let mut terminal = start_with(&sandbox, "");
+    terminal.run("conf=(dict server (dict port 80 'no name' 1) user ada)");
+    terminal.run("sleep 60 &");
+    assert_completes(
+        &mut terminal,
+        &[
+            ("ls *.txt", r"ls a.txt b\ c.txt "),
+            ("ls {a,d}.*", "ls a.txt d.md "),
+            ("ls *.none\tx", "ls *.nonex"),
+            ("fg ", "fg %1 "),
+            ("kill %sl", "kill %1 "),
+            ("echo $conf.se", "echo $conf.server"),
+            ("echo \"${conf.server.", "echo \"${conf.server.port"),
+        ],
+    );
+    terminal.run("kill %1");
 }

@@ -5,6 +5,7 @@ mod definitions;
 mod folders;
 mod history;
 mod hooks;
+mod jobs;
 mod keys;
 mod recipes;
 mod screen;

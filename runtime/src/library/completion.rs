@@ -2,8 +2,8 @@
 
 pub use super::builtins::{alias_of, completer_of};
 pub use super::options::completion::script_offers;
-use super::words::home_of;
-use crate::value::Value;
+use super::words::{expand, home_of};
+use crate::value::{Value, wildcard};
 use crate::vm::Vm;
 
 /// The text of a word that shell syntax has read, if it joins nothing but texts, variables and home folders.
@@ -19,4 +19,20 @@ pub fn constant_text(vm: &Vm, word: &Value) -> Option<Vec<u8>> {
         b"home-of" => constant_text(vm, &home_of(&joined()?)),
         _ => None,
     }
+}
+
+/// The paths that a word matches, if it has a wildcard, and otherwise only constant texts and braces around them.
+pub fn matching_paths(vm: &Vm, word: &Value) -> Option<Vec<Vec<u8>>> {
+    let text = |part: &Value| constant_text(vm, part).map(|text| Value::string(&text));
+    let piece = |part: Value| match part.as_pair() {
+        _ if wildcard(&part).is_some() => Some(part.clone()),
+        Some(form) if form.head().is_named("list") => {
+            form.rest().items().map(|choice| text(&choice)).collect::<Option<Vec<_>>>().map(Value::list)
+        }
+        _ => text(&part),
+    };
+    let form = word.as_pair().filter(|form| form.head().is_named("expand"))?;
+    let pieces: Vec<_> = form.rest().items().map(piece).collect::<Option<_>>()?;
+    pieces.iter().find_map(wildcard)?;
+    expand(&pieces, false).ok()?.items().map(|path| path.as_bytes().map(Vec::from)).collect()
 }

@@ -1,7 +1,7 @@
 //! Which command a word belongs to, once aliases and commands such as `sudo` have been seen through.
 
 use bstr::ByteSlice;
-use shino_runtime::{Vm, completion};
+use shino_runtime::{Value, Vm, completion};
 
 use super::paths::Wanted;
 
@@ -9,14 +9,18 @@ use super::paths::Wanted;
 pub type Words = Vec<Vec<u8>>;
 
 /// What a word is for.
-#[derive(Debug, PartialEq)]
 pub enum Place {
     Command,
     /// The name after a `$`.
     Variable,
     /// A name as a word of its own, as after `unset`.
     VariableName,
+    /// A key of this dictionary, after a dot.
+    Key(Value),
+    Job,
     Path(Wanted),
+    /// A word that is no plain text, as a tree. Its wildcards are expanded.
+    Pattern(Value),
     /// An argument, with the words that come before it.
     Argument(Words),
 }
@@ -76,6 +80,8 @@ pub fn place_after(vm: &Vm, mut words: Words, typed: &[u8], alias: impl Fn(&[u8]
             return match &name[..] {
                 b"cd" | b"pushd" => Place::Path(Wanted::Folders),
                 b"type" | b"help" | b"complete" | b"unalias" => Place::Command,
+                b"fg" | b"bg" | b"jobs" | b"disown" | b"wait" => Place::Job,
+                b"kill" if typed.starts_with(b"%") => Place::Job,
                 b"unset" => Place::VariableName,
                 b"export" if !typed.contains(&b'=') && words.len() == 1 => Place::VariableName,
                 // Other shells have their own `set` and `read`, with other options.

@@ -6,6 +6,7 @@ use shino_runtime::source::Source;
 use shino_runtime::{Value, Vm, completion};
 
 use super::command::{self, Place, Words};
+use super::names;
 use super::paths::Wanted;
 use super::quoting::Quote;
 
@@ -59,6 +60,10 @@ impl Word {
         Some(Self { start, stems: [whole].into_iter().chain(folder).chain([Stem::plain("")]).collect() })
     }
 
+    fn name(line: &str, start: usize) -> Option<Self> {
+        Some(Self { start, stems: vec![Stem::plain(line.get(start..)?), Stem::plain("")] })
+    }
+
     pub fn text(&self) -> &[u8] {
         &self.stems[0].text
     }
@@ -67,9 +72,13 @@ impl Word {
 /// What a word stands for, if it has only text, variables and home folders.
 fn text_of(vm: &Vm, word: &str) -> Option<Vec<u8>> {
     // After `export`, a `~` also counts behind `=` and `:`.
-    let forms = vm.read(&Source::unplaced(format!("export {word}").into()), Some(Syntax::Shell)).ok()?;
+    completion::constant_text(vm, &argument_tree(vm, "export", word)?)
+}
+
+fn argument_tree(vm: &Vm, command: &str, word: &str) -> Option<Value> {
+    let forms = vm.read(&Source::unplaced(format!("{command} {word}").into()), Some(Syntax::Shell)).ok()?;
     let [_, tree]: [Value; 2] = forms.first()?.tree.proper_list()?.try_into().ok()?;
-    completion::constant_text(vm, &tree)
+    Some(tree)
 }
 
 /// The words among the parts of a command, and whether the next one is the target of a redirection.
@@ -113,9 +122,12 @@ impl Site {
     pub fn at_end_of(vm: &Vm, line: &str) -> Option<Self> {
         probing(vm, line, |text, path| {
             let token = path.last()?;
+            if let Some((dictionary, start)) = names::dictionary_at_end_of(line).filter(|_| token.kind != Kind::Comment)
+            {
+                return Some(Self { word: Word::name(line, start)?, place: Place::Key(dictionary) });
+            }
             if token.kind == Kind::Variable {
-                let stems = vec![Stem::plain(line.get(token.span.start..)?), Stem::plain("")];
-                return Some(Self { word: Word { start: token.span.start, stems }, place: Place::Variable });
+                return Some(Self { word: Word::name(line, token.span.start)?, place: Place::Variable });
             }
             let start = match token.kind {
                 Kind::Comment => return None,
@@ -123,7 +135,10 @@ impl Site {
                 Kind::Error => line.rfind([' ', '\t', '\n']).map_or(0, |blank| blank + 1),
                 _ => path.iter().rfind(|node| node.kind == Kind::Word)?.span.start,
             };
-            let word = Word::read(vm, line, start)?;
+            let Some(word) = Word::read(vm, line, start) else {
+                let place = Place::Pattern(argument_tree(vm, "list", line.get(start..)?)?);
+                return Some(Self { word: Word { start, stems: vec![Stem::plain("")] }, place });
+            };
             let before = words_before(vm, text, path).filter(|_| token.kind != Kind::Error);
             let place_after = |before| command::place_after(vm, before, word.text(), |name| alias_words(vm, name));
             let place = before.map_or(Place::Path(Wanted::Any), place_after);

@@ -6,6 +6,8 @@ use bstr::ByteSlice;
 
 /// What ends a part of a word, as in `--color=auto` or `ada@host:folder/file`. More is to be typed after one.
 const SEPARATORS: &[u8] = b"/=:@,";
+/// Parts the paths that a wildcard stands for, which are one candidate.
+pub const BETWEEN_WORDS: u8 = 0;
 /// A completer that prints more has run wild.
 const MOST_LINES: usize = 200_000;
 

@@ -9,6 +9,7 @@ mod completers;
 mod line;
 mod matching;
 mod menu;
+mod names;
 mod paths;
 mod quoting;
 
@@ -20,7 +21,7 @@ use shino_runtime::{Detached, Vm, command_names};
 use self::command::Place;
 use self::line::Site;
 use self::matching::{Candidate, Matches};
-pub use self::menu::{Completer, Menu, stop_waiting};
+pub use self::menu::{Completer, Menu, is_waiting, stop_waiting};
 use self::paths::Wanted;
 
 /// A completer that takes longer is given up.
@@ -33,7 +34,12 @@ struct Search {
 }
 
 enum State {
-    Waiting { word: Vec<u8>, completers: Detached, deadline: Instant },
+    /// With no answer, `path` is completed.
+    Waiting {
+        path: Option<Vec<u8>>,
+        completers: Detached,
+        deadline: Instant,
+    },
     Done(Matches),
 }
 
@@ -53,15 +59,21 @@ impl Search {
             }
             Place::Command => among(command_names(), Candidate::word).or_closer(|| any_path(word)),
             Place::Path(wanted) => paths::matches(word, *wanted),
-            Place::Argument(before) => match vm.detach(|| completers::answer(vm, before, word)) {
-                Ok(completers) => {
-                    let state = State::Waiting { word: word.into(), completers, deadline: Instant::now() + TIME_LIMIT };
-                    return Self { start, state };
-                }
-                Err(_) => any_path(word),
-            },
+            Place::Key(dictionary) => among(names::keys(dictionary), Candidate::part),
+            Place::Job => names::jobs(vm, word),
+            // A `**` may have a whole disk to walk.
+            Place::Pattern(tree) => return Self::detached(vm, start, None, || paths::expansion(vm, tree).encode()),
+            Place::Argument(before) => {
+                return Self::detached(vm, start, Some(word), || completers::answer(vm, before, word));
+            }
         };
         Self { start, state: State::Done(matches) }
+    }
+
+    fn detached(vm: &Vm, start: usize, path: Option<&[u8]>, answer: impl FnOnce() -> Vec<u8>) -> Self {
+        let deadline = Instant::now() + TIME_LIMIT;
+        let waiting = |completers| State::Waiting { path: path.map(Into::into), completers, deadline };
+        Self { start, state: vm.detach(answer).map_or_else(|_| State::Done(fallback(path)), waiting) }
     }
 
     fn is_waiting(&self) -> bool {
@@ -70,14 +82,19 @@ impl Search {
 
     /// Gives the completers this much time to answer. With no match from them, the word is taken for a path.
     fn wait(&mut self, patience: Duration) {
-        let State::Waiting { word, completers, deadline } = &mut self.state else { return };
+        let State::Waiting { path, completers, deadline } = &mut self.state else { return };
         let answer = match completers.answer(patience) {
             Poll::Pending if Instant::now() < *deadline => return,
             Poll::Pending => None,
             Poll::Ready(answer) => answer.as_deref().and_then(Matches::decode),
         };
-        self.state = State::Done(answer.filter(|matches| !matches.is_empty()).unwrap_or_else(|| any_path(word)));
+        self.state =
+            State::Done(answer.filter(|matches| !matches.is_empty()).unwrap_or_else(|| fallback(path.as_deref())));
     }
+}
+
+fn fallback(path: Option<&[u8]>) -> Matches {
+    path.map_or_else(|| Matches::among(Vec::new(), b""), any_path)
 }
 
 fn any_path(word: &[u8]) -> Matches {

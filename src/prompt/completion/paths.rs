@@ -5,9 +5,13 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use bstr::ByteSlice;
+use shino_runtime::{Value, Vm, completion};
 use shino_sys::program::is_executable;
 
-use super::matching::{Candidate, Matches};
+use super::matching::{BETWEEN_WORDS, Candidate, Matches};
+
+/// A wildcard that stands for more paths is better left in the line.
+const MOST_EXPANDED: usize = 256;
 
 /// Folders are always offered, since they lead to the rest.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,4 +55,10 @@ pub fn matches(word: &[u8], wanted: Wanted) -> Matches {
         Some(separator) => from(0).or_closer(|| from(separator + 1)),
         None => from(0),
     }
+}
+
+/// All the paths that a word's wildcards match, as one candidate.
+pub fn expansion(vm: &Vm, word: &Value) -> Matches {
+    let paths = completion::matching_paths(vm, word).filter(|paths| paths.len() <= MOST_EXPANDED);
+    Matches::among(paths.map(|paths| Candidate::word(paths.join(&BETWEEN_WORDS))).into_iter().collect(), b"")
 }
