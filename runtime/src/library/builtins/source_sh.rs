@@ -211,7 +211,7 @@ mod tests {
         let after = Report::parse(b"/b\n\n\0deactivate\n\0SAME=1\0OLD=a=\xff\n\0NEW=\0SHLVL=2\0\0").unwrap();
         let changes: [(&[u8], Option<&[u8]>); 3] = [(b"GONE", None), (b"NEW", Some(b"")), (b"OLD", Some(b"a=\xff\n"))];
         assert_eq!(before.changes(&after).collect::<Vec<_>>(), changes);
-        assert_eq!((after.folder, before.defines_way_back(), after.defines_way_back()), ("/b\n".into(), false, true));
+        assert_eq!((before.defines_way_back(), after.defines_way_back(), after.folder), (false, true, "/b\n".into()));
     }
 
     #[test]
