@@ -9,20 +9,13 @@ fn names(run: &Run, slip: &Slip) -> bool {
     run.err.contains(&format!("[{}]", slip.name))
 }
 
-/// Only running shows these.
-fn is_seen_by_check(slip: &Slip) -> bool {
-    let of_values =
-        ["append-digits", "count-text", "lost-fraction", "quoted-numbers", "variable-pattern", "unsplit-words"];
-    !of_values.contains(&slip.name) && !["tested-lookup", "return-flag", "lost-at"].contains(&slip.name)
-}
-
 #[test]
 fn a_slip_is_one_warning_and_changes_no_result() {
     for slip in SLIPS {
         for mode in JIT_MODES {
             let [warned, silenced] =
                 ["", "--no-warnings"].map(|flag| shino(&format!("--jit={mode} {flag}"), slip.wrong));
-            let warnings = usize::from(slip.reach == Reach::Always);
+            let warnings = usize::from(matches!(slip.reach, Reach::Always | Reach::Running));
             assert_eq!(warned.err.matches("warning: ").count(), warnings, "{}: {}", slip.name, warned.err);
             assert_eq!(names(&warned, slip), warnings == 1, "{}: {}", slip.name, warned.err);
             assert!(!silenced.err.contains("warning"), "{}", slip.name);
@@ -51,7 +44,7 @@ fn strict_makes_it_an_error() {
 fn check_reports_what_the_text_shows() {
     for slip in SLIPS {
         let run = shino("--check", slip.wrong);
-        assert_eq!(names(&run, slip), is_seen_by_check(slip), "{}: {}", slip.name, run.err);
+        assert_eq!(names(&run, slip), slip.reach != Reach::Running, "{}: {}", slip.name, run.err);
     }
 }
 
@@ -80,6 +73,7 @@ fn the_manual_has_the_table() {
     let row = |slip: &&'static Slip| {
         let reach = match slip.reach {
             Reach::Always => "",
+            Reach::Running => " (only as it runs)",
             Reach::Strict => " (`strict` and `--check` only)",
             Reach::Check => " (`--check` only)",
         };

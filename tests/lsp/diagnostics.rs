@@ -1,7 +1,7 @@
 //! Errors and slips, their places, and their quick fixes.
 
 use serde_json::json;
-use shino_runtime::SLIPS;
+use shino_runtime::{Reach, SLIPS};
 
 use crate::client::{Client, edited, items, marked};
 
@@ -13,9 +13,7 @@ fn assert_marks(client: &mut Client, name: &str, text: &str) {
 #[test]
 fn a_slip_has_its_name_and_its_advice() {
     let mut client = Client::new();
-    for slip in
-        SLIPS.iter().filter(|it| !["tested-lookup", "return-flag", "lost-at", "append-digits"].contains(&it.name))
-    {
+    for slip in SLIPS.iter().filter(|slip| slip.reach != Reach::Running) {
         let found = client.check("t.sn", slip.wrong);
         let named = found.iter().find(|it| it["code"] == slip.name).unwrap_or_else(|| panic!("{}", slip.name));
         assert!(named["severity"] == 2 && named["message"].as_str().unwrap().contains("\nhelp: "), "{named}");

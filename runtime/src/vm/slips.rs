@@ -15,11 +15,13 @@ use crate::error::{ErrorKind, Result, Unwind};
 use crate::source::Position;
 use crate::value::{Symbol, Types, Value};
 
-/// Where a kind of slip is reported. `--check` reports them all.
+/// Where a kind of slip is reported. `--check` reports all that the text shows.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Reach {
     /// It is a warning, and an error at the prompt and under `strict`.
     Always,
+    /// The same, but only the values tell, so `--check` cannot.
+    Running,
     /// It is an error under `strict`, and otherwise allowed.
     Strict,
     /// Only `--check` reports it.
@@ -64,13 +66,13 @@ slips! {
         "the status of {} matters, but it says no with a value, and a value always succeeds"
         "write return (fail), or return (COMMAND) to pass on the status of a command"
         "check" "def check () { return 1 }; check || echo no" "def check () { return (fail) }; check || echo no";
-    RETURNS_FLAG "return-flag" Always
+    RETURNS_FLAG "return-flag" Running
         "{} is tested, but it ends in this value, which succeeds even if it is false or null"
         "end it in a test of the value: is-true VALUE"
         "this function" "echo (filter (fn (u) { $u.on }) (list (dict on false)))"
         "echo (filter (fn (u) { is-true $u.on }) (list (dict on false)))";
     STORES_COMPARISON "stored-test" Always
-        "this stores the last operand of {}, and not its result"
+        "this stores an operand of {}, and not its result"
         "write (bool TEST), which gives true or false"
         ">" "n=3; big=($n > 5); true" "n=3; big=(bool $n > 5)";
     TESTS_COUNTER "tested-count" Always
@@ -81,11 +83,16 @@ slips! {
         "${} is a vector, which succeeds even when it is empty"
         "write not is-empty ${}"
         "bad" "bad=(vector); false && bad+=a; $bad && echo bad" "bad=(vector); false && bad+=a; is-empty $bad || echo bad";
+    TESTS_OUTPUT "tested-output" Always
+        "this tests whether the command succeeds, and not whether it prints anything"
+        "write not is-empty $(...) for the output, or COMMAND > /dev/null for the status"
+        "" "if $(ls -A /dev/null) { echo some } else { echo none }"
+        "if not is-empty $(ls -A /dev/null) { echo some } else { echo none }";
     PREVIOUS_AS_CODE "previous-value" Always
         "$? is the value of the {} before it, and no exit code"
         "test that command itself, as in COMMAND || exit 1; to keep both, write x=$(COMMAND || code=$?)"
         "assignment" "x=$(true); $? != 0 && echo failed" "x=$(true) || echo failed";
-    FINDS_FALSE "tested-lookup" Always
+    FINDS_FALSE "tested-lookup" Running
         "this test succeeds although it finds {}, because the key is there"
         "to test the value, write $row.key or ${row[$key]}; to test the key, write has $row KEY"
         "false" "row=(dict paid false); ($row paid) && echo paid; true" "row=(dict paid false); $row.paid && echo paid; true";
@@ -145,7 +152,7 @@ slips! {
         "export with two words gives the first the text {}, and does not export that variable"
         "write one export for each name, or export NAME=VALUE"
         "TZ" "LANG=C; TZ=UTC; export LANG TZ" "LANG=C; TZ=UTC; export LANG; export TZ";
-    LOST_AT_SIGN "lost-at" Always
+    LOST_AT_SIGN "lost-at" Running
         "@ splices a list, so {} gets this word without its @"
         "put the word in quotes, as in \"@$t\"; a value that is no list needs no splice"
         "date" "t=0; date -d @$t" "t=0; date -d \"@$t\"";
@@ -165,7 +172,7 @@ slips! {
         "$_ is not the last word of the previous command, as it is in bash"
         "keep the word in a variable; at the prompt, !$ and Alt-. give the last word of the previous line"
         "" "mkdir -p a && echo \"$_\"" "d=a; mkdir -p $d && echo $d";
-    NOT_SPLIT "unsplit-words" Always
+    NOT_SPLIT "unsplit-words" Running
         "{} seems to hold several words, and is passed as one, because a value is never split"
         "write @(fields {}) for its words, or @(lines {}) for its lines; if one word is meant, put it in double quotes"
         "$(...)" "basename -- $(echo -a -b)" "basename -a -- @(fields $(echo -a -b))";
@@ -177,23 +184,23 @@ slips! {
         "${} starts as () or as a text of digits, so += appends to it as text"
         "start it as (vector) to gather items, as a plain number such as 0.0 to add, or as '' for a text"
         "xs" "xs=(); xs+=a; xs+=b; echo $xs" "xs=(vector); xs+=a; xs+=b; echo $xs";
-    ADDS_DIGITS "append-digits" Always
+    ADDS_DIGITS "append-digits" Running
         "both sides of this += are texts of digits, so it joins them, and does not add"
         "to add, convert the right side, as in sums[$k]+=(int $n), or write inc ${sums[$k]} $n; to join, assign \"...\""
         "" "t=(dict); t[k]+='3'; t[k]+='4'" "t=(dict); t[k]+=(int '3'); t[k]+=(int '4')";
-    COUNTS_TEXT "count-text" Always
+    COUNTS_TEXT "count-text" Running
         "this += appends a number to a text of digits, and does not add it"
         "what is read is text; write inc NAME AMOUNT, or convert it first, as in n=(int $n)"
         "" "n=$(echo 9); n+=1" "n=$(echo 9); inc n";
-    LOSES_FRACTION "lost-fraction" Always
+    LOSES_FRACTION "lost-fraction" Running
         "this divides two integers, so the fraction that is wanted here is cut off"
         "convert one of them first, as in (float $a) / $b"
         "" "a=45; b=50; echo ($a / $b * 100)" "a=45; b=50; echo ((float $a) / $b * 100)";
-    COMPARES_AS_NUMBERS "quoted-numbers" Always
+    COMPARES_AS_NUMBERS "quoted-numbers" Running
         "these texts differ, but {} compares the numbers that they spell, which are equal"
         "write = or not ... = to compare texts; to compare numbers, leave out the quotes"
         "==" "a=1.10; b=1.1; \"$a\" == \"$b\" && echo same" "a=1.10; b=1.1; \"$a\" = \"$b\" && echo same; true";
-    KEY_IS_NO_PATTERN "variable-pattern" Always
+    KEY_IS_NO_PATTERN "variable-pattern" Running
         "a key of this case has a wildcard that would match, but a variable's value is only text"
         "write if matches-glob TEXT $pattern { ... }"
         "" "p='*.c'; case a.c { $p { echo C }; else { echo other } }" "p='*.c'; if matches-glob a.c $p { echo C } else { echo other }";

@@ -10,8 +10,15 @@ use super::walk::{Site, is_exit_code, is_previous};
 use crate::code::Inline;
 use crate::library::{builtins, containers, lists, sequences, string_editing};
 use crate::source::Position;
-use crate::value::{Symbol, Value, wildcard};
+use crate::value::{Flag, Symbol, Value, wildcard};
 use crate::vm::slips;
+
+/// The library's tests that neither compare nor start with `is-`.
+const PREDICATES: [&str; 10] =
+    ["not", "has", "in", ":in", "equal", "contains", "starts-with", "ends-with", "exists", "matches-glob"];
+
+/// Words that show a command to be run for its status.
+const STATUS_WORDS: [&str; 7] = ["-q", "--quiet", "test", "command", "which", "type", "grep"];
 
 /// What all the assignments of a variable have in common.
 #[derive(Clone, Copy, PartialEq)]
@@ -86,10 +93,41 @@ impl Review<'_> {
     }
 
     pub(super) fn check_stored(&mut self, value: &Value) {
-        if let Some(comparison) = self.called_primitive(value).filter(|it| matches!(it.inline, Inline::Compare { .. }))
-        {
-            let sign = Culprit::Word(comparison.name.as_bytes());
-            self.blame(&slips::STORES_COMPARISON, value.position(), sign, comparison.name);
+        if let Some((test, position)) = self.final_predicate(value) {
+            let name = test.name().strip_prefix(b":").unwrap_or(test.name());
+            self.blame(&slips::STORES_COMPARISON, position, Culprit::Word(name), name.as_bstr());
+        }
+    }
+
+    /// The test of the library that a form ends in, if that answers by its status alone and passes an operand on.
+    fn final_predicate(&self, form: &Value) -> Option<(Symbol, Option<Position>)> {
+        let operator = form.as_pair()?.head().as_symbol()?;
+        if let Construct::Chain { operands, .. } = self.outline(form) {
+            // After a value, as in `$found || is-empty $x`, the chain may be there to choose.
+            let (last, earlier) = operands.split_last()?;
+            return self.final_predicate(last).filter(|_| earlier.iter().all(|it| self.final_predicate(it).is_some()));
+        }
+        let compares = self.called_primitive(form).is_some_and(|it| matches!(it.inline, Inline::Compare { .. }));
+        let is_named_so = match operator.name() {
+            // Its operand is as good a flag as its result.
+            b"is-true" => false,
+            name => name.starts_with(b"is-") || PREDICATES.iter().any(|it| it.as_bytes() == name),
+        };
+        let is_librarys =
+            operator.is(Flag::Library) && !self.defined.contains_key(&operator) && self.knows_definitions();
+        (compares || (is_named_so && is_librarys)).then_some((operator, form.position()))
+    }
+
+    /// A condition of `if` or `while`.
+    pub(super) fn check_condition(&mut self, test: &Value) {
+        let is_negation = test.as_pair().is_some_and(|call| call.head().is_named("not"));
+        let test = if is_negation { test.items().nth(1).unwrap_or_default() } else { test.clone() };
+        let Construct::Capture(command) = self.outline(&test) else { return };
+        // Those who write `if $(grep -q …)` in sh do mean the status.
+        let is_for_status = |word: Value| STATUS_WORDS.iter().any(|it| word.is_named(it));
+        let is_call = matches!(self.outline(&command), Construct::Call { .. } | Construct::Pipeline(_));
+        if is_call && !command.items().flat_map(|word| word.items().chain([word])).any(is_for_status) {
+            self.find(&slips::TESTS_OUTPUT, test.position(), "");
         }
     }
 

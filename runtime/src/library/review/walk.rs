@@ -131,6 +131,7 @@ impl Review<'_> {
                 self.questions.extend(keys.map(|name| Question::Key { name, position: site.near }));
                 for (test, body) in &clauses {
                     self.operands(test.as_slice(), site, Use::Tested);
+                    test.iter().for_each(|test| self.check_condition(test));
                     if let (Some(Construct::Test { tested, .. }), Some(first)) =
                         (test.as_ref().map(|it| self.outline(it)), body.first())
                         && first.items().nth(1).is_some_and(|command| reads_previous(&command, 2))
@@ -145,6 +146,7 @@ impl Review<'_> {
             }
             Construct::While { test, bodies } => {
                 self.walk(&test, site.inner(Use::Tested));
+                self.check_condition(&test);
                 bodies
                     .iter()
                     .for_each(|body| self.walk(body, Site { usage: Use::Discarded, follows_failure: false, ..site }));
