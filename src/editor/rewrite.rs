@@ -6,6 +6,7 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 
+use shino_runtime::value::encoding::{WideEncoding, decoded};
 use shino_runtime::{Vm, source};
 use shino_sys::cause;
 use similar::TextDiff;
@@ -56,7 +57,7 @@ fn format_one(vm: &Vm, formatting: Formatting, path: Option<&Path>, name: &str, 
         (Formatting::Rewrite, None) => print(&new).map(|()| 0),
         _ if new == old => Ok(0),
         (Formatting::Rewrite, Some(path)) => replace(path, &new).map(|()| 0),
-        (Formatting::Check, _) => print(difference(name, &old, &new).as_bytes()).map(|()| 1),
+        (Formatting::Check, _) => print(&difference(name, &old, &new)?).map(|()| 1),
     }
 }
 
@@ -64,10 +65,12 @@ fn print(text: &[u8]) -> io::Result<()> {
     io::stdout().write_all(text).and_then(|()| io::stdout().flush())
 }
 
-fn difference(name: &str, old: &[u8], new: &[u8]) -> String {
-    let [old, new] =
-        [old, new].map(|bytes| String::from_utf8_lossy(&shino_runtime::value::encoding::decoded(bytes)).into_owned());
-    TextDiff::from_lines(&old, &new).unified_diff().header(name, name).to_string()
+/// A unified diff of the bytes, so that `patch` takes it. That of a wide encoding is of the text, and only for reading.
+fn difference(name: &str, old: &[u8], new: &[u8]) -> io::Result<Vec<u8>> {
+    let [old, new] = [old, new].map(|bytes| WideEncoding::of_mark(bytes).map_or(bytes.into(), |_| decoded(bytes)));
+    let mut diff = format!("--- {name}\n+++ {name}\n").into_bytes();
+    TextDiff::from_lines(&*old, &*new).unified_diff().iter_hunks().try_for_each(|hunk| hunk.to_writer(&mut diff))?;
+    Ok(diff)
 }
 
 /// Gives a file new content in one step, so that a crash or a full disk leaves the old. A symbolic link stays one.

@@ -34,6 +34,11 @@ fn the_script_does_the_same_afterwards() {
             "say",
             "def say (a) { echo $a }; command -v say > /dev/null; say 1",
         ),
+        (
+            "def ‸f { }; if command -v f > /dev/null { echo ok }",
+            "g",
+            "def g { }; if command -v g > /dev/null { echo ok }",
+        ),
         ("‸n=1; def f { false && local n=2; echo $n }; f", "m", "m=1; def f { false && local m=2; echo $m }; f"),
         // A callee sees its caller's variables.
         (

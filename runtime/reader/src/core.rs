@@ -50,9 +50,7 @@ impl<'a> CoreReader<'a> {
                 Ok(None) => return forms,
                 Err(error) => {
                     self.cursor.report(error);
-                    // What follows a stray word or bracket is seldom meant as it stands, up to a line that starts a list.
-                    let rest = self.cursor.rest();
-                    self.cursor.at += memchr::memmem::find(rest, b"\n(").unwrap_or(rest.len());
+                    self.skip_to_next_list();
                 }
             }
         }
@@ -102,6 +100,16 @@ impl<'a> CoreReader<'a> {
                 Some(byte) if is_blank(byte) => self.cursor.take_as(Kind::Blank, is_blank),
                 _ => return,
             }
+        }
+    }
+
+    /// What follows a stray word or bracket is seldom meant as it stands, up to a line that starts a list.
+    fn skip_to_next_list(&mut self) {
+        while self.cursor.peek().is_some()
+            && !(self.cursor.eat_as("\n", Kind::Newline) && self.cursor.peek() == Some(b'('))
+        {
+            self.cursor.take_as(Kind::Blank, is_blank);
+            self.cursor.take_while(|byte| !byte.is_ascii_whitespace());
         }
     }
 

@@ -81,10 +81,17 @@ fn list(printer: &mut Printer<'_>, node: &Node, is_names: bool) {
             (shape, indentation) = (Shape::of_call(printer.text_of(next)), open + STEP);
         } else if index == 1 && shape == Shape::Call {
             indentation = printer.place.column;
-        } else if index == 2 && open == 0 && shape == Shape::Call && !has_broken {
+        } else if index == 2 && open == 0 && shape == Shape::Call && !has_broken && may_define(printer, node, next) {
             // It starts as a definition does, with a name and parameters.
             indentation = STEP;
         }
         datum(printer, next, shape == Shape::Body { names: Some(index) });
     }
+}
+
+/// Whether the second argument of a call could be a list of parameters.
+fn may_define(printer: &Printer<'_>, call: &Node, second: &Node) -> bool {
+    let is_name = |part: &Node| matches!(part.kind, Kind::Callee | Kind::Bare | Kind::Open | Kind::Close);
+    let is_choice = call.children.iter().any(|part| part.kind == Kind::Callee && printer.text_of(part) == b"if");
+    second.kind == Kind::Brackets && second.tokens().all(|part| is_name(part) || part.kind.is_trivia()) && !is_choice
 }

@@ -37,8 +37,9 @@ pub fn formatted(vm: &Vm, text: &[u8], syntax: Option<Syntax>) -> Result<Vec<u8>
         None => Ok(result),
         Some(index) => {
             let offset = forms.get(index).and_then(|form| source.offset_of(form.position?)).unwrap_or(0);
-            Err(SyntaxError::new(offset, "with regular blanks, this would mean something else")
-                .help("quote the word that depends on a blank, or on the lack of one"))
+            Err(SyntaxError::new(offset, "with regular blanks, this would mean something else").help(
+                "quote the word that depends on a blank or on the lack of one, or remove an empty line before #!",
+            ))
         }
     }
 }

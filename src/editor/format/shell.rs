@@ -32,6 +32,7 @@ fn part(printer: &mut Printer<'_>, node: &Node, context: Context) {
 fn command(printer: &mut Printer<'_>, node: &Node, is_option: bool) {
     let declares_options = node.children.first().is_some_and(|first| printer.text_of(first) == b"options");
     let context = Context { outer: printer.place.indentation, declares_options };
+    let has_body = node.children.iter().any(|part| is_block(printer, part));
     for gap in Gap::all_in(node) {
         let Some(next) = gap.next else { return };
         let is_help =
@@ -39,18 +40,22 @@ fn command(printer: &mut Printer<'_>, node: &Node, is_option: bool) {
         match gap.trivia {
             _ if gap.previous.is_none() => {}
             [only] if is_help && only.kind == Kind::Blank => printer.start_remark(),
-            _ => printer.gap(gap, within_command(printer, gap, next, context.outer)),
+            _ => printer.gap(gap, within_command(printer, gap, next, context.outer, has_body)),
         }
         part(printer, next, context);
     }
 }
 
-fn within_command(printer: &Printer<'_>, gap: Gap<'_>, next: &Node, outer: usize) -> Spacing {
+fn within_command(printer: &Printer<'_>, gap: Gap<'_>, next: &Node, outer: usize, has_body: bool) -> Spacing {
     // `else`, `catch` and `finally` go on a statement, as does a body.
     let body = if next.kind == Kind::Keyword { gap.previous } else { Some(next) };
     match body.filter(|body| is_block(printer, body)) {
         Some(body) if has_lines(printer, body) => Spacing { breaks: Breaks::Joined, ..Spacing::new(true, outer) },
         Some(_) if next.kind == Kind::Keyword => Spacing::new(true, outer),
+        // The rest of a condition must stand out from the body below it.
+        None if has_body && gap.previous.into_iter().chain(gap.next).any(|it| it.kind == Kind::Command) => {
+            Spacing::new(has_blank(printer, gap), outer + 2 * STEP)
+        }
         _ => Spacing::new(has_blank(printer, gap), outer + STEP),
     }
 }
@@ -91,7 +96,7 @@ fn brackets(printer: &mut Printer<'_>, node: &Node, context: Context, is_padded:
     let breaks = if is_block && has_lines(printer, node) { Breaks::Forced } else { Breaks::Kept };
     for gap in Gap::all_in(node) {
         let Some(next) = gap.next else { return };
-        let blank = is_padded || is_block;
+        let blank = is_padded || is_block || (gap.has(Kind::Continuation) && !gap.has(Kind::Newline));
         let spacing = match (gap.follows(Kind::Open), gap.precedes(Kind::Close)) {
             _ if gap.previous.is_none() => Spacing::new(false, outer),
             // As a word, `{}` is text and `{ }` is a block.
@@ -109,7 +114,8 @@ fn between_commands(printer: &Printer<'_>, gap: Gap<'_>, indentation: usize) -> 
     let awaits_operand = gap.previous.is_some_and(|last| last.kind == Kind::Operator && printer.text_of(last) != b"&");
     let is_continued = gap.previous.is_some() && gap.next.is_some() && !gap.has(Kind::Newline);
     let goes_on = awaits_operand || gap.precedes(Kind::Operator) || is_continued;
-    Spacing::new(has_blank(printer, gap), if goes_on { indentation + STEP } else { indentation })
+    let breaks = if is_continued && gap.precedes(Kind::Semicolon) { Breaks::Joined } else { Breaks::Kept };
+    Spacing { breaks, ..Spacing::new(has_blank(printer, gap), if goes_on { indentation + STEP } else { indentation }) }
 }
 
 fn has_blank(printer: &Printer<'_>, gap: Gap<'_>) -> bool {

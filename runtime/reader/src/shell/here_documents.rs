@@ -96,11 +96,11 @@ impl ShellReader<'_> {
             starts_line = false;
             match self.cursor.rest() {
                 [] => return Ok(pieces),
-                [b'$', ..] if !is_quoted => _ = self.dollar_in_string(&mut pieces)?,
+                [b'$', ..] if !is_quoted => _ = self.within_text(|this| this.dollar_in_string(&mut pieces))?,
                 [b'`', ..] if !is_quoted => {
-                    return Err(
-                        sh_syntax::back_quotes(self.cursor.at).help("write $(COMMAND), or \\` for the character")
-                    );
+                    let error =
+                        sh_syntax::back_quotes(self.cursor.at).help("write $(COMMAND), or \\` for the character");
+                    self.within_text(|_| Err::<(), _>(error))?;
                 }
                 [b'\\', b'\n', ..] if !is_quoted => self.cursor.at += 2,
                 [b'\\', escaped @ (b'$' | b'`' | b'\\'), ..] if !is_quoted => {

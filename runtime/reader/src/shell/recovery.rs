@@ -4,11 +4,28 @@ use bstr::ByteSlice;
 
 use super::super::SyntaxError;
 use super::super::cursor::Read;
-use super::{Context, ShellReader, is_blank};
+use super::{Context, Kind, ShellReader, is_blank};
 
 impl ShellReader<'_> {
-    /// Reads a command or a clause. If it has an error, that is kept and it is skipped, unless the text ends inside it.
+    /// Reads a command or a clause, and skips it if it has an error.
     pub(super) fn recovering<T>(&mut self, read: impl FnOnce(&mut Self) -> Read<T>) -> Read<Option<T>> {
+        self.or_skipping(read, Self::skip_command)
+    }
+
+    /// Reads a part of a string or of a here-document. After an error, what follows is text again.
+    pub(super) fn within_text<T>(&mut self, read: impl FnOnce(&mut Self) -> Read<T>) -> Read<Option<T>> {
+        self.or_skipping(read, |this, start| {
+            this.cursor.at = this.cursor.at.max(start + 1);
+            this.cursor.mark(start, Kind::Error);
+        })
+    }
+
+    /// Keeps an error of `read` and calls `skip` with its start, unless the error is that the text has ended.
+    fn or_skipping<T>(
+        &mut self,
+        read: impl FnOnce(&mut Self) -> Read<T>,
+        skip: fn(&mut Self, usize),
+    ) -> Read<Option<T>> {
         let (start, context, depth, locals) = (self.cursor.at, self.context, self.cursor.depth, self.locals.len());
         match read(self) {
             Ok(read) => Ok(Some(read)),
@@ -17,7 +34,7 @@ impl ShellReader<'_> {
                 (self.context, self.cursor.depth) = (context, depth);
                 self.locals.truncate(locals);
                 self.cursor.report(error);
-                self.skip_command(start);
+                skip(self, start);
                 Ok(None)
             }
         }
@@ -39,7 +56,7 @@ impl ShellReader<'_> {
             match this.cursor.peek() {
                 None => false,
                 Some(closer @ (b')' | b'}')) => !this.context.is_open(closer) || (here == indentation && here > 0),
-                Some(_) => here > indentation || this.is_at_sh_closer(),
+                Some(_) => here > indentation || this.is_at_sh_closer() || this.command_operator().is_some(),
             }
         };
         self.skip_rest_of_line();
@@ -76,20 +93,23 @@ impl ShellReader<'_> {
         self.cursor.text[..self.cursor.at].last().is_none_or(|byte| byte.is_ascii_whitespace() || b";|&".contains(byte))
     }
 
-    /// Moves past a block, a string or a byte. A block is read, as it has names and errors of its own.
+    /// Moves past a block, a string, a `<<` or a byte. A block is read, as it has names and errors of its own.
     fn skip_piece(&mut self) {
-        let (start, context, rest) = (self.cursor.at, self.context, self.cursor.rest());
-        match rest {
+        let (start, context, depth) = (self.cursor.at, self.context, self.cursor.depth);
+        match self.cursor.rest() {
             [b'(', ..] => drop(self.block(b')')),
             [b'{', next, ..] if next.is_ascii_whitespace() => drop(self.block(b'}')),
             [b'\\', _, ..] => self.cursor.at += 2,
-            [quote @ (b'\'' | b'"'), inside @ ..] => {
-                let end = inside.find_byteset([*quote, b'\n']).filter(|&end| inside[end] == *quote);
-                self.cursor.at += end.map_or(1, |end| end + 2);
+            [b'"', ..] => drop(self.interpolated()),
+            // One after a letter is more likely an apostrophe.
+            [b'\'', ..] if !self.cursor.text[..start].last().is_some_and(u8::is_ascii_alphabetic) => {
+                drop(self.raw_string())
             }
+            [b'<', b'<', b'<', ..] => self.cursor.at += 3,
+            [b'<', b'<', ..] => drop(self.here_document()),
             _ => {}
         }
-        self.context = context;
+        (self.context, self.cursor.depth) = (context, depth);
         self.cursor.at = self.cursor.at.max(start + 1);
     }
 

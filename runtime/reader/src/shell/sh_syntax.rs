@@ -21,7 +21,7 @@ pub(super) fn back_quotes(offset: usize) -> SyntaxError {
     unsupported(
         offset,
         "a back-quoted command",
-        "write $(COMMAND), or @(fields $(COMMAND)) for several words; back-quotes stand around an operator, as in 1 `+` 2",
+        "write $(COMMAND); back-quotes stand around an operator, as in 1 `+` 2",
     )
 }
 

@@ -123,9 +123,12 @@ impl<'a> ShellReader<'a> {
                 None => return Err(SyntaxError::unclosed(open, "\"")),
                 Some(b'\\') if let Some(byte) = self.cursor.octal_escape() => pieces.literal.push(byte),
                 Some(b'\\') => {
-                    self.cursor.string_escape(&mut pieces.literal).unwrap_or_else(|error| self.cursor.report(error));
+                    self.within_text(|this| this.cursor.string_escape(&mut pieces.literal))?;
                 }
-                Some(b'$') => last_kind = self.dollar_in_string(&mut pieces)?,
+                Some(b'$') => {
+                    last_kind =
+                        self.within_text(|this| this.dollar_in_string(&mut pieces))?.unwrap_or(WordKind::Quoted);
+                }
                 Some(_) if self.cursor.eat("\"\"") => pieces.literal.push(b'"'),
                 Some(_) => break,
             }

@@ -62,6 +62,9 @@ fn recovery() {
         "if a { echo ${x!} } else { b }\nc",
         "case $x {\n  a b\n  c { d }\n}",
         "a \"\\xZ }\" b\n)\nc \"d",
+        "if a {\n  b \"$((1)) } # c\"\n  d\n}",
+        "a $((1)) \"b\nc\" <<E\nit's\nE\n| d\ne `f`",
+        "a <<E\n$((1)) b\n`c`\nE\nd",
         "(def f ()\n  (a $ b)\n  (c #de \"\\xZ)\")\n  (f))\n(g))\n(h)",
     ] {
         let Reading { forms, errors, tree } = read(text);
