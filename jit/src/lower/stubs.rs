@@ -154,6 +154,9 @@ impl Stub<'_, '_> {
         let capacity = self.load(items, VECTOR_CAPACITY);
         let is_small = self.0.ins().icmp_imm_s(IntCC::UnsignedLessThan, capacity, 2 * BlockSize::MOST_WORDS as i64);
         self.leave_unless(is_small, other);
+        // After `pop-first` the capacity has no tag, and the block starts further back.
+        let starts_block = self.0.ins().band_imm_s(capacity, INT_TAG as i64);
+        self.leave_unless(starts_block, other);
         let (first, last) =
             (self.0.ins().iadd_imm_s(items, VECTOR_CAPACITY as i64), self.0.ins().ushr_imm_s(capacity, 1));
         let (is_plain, count) =
