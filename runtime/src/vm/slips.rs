@@ -90,7 +90,7 @@ slips! {
         "if not is-empty $(ls -A /dev/null) { echo some } else { echo none }";
     PREVIOUS_AS_CODE "previous-value" Always
         "$? is the value of the {} before it, and no exit code"
-        "test that command itself, as in COMMAND || exit 1; to keep both, write x=$(COMMAND || code=$?)"
+        "for the code, write x=$(COMMAND || code=$?); to stop at a failure, write x=$(COMMAND) || exit 1"
         "assignment" "x=$(true); $? != 0 && echo failed" "x=$(true) || echo failed";
     FINDS_FALSE "tested-lookup" Running
         "this test succeeds although it finds {}, because the key is there"

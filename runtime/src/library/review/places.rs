@@ -36,6 +36,13 @@ fn search(parent: &Node, from: usize, pick: &dyn Fn(&Node, usize) -> Option<usiz
     })
 }
 
+/// An expression or a redirection is placed at its operator, and has words before that.
+fn start_of_form(tree: &Node, offset: usize) -> usize {
+    let path = tree.path_to(offset);
+    let is_operator = path.last().is_some_and(|token| token.kind == Kind::Operator);
+    path.iter().rfind(|node| is_operator && node.kind == Kind::Command).map_or(offset, |command| command.span.start)
+}
+
 impl Places {
     pub fn new(vm: &Vm, position: Option<Position>) -> Self {
         let source = position.and_then(|position| vm.sources.find(position));
@@ -64,7 +71,10 @@ impl Places {
 
     fn offset_of(&self, vm: &Vm, form: Option<Position>, culprit: Culprit<'_>) -> Option<usize> {
         let from = self.source.offset_of(form?)?;
-        let find = |pick: &dyn Fn(&Node, usize) -> Option<usize>| search(&*vm.tree_of(&self.source)?, from, pick);
+        let find = |pick: &dyn Fn(&Node, usize) -> Option<usize>| {
+            let tree = vm.tree_of(&self.source)?;
+            search(&tree, if matches!(culprit, Culprit::Word(_)) { from } else { start_of_form(&tree, from) }, pick)
+        };
         let text = |node: &Node| &self.source.text[node.span.clone()];
         let names = |token: &Node, name: Symbol| token.kind == Kind::Variable && text(token) == name.name();
         match culprit {

@@ -7,7 +7,7 @@ use super::outline::Construct;
 use super::places::Culprit;
 use super::questions::Question;
 use super::walk::{Site, is_exit_code, is_previous};
-use crate::code::Inline;
+use crate::code::{Inline, Role};
 use crate::library::{builtins, containers, lists, sequences, string_editing};
 use crate::source::Position;
 use crate::value::{Flag, Symbol, Value, wildcard};
@@ -165,7 +165,7 @@ impl Review<'_> {
 
     /// `$?` in the form after `command`.
     pub(super) fn check_previous(&mut self, command: &Value, next: &Value) {
-        if self.stores_previous(next) {
+        if self.passes_previous(next) {
             self.check_failed_assignment(command, next);
         }
         if !self.takes_previous_for_code(next, 4) {
@@ -178,10 +178,19 @@ impl Review<'_> {
         }
     }
 
-    /// Whether a form is `code=$?`, with or without `local`.
-    pub(super) fn stores_previous(&self, form: &Value) -> bool {
-        form.items().nth(2).is_some_and(|value| is_previous(&value))
-            && matches!(self.outline(form), Construct::Assignment { .. } | Construct::Binding { .. })
+    /// Whether a form stores `$?` or passes it on, by itself or in a text.
+    pub(super) fn passes_previous(&self, form: &Value) -> bool {
+        let has_previous = |word: &Value| {
+            let joins = self.called_primitive(word).is_some_and(|it| it.role == Role::BuildsWord);
+            is_previous(word) || (joins && word.items().any(|piece| is_previous(&piece)))
+        };
+        match self.outline(form) {
+            Construct::Assignment { values, .. } | Construct::Binding { values, .. } => values.iter().any(has_previous),
+            Construct::Call { args, .. } => args.iter().any(has_previous),
+            Construct::Return(value) => has_previous(&value),
+            Construct::Redirection { command, .. } => self.passes_previous(&command),
+            _ => false,
+        }
     }
 
     /// `next` takes `$?` for the exit code of `command`, which it is not if that is `x=$(…)`.

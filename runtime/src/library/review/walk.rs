@@ -163,7 +163,7 @@ impl Review<'_> {
                     (Some(name), [value]) => {
                         self.note_value(name, value, site);
                         self.check_stored(value);
-                        if let Some(next) = body.first().filter(|next| self.stores_previous(next)) {
+                        if let Some(next) = body.first().filter(|next| self.passes_previous(next)) {
                             self.check_failed_assignment(form, next);
                         }
                         self.within(vec![name], |this| this.block(&body, site));
