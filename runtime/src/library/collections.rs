@@ -22,7 +22,7 @@ const SEQUENCES: Types = Types::LIST.with(Types::VECTOR);
 /// The items that `for` would walk, as a list or a vector.
 pub(super) fn walked(vm: &Vm, source: &Value) -> Result<Value> {
     match source.as_dict() {
-        Some(dict) => Ok(Value::list(dict.iter().map(|(key, _)| key))),
+        Some(dict) => Ok(dict.keys()),
         None if source.types().meets(SEQUENCES) => Ok(source.clone()),
         None if ItemStream::of(source).is_some() => drained(vm, source, usize::MAX),
         None => Err(expected("a list or a vector", source)),

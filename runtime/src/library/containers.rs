@@ -18,10 +18,6 @@ fn look_up(args: &[Value]) -> Result<Option<Value>> {
     expect_dict(&args[0]).and_then(|_| item(&args[0], &args[1]))
 }
 
-fn listed(dict: &Value, entry: fn((Value, Value)) -> Value) -> Result<Value> {
-    Ok(Value::list(expect_dict(dict)?.iter().map(entry)))
-}
-
 primitives!(
     static CONTAINERS: Topic = "Vectors and dictionaries";
 
@@ -90,7 +86,7 @@ primitives!(
     /// The list of a dictionary's keys, as strings.
     /// > (keys (dict a 1 b 2)) => ("a" "b")
     #[primitive("keys", "DICT", effects(Pure), inline(Inline::Succeeds))]
-    static KEYS: Primitive = |_, args| listed(&args[0], |(key, _)| key);
+    static KEYS: Primitive = |_, args| Ok(expect_dict(&args[0])?.keys());
 
     /// The list of a dictionary's values.
     /// > (values (dict a 1 b 2)) => (1 2)
@@ -100,7 +96,8 @@ primitives!(
     /// The list of a dictionary's entries, each the list of a key and its value.
     /// > (items (dict a 1)) => (("a" 1))
     #[primitive("items", "DICT", effects(Pure), inline(Inline::Succeeds))]
-    static ITEMS: Primitive = |_, args| listed(&args[0], |(key, value)| Value::list([key, value]));
+    static ITEMS: Primitive =
+        |_, args| Ok(Value::list(expect_dict(&args[0])?.iter().map(|(key, value)| Value::list([key, value]))));
 
     /// A new dictionary with the entries of all these. For a key in several, the last value wins.
     /// > (merge (dict a 1 b 2) (dict a 3)) => (dict "a" 3 "b" 2)

@@ -105,7 +105,7 @@ fn items(container: &Value) -> Result<Value> {
 
 fn keys_or_indices(container: &Value) -> Result<Value> {
     match container.as_dict() {
-        Some(dict) => Ok(Value::list(dict.iter().map(|(key, _)| key))),
+        Some(dict) => Ok(dict.keys()),
         None => Ok(Value::list((0..length(&items(container)?)?).map(Value::from))),
     }
 }

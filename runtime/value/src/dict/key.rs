@@ -85,6 +85,12 @@ impl<'a> Key<'a> {
     }
 }
 
+/// The integer that a key's words stand for. A negative one is huge.
+#[inline(always)]
+pub(super) fn as_offset([kind, word]: [Word; 2]) -> Option<usize> {
+    (kind == INTEGER).then_some(untag_int(word) as usize)
+}
+
 /// The string of a key, from what `Key::matches` takes.
 #[inline]
 pub(super) fn string_of(words: [Word; 2], long: &Value) -> Value {

@@ -333,6 +333,14 @@ impl Dict {
         })
     }
 
+    /// The list of its keys, as strings.
+    pub fn keys(&self) -> Value {
+        match self.shape() {
+            Some(shape) => Value::list((0..).map_while(|index| shape.key(index).cloned())),
+            None => self.in_table(|table| Value::list(table.keys())),
+        }
+    }
+
     /// The list of its values.
     pub fn values(&self) -> Value {
         match self.shape() {

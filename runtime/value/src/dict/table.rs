@@ -1,6 +1,8 @@
 //! The hash table of a dictionary that is no record. Its entries are in insertion order.
 //!
 //! A removed entry leaves a gap that is closed later, so removal takes constant time and keeps the order.
+//!
+//! Keys that are all small integers are not hashed: each is an offset into an array of the entries' positions.
 
 use std::cell::Cell;
 use std::hash::BuildHasher;
@@ -17,6 +19,10 @@ use crate::text::same_words;
 
 /// Up to this many entries are searched one by one, and have no index.
 const UNINDEXED: usize = 8;
+/// Integers are small if they are less than this many times the number of entries.
+const SPARSENESS: usize = 8;
+/// The position of an integer that is no key.
+const ABSENT: u32 = u32::MAX;
 
 #[derive(Clone)]
 struct Entry {
@@ -29,8 +35,10 @@ struct Entry {
 #[derive(Clone, Default)]
 pub(super) struct Table {
     entries: Vec<Entry>,
-    /// Empty while there are few entries.
+    /// Empty while there are few entries, or while `direct` serves.
     indices: HashTable<u32>,
+    /// Empty unless there are many entries, and every key is an offset into this.
+    direct: Box<[u32]>,
     gaps: usize,
     hasher: RandomState,
     /// The entry found last. A key is often read, and then stored to.
@@ -64,7 +72,14 @@ impl Table {
 
     #[inline(always)]
     fn find(&self, key: Key<'_>) -> Option<usize> {
-        if key.is_long() { self.find_long(key) } else { self.find_packed(key.words[0], key.words[1]) }
+        if !self.direct.is_empty() {
+            let position = *self.direct.get(key::as_offset(key.words)?)?;
+            (position != ABSENT).then_some(position as usize)
+        } else if key.is_long() {
+            self.find_long(key)
+        } else {
+            self.find_packed(key.words[0], key.words[1])
+        }
     }
 
     /// The common keys have a search to themselves, which needs only a few registers.
@@ -117,11 +132,12 @@ impl Table {
             self.entries.reserve(1);
             self.charge = Charge::new(size_of::<Self>() + self.entries.capacity() * size_of::<Entry>());
         }
+        let has_room = self.indices.len() < self.indices.capacity() || self.direct_slot(entry.words).is_some();
         self.entries.push(entry);
         if !self.is_indexed() {
             return;
         }
-        if self.indices.len() == self.indices.capacity() {
+        if !has_room {
             self.rebuild(2 * self.len());
         } else {
             self.index(self.entries.len() - 1);
@@ -129,11 +145,27 @@ impl Table {
     }
 
     #[inline(always)]
+    fn direct_slot(&mut self, words: [Word; 2]) -> Option<&mut u32> {
+        self.direct.get_mut(key::as_offset(words)?)
+    }
+
+    /// The greatest key, if all are small integers.
+    fn greatest_offset(&self) -> Option<usize> {
+        let small = |entry: &Entry| key::as_offset(entry.words).filter(|&offset| offset < SPARSENESS * self.len());
+        self.entries.iter().try_fold(0, |greatest, entry| Some(small(entry)?.max(greatest)))
+    }
+
+    #[inline(always)]
     fn index(&mut self, position: usize) {
+        let words = self.entries[position].words;
+        let Some(position) = u32::try_from(position).ok().filter(|&it| it != ABSENT) else { out_of_memory() };
+        if let Some(slot) = self.direct_slot(words) {
+            *slot = position;
+            return;
+        }
         let Self { indices, entries, hasher, .. } = self;
-        let Ok(position) = u32::try_from(position) else { out_of_memory() };
         let hash_at = |&position: &u32| hash(hasher, entries[position as usize].words);
-        indices.insert_unique(hash_at(&position), position, hash_at);
+        indices.insert_unique(hash(hasher, words), position, hash_at);
     }
 
     /// Closes the gaps and builds a new index. Left to grow itself, the index would read the entries in random order,
@@ -143,16 +175,21 @@ impl Table {
         if std::mem::take(&mut self.gaps) > 0 {
             self.entries.retain(|entry| entry.words != REMOVED);
         }
-        self.indices = HashTable::new();
+        (self.indices, self.direct) = Default::default();
         if self.is_indexed() {
-            self.indices = HashTable::with_capacity(capacity);
+            match self.greatest_offset() {
+                Some(greatest) => self.direct = vec![ABSENT; (greatest + 1).next_power_of_two()].into(),
+                None => self.indices = HashTable::with_capacity(capacity),
+            }
             (0..self.entries.len()).for_each(|position| self.index(position));
         }
     }
 
     pub fn remove(&mut self, key: Key<'_>) -> Option<Value> {
         let index = self.find(key)?;
-        if let Ok(indexed) = self.indices.find_entry(hash(&self.hasher, key.words), |&known| known as usize == index) {
+        if let Some(slot) = self.direct_slot(key.words) {
+            *slot = ABSENT;
+        } else if let Ok(indexed) = self.indices.find_entry(hash(&self.hasher, key.words), |&it| it as usize == index) {
             indexed.remove();
         }
         let gap = Entry { words: REMOVED, long: Value::NIL, value: Value::NIL };
@@ -177,7 +214,64 @@ impl Table {
         self.entries.get(index).map(|entry| &entry.value)
     }
 
+    fn present(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().filter(|entry| entry.words != REMOVED)
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = Value> {
+        self.present().map(|entry| key::string_of(entry.words, &entry.long))
+    }
+
     pub fn values(&self) -> impl Iterator<Item = &Value> {
-        self.entries.iter().filter(|entry| entry.words != REMOVED).map(|entry| &entry.value)
+        self.present().map(|entry| &entry.value)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn insert(table: &mut Table, key: &Value, value: i64) {
+        Key::of(key, |spelled| table.insert(spelled, key, Value::int(value)));
+    }
+
+    fn find(table: &Table, key: &Value) -> Option<i64> {
+        Key::of(key, |key| table.get(key)?.as_int())?
+    }
+
+    #[test]
+    fn small_integers_are_not_hashed_until_another_key_comes() {
+        for other in [Value::int(-1), Value::int(1 << 40), "07".into(), "a-key-longer-than-two-words".into()] {
+            let mut table = Table::default();
+            (0..100).for_each(|n| insert(&mut table, &Value::int(n * 37 % 100), n));
+            assert!(!table.direct.is_empty() && table.indices.is_empty());
+            assert_eq!((find(&table, &"37".into()), find(&table, &other)), (Some(1), None));
+
+            insert(&mut table, &other, 100);
+            assert!(table.direct.is_empty());
+            assert_eq!((find(&table, &"37".into()), find(&table, &other)), (Some(1), Some(100)));
+        }
+    }
+
+    #[test]
+    fn it_agrees_with_a_list_as_integers_come_and_go() {
+        let (mut table, mut model, mut seed) = (Table::default(), Vec::<(i64, i64)>::new(), 1);
+        for step in 0..40_000 {
+            seed = seed * 16807 % 2_147_483_647;
+            // Each phase has a range of its own, and drives out the keys of the one before.
+            let range = [12, 300, 40, 5000][step as usize / 2000 % 4];
+            let stale = model.first().map(|&(key, _)| key).filter(|&key| key >= range);
+            let key = stale.unwrap_or(seed % range);
+            let place = model.iter().position(|&(known, _)| known == key);
+            assert_eq!(find(&table, &Value::int(key)), place.map(|place| model[place].1));
+            if let Some(place) = place {
+                model.remove(place);
+                Key::of(&Value::int(key), |key| table.remove(key));
+            } else {
+                model.push((key, step));
+                insert(&mut table, &Value::int(key), step);
+            }
+        }
+        assert!(table.values().map(Value::as_int).eq(model.iter().map(|&(_, value)| Some(value))));
     }
 }
