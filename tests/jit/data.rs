@@ -27,6 +27,13 @@ fn a_table_has_no_fields() {
 }
 
 #[test]
+fn a_record_that_shell_syntax_gives_a_new_field_stays_a_record() {
+    let making = "(set $d (dict x 1)) (:set-item (:item $d 'y') 2) (:add-to (:item $d 'z') 3)";
+    let adding = format!("{making} (def f (p) (:add-to (:item $p 'z') 1) 0)");
+    ssa(&adding, "(f $d)").hot().has("guard-layout {x y z}").has("store field.2").lacks("helper");
+}
+
+#[test]
 fn each_shape_that_was_met_has_its_own_load() {
     let call = "(f (if (== (% $warm 2) 0) (dict x 1 y 2) (dict y 3)))";
     ssa("(def f (p) (+ ($p y) 1))", call).has("load field.0").has("load field.1").lacks("helper");
