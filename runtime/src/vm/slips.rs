@@ -100,6 +100,10 @@ slips! {
         "exit gets the last operand of this test, and not its result"
         "write if TEST { exit 1 }"
         "" "failed=0; exit ($failed > 0)" "failed=0; if $failed > 0 { exit 1 }; exit 0";
+    EXITS_WITH_NOTHING "exit-nothing" Running
+        "what has failed gave (), and no exit code, so this exits with 0"
+        "write exit 1, or give the failure a code: return (fail 1)"
+        "" "def f () { return (fail) }; f || exit $?" "def f () { return (fail 1) }; f || exit $?";
     ENDS_IN_IF "last-if" Always
         "the script fails if this takes no branch, because it is the last thing that the script does"
         "start the script with strict, or end it with exit 0"
@@ -176,6 +180,10 @@ slips! {
         "{} seems to hold several words, and is passed as one, because a value is never split"
         "write @(fields {}) for its words, or @(lines {}) for its lines; if one word is meant, put it in double quotes"
         "$(...)" "basename -- $(echo -a -b)" "basename -a -- @(fields $(echo -a -b))";
+    LOST_CARET "lost-caret" Always
+        "a ^ after a variable only ends its name, so it is dropped from this word"
+        "write ${{}}^"
+        "c" "c=HEAD; basename $c^" "c=HEAD; basename ${c}^";
     TILDE_IN_WORD "inner-tilde" Always
         "the ~ in {} is passed as it stands, where bash would put the home folder"
         "write $HOME in its place, or quote the word"
@@ -293,6 +301,8 @@ pub(crate) enum Condition {
     SplicesText(Symbol),
     /// The form gives `false` or `null`.
     GivesNo,
+    /// The form's one operand is `()`.
+    GetsNothing,
     /// The form is a division, and gives an integer.
     GivesInteger,
     /// The form compares two spellings of one number.
@@ -318,6 +328,7 @@ impl Condition {
             (Self::RunsProgram(name), _) => is_program(name),
             (Self::SplicesText(name), [value]) => value.types().meets(Types::TEXT | Types::NUMBER) && is_program(name),
             (Self::GivesNo, [value]) => !value.is_nil() && !is_true(value),
+            (Self::GetsNothing, [operand]) => operand.is_nil(),
             (Self::GivesInteger, [value]) => value.types().meets(Types::INT | Types::BIG),
             (Self::SpellingsDiffer, [one, other]) => are_different_texts(one, other, &|_, _| {
                 one.to_number().ok().zip(other.to_number().ok()).is_some_and(|(one, other)| one == other)

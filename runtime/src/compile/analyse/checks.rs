@@ -2,7 +2,7 @@
 
 use super::Analyser;
 use crate::code::tree::{Argument, Arm, Callee, Expr, FormId, Node};
-use crate::code::{AsCode, Inline, Internal, Intrinsic, Op, Role, role_of};
+use crate::code::{AsCode, Inline, Internal, Intrinsic, Op, Purpose, Role, role_of};
 use crate::source::Position;
 use crate::value::{Pair, Symbol, Value};
 
@@ -36,6 +36,7 @@ impl Analyser<'_> {
             {
                 self.watching_operands(callee, args)
             }
+            _ if primitive.purpose == Purpose::Effect && args.len() == 1 => self.watching_operand(form, callee, args),
             _ => Node::Call { callee, args },
         }
     }
@@ -89,6 +90,14 @@ impl Analyser<'_> {
             let [then, otherwise] = [watch, other].map(|expr| Arm { expr: Box::new(expr), reads_test: false });
             Node::If { test: Box::new(test), then, otherwise: Some(otherwise) }
         })
+    }
+
+    fn watching_operand(&mut self, form: &Pair, callee: Callee, mut args: Vec<Argument>) -> Node {
+        if let Some(place) = self.watch_of(form) {
+            let operand = args.remove(0).expr;
+            args.push(self.expr(Self::fixed_call(self.context.internal(Internal::Watch), [place, operand])).into());
+        }
+        Node::Call { callee, args }
     }
 
     /// A comparison of two variables or strings, neither of which can fail.

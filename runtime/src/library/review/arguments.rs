@@ -13,16 +13,32 @@ use crate::value::{Symbol, Value};
 use crate::vm::slips::{self, Condition};
 use crate::vm::word_lists::is_variable_name;
 
+/// Without a bound, a line of many commands would take quadratic time.
+const LONGEST_SEARCH: usize = 512;
+
 impl Review<'_> {
     /// The words of what is likely a program.
     pub(super) fn check_arguments(&mut self, program: Symbol, args: &[Value], site: Site) {
         self.check_outputs(program, args);
         for arg in args {
+            self.check_caret(arg, site);
             if let Some(variable) = arg.as_variable().filter(|_| site.usage != Use::Word) {
                 self.questions.push(Question::Passed { variable, program, position: site.near });
             } else if let Some(word) = arg.as_symbol().filter(|word| has_inner_tilde(word.name())) {
                 self.questions.push(Question::Tilde { word, program, position: site.near });
             }
+        }
+    }
+
+    /// A word that starts with a variable, as git's `$commit^` does.
+    fn check_caret(&mut self, word: &Value, site: Site) {
+        let is_joined = word.as_pair().is_some_and(|call| call.head().is_named("expand"));
+        let first = if is_joined { word.items().nth(1).unwrap_or_default() } else { word.clone() };
+        let Some(name) = first.as_variable() else { return };
+        let text = self.places.around(site.near).1;
+        let line = text[..text.len().min(LONGEST_SEARCH)].lines().next().unwrap_or_default();
+        if line.contains(&b'^') && has_idle_caret(line, name.name()) {
+            self.blame(&slips::LOST_CARET, site.near, Culprit::Variable(name), name);
         }
     }
 
@@ -67,9 +83,29 @@ fn has_inner_tilde(word: &[u8]) -> bool {
     word.split_once_str("=~").is_some_and(|(name, path)| is_variable_name(name) && matches!(path, [] | [b'/', ..]))
 }
 
+/// Whether a word of a line starts with `$NAME^`, and goes on with nothing that the caret could part from the name.
+fn has_idle_caret(line: &[u8], name: &[u8]) -> bool {
+    let start = [b"$", name, b"^"].concat();
+    line.split(u8::is_ascii_whitespace).filter_map(|word| word.strip_prefix(start.as_slice())).any(|rest| match rest {
+        [] | [b'.', b'.', ..] => true,
+        [b'{', ..] => !rest.contains(&b','),
+        [first, ..] => b"^~!:;)".contains(first),
+    })
+}
+
 #[cfg(test)]
 mod tests {
-    use super::has_inner_tilde;
+    use super::{has_idle_caret, has_inner_tilde};
+
+    #[test]
+    fn a_caret_is_idle_unless_it_parts_the_name_from_more() {
+        for line in ["log $c^", "a $c^{commit}", "a $c^..$c", "$(a $c^)"] {
+            assert!(has_idle_caret(line.as_bytes(), b"c"), "{line}");
+        }
+        for line in ["a $c^x", "a $c^.txt", "a $c^{x,y}", "a \"$c^\" $c", "a ${c}^", "a $cc^"] {
+            assert!(!has_idle_caret(line.as_bytes(), b"c"), "{line}");
+        }
+    }
 
     #[test]
     fn only_a_name_before_the_sign_lets_bash_expand_the_tilde() {

@@ -11,7 +11,7 @@ use crate::code::{Inline, Role};
 use crate::library::{builtins, containers, lists, sequences, string_editing};
 use crate::source::Position;
 use crate::value::{Flag, Symbol, Value, wildcard};
-use crate::vm::slips;
+use crate::vm::slips::{self, Condition};
 
 /// The library's tests that neither compare nor start with `is-`.
 const PREDICATES: [&str; 10] =
@@ -190,6 +190,17 @@ impl Review<'_> {
             Construct::Return(value) => has_previous(&value),
             Construct::Redirection { command, .. } => self.passes_previous(&command),
             _ => false,
+        }
+    }
+
+    /// The right side of `||`.
+    pub(super) fn check_exit_after_failure(&mut self, form: &Value) {
+        match self.outline(form) {
+            Construct::Block(forms) => forms.first().into_iter().for_each(|first| self.check_exit_after_failure(first)),
+            Construct::Call { operator, args } if self.is_exit(&operator) && args.first().is_some_and(is_previous) => {
+                self.watch(Condition::GetsNothing, slips::EXITS_WITH_NOTHING.at(form.position(), ""));
+            }
+            _ => {}
         }
     }
 

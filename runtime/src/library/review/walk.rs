@@ -181,6 +181,7 @@ impl Review<'_> {
                 self.operands(tests, site, Use::Tested);
                 if let Some(failed) = tests.last().filter(|_| !goes_on_success && reads_previous(last, 2)) {
                     self.check_failed_assignment(failed, last);
+                    self.check_exit_after_failure(last);
                 }
                 self.walk(last, Site { follows_failure: !goes_on_success, ..site });
                 if goes_on_success {
