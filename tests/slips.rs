@@ -26,10 +26,9 @@ fn a_slip_is_one_warning_and_changes_no_result() {
 
 #[test]
 fn strict_makes_it_an_error() {
-    // Under `strict` the first cannot happen, and the second is an untested failure.
-    for slip in
-        SLIPS.iter().filter(|slip| slip.reach != Reach::Check && !["last-if", "unused-failure"].contains(&slip.name))
-    {
+    // Under `strict` the first cannot happen, the second is an untested failure, and the third has an error of its own.
+    let others = ["last-if", "unused-failure", "lost-word"];
+    for slip in SLIPS.iter().filter(|slip| slip.reach != Reach::Check && !others.contains(&slip.name)) {
         let run = shino("--no-warnings", &format!("strict\n{}", slip.wrong));
         assert!(
             run.err.starts_with("error: slip-error") && names(&run, slip) && run.code != 0,

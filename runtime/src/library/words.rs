@@ -84,6 +84,7 @@ fn combine(pieces: &[Value], all_are_patterns: bool, is_strict: bool) -> Result<
             .advising("to pass a word with *, ? or [ in it as it stands, put it in quotes")),
         (nil, None) => Err(ErrorKind::MissingValues
             .error("a word has an empty list in it, so it stands for nothing")
+            .advising("if $x may be unset, write ${x:-}, which is then the empty text")
             .blaming(&nil)),
     }
 }

@@ -170,7 +170,7 @@ slips! {
         "-e" "echo -e \"a\\tb\"" "echo \"a\\tb\"";
     FOREIGN_VARIABLE "foreign-variable" Always
         "${} is set by other shells, and is empty here"
-        "$? is the last value, $@ the arguments and $0 the script; see also (random N), (clock), $(id -u) and $(hostname)"
+        "$? is the last value, $@ the arguments and $0 the script; see also (random N), (clock), $(id -u) and $(hostname). A pipeline's $? is its last failure"
         "RANDOM" "echo \"$RANDOM\"" "echo (random 32768)";
     LAST_WORD "last-word" Always
         "$_ is not the last word of the previous command, as it is in bash"
@@ -180,6 +180,10 @@ slips! {
         "{} seems to hold several words, and is passed as one, because a value is never split"
         "write @(fields {}) for its words, or @(lines {}) for its lines; if one word is meant, put it in double quotes"
         "$(...)" "basename -- $(echo -a -b)" "basename -a -- @(fields $(echo -a -b))";
+    LOST_WORD "lost-word" Running
+        "${} holds nothing, so this whole word stands for nothing, and the assignment gives ()"
+        "write ${{}:-}, which is the empty text if it is unset"
+        "LIBS" "LIBS=/opt/lib:$LIBS; true" "LIBS=/opt/lib:${LIBS:-}";
     LOST_CARET "lost-caret" Always
         "a ^ after a variable only ends its name, so it is dropped from this word"
         "write ${{}}^"
@@ -301,7 +305,7 @@ pub(crate) enum Condition {
     SplicesText(Symbol),
     /// The form gives `false` or `null`.
     GivesNo,
-    /// The form's one operand is `()`.
+    /// The form's one operand is `()`, or the word that it builds.
     GetsNothing,
     /// The form is a division, and gives an integer.
     GivesInteger,

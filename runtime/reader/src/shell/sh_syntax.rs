@@ -99,7 +99,9 @@ pub(super) fn check_start(word: &[u8], rest: &[u8], offset: usize) -> Read<()> {
     Err(match word {
         b"then" | b"elif" | b"fi" => unsupported(offset, &written, IF),
         b"else" => SyntaxError::new(offset, "this else follows no { ... } body").help(IF),
-        b"done" | b"until" => unsupported(offset, &written, LOOPS),
+        b"done" => unsupported(offset, &written, LOOPS),
+        b"until" => unsupported(offset, &written, "write while not TEST { ... }"),
+        b"[[" if line().contains_str(" =~ ") => unsupported(offset, "[[ ... =~ ... ]]", "write $text ~ 'REGEX'"),
         b"for" if after.starts_with(b"((") => {
             unsupported(offset, "for ((...))", "write for NAME in (range START END) { ... }")
         }

@@ -24,7 +24,7 @@ impl Analyser<'_> {
         }
         let is_pair = args.len() == 2 && !args.iter().any(|arg| arg.is_spliced || arg.may_spread);
         match primitive.inline {
-            Inline::Substitution if let Some(place) = self.watch_at(self.position) => {
+            Inline::Substitution | Inline::Words(_) if let Some(place) = self.watch_at(self.position) => {
                 let output = self.expr(Node::Call { callee, args });
                 Self::fixed_call(self.context.internal(Internal::Watch), [place, output])
             }

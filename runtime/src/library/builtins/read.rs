@@ -33,6 +33,9 @@ impl<'a> Request<'a> {
                 b"-" => break,
                 [] => continue,
                 [letter @ (b'a' | b'd' | b'p'), attached @ ..] => (*letter, attached),
+                [b'n' | b'N', ..] => {
+                    return Err("-n: there is no such option; (str (readc)) reads one character".into());
+                }
                 [other, ..] => return Err(format!("-{}: invalid option; it takes -a -d -p -r", char::from(*other))),
             };
             let value =

@@ -8,6 +8,7 @@ use super::places::Culprit;
 use super::questions::Question;
 use super::variables::Content;
 use super::walk::{Site, Use};
+use super::words::has_wildcard;
 use crate::source::Position;
 use crate::value::{Symbol, Value};
 use crate::vm::slips::{self, Condition};
@@ -39,6 +40,25 @@ impl Review<'_> {
         let line = text[..text.len().min(LONGEST_SEARCH)].lines().next().unwrap_or_default();
         if line.contains(&b'^') && has_idle_caret(line, name.name()) {
             self.blame(&slips::LOST_CARET, site.near, Culprit::Variable(name), name);
+        }
+    }
+
+    /// The value of an assignment, which may be for the environment of one command.
+    pub(super) fn check_joined(&mut self, value: &Value) {
+        let is_joined = value.as_pair().is_some_and(|call| call.head().is_named("expand"));
+        // A pattern may well match nothing.
+        if is_joined && !has_wildcard(value) {
+            let unset = value.items().filter_map(|piece| piece.as_variable()).find(|name| name.get().is_nil());
+            self.questions.extend(unset.map(|name| Question::Joined { name, position: value.position() }));
+        }
+    }
+
+    /// An empty list in a word may be meant. A variable of the environment is none, and nor is one that nothing sets.
+    pub(super) fn judge_joined(&mut self, name: Symbol, position: Option<Position>) {
+        let is_of_environment = name.name().len() > 1 && !name.name().iter().any(u8::is_ascii_lowercase);
+        let is_text = self.begun_as_text.contains(&name);
+        if !is_text && (is_of_environment || !self.known.may_be_set(name)) {
+            self.watch(Condition::GetsNothing, slips::LOST_WORD.at(position, name));
         }
     }
 

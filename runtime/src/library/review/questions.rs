@@ -122,6 +122,11 @@ pub(super) enum Question {
         program: Symbol,
         position: Option<Position>,
     },
+    /// A variable that is unset so far is a piece of the word at this position, which is assigned.
+    Joined {
+        name: Symbol,
+        position: Option<Position>,
+    },
     /// `$_` is read.
     LastWord(Option<Position>),
     /// A variable is a key of the `case` at this position.
@@ -164,6 +169,7 @@ impl Review<'_> {
                 Question::LastWord(near) if !self.known.assigned.contains(&Symbol::named("_")) && self.loads == 0 => {
                     self.blame(&slips::LAST_WORD, near, Culprit::Variable(Symbol::named("_")), "");
                 }
+                Question::Joined { name, position } => self.judge_joined(name, position),
                 Question::Key { name, position } => self.judge_key(name, position),
                 Question::Read { name, near, form } if !self.known.may_be_set(name) && settled.insert(name) => {
                     self.judge_unset(name, near, form);

@@ -159,6 +159,7 @@ impl Review<'_> {
             Construct::Function { name, params, body } => self.function(name, &params, &body, site),
             Construct::Binding { names, values, body } => {
                 self.operands(&values, site, Use::Value);
+                values.iter().for_each(|value| self.check_joined(value));
                 match (names.as_variable(), values.as_slice()) {
                     (Some(name), [value]) => {
                         self.note_value(name, value, site);
@@ -336,6 +337,7 @@ impl Review<'_> {
 
     fn assignment(&mut self, place: &Value, values: &[Value], adds: bool, site: Site) {
         self.operands(values, site, Use::Value);
+        values.iter().for_each(|value| self.check_joined(value));
         self.ends(site, Ending::Quiet);
         if site.usage != Use::Tested && !adds {
             values.iter().for_each(|value| self.check_stored(value));
@@ -410,14 +412,12 @@ impl Review<'_> {
 
     /// `(cd dir && make)`, whose tree is that of the same in braces.
     fn check_subshell(&mut self, form: &Value, commands: usize, site: Site) {
-        let first = form.items().nth(1).unwrap_or_default();
-        if commands < 2 || site.is_apart || !first.as_pair().is_some_and(|call| self.is_cd(&call.head())) {
-            return;
-        }
+        let is_cd = |command: &Value| command.as_pair().is_some_and(|call| self.is_cd(&call.head()));
+        let Some(cd) = form.items().find(is_cd).filter(|_| commands > 1 && !site.is_apart) else { return };
         let (before, after) = self.places.around(site.near);
         let follows_parenthesis = before.iter().rfind(|byte| !b" \t".contains(byte)) == Some(&b'(');
         if after.starts_with(b"(") || (!after.starts_with(b"{") && follows_parenthesis) {
-            self.find(&slips::NO_SUBSHELL, first.position(), "");
+            self.find(&slips::NO_SUBSHELL, cd.position(), "");
         }
     }
 }

@@ -212,6 +212,6 @@ fn has_only_braces(format: &[u8]) -> bool {
     !format.contains(&b'%') && format.contains(&b'{')
 }
 
-fn has_wildcard(word: &Value) -> bool {
+pub(super) fn has_wildcard(word: &Value) -> bool {
     wildcard(word).is_some() || word.items().any(|piece| wildcard(&piece).is_some())
 }
