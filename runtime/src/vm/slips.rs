@@ -201,8 +201,8 @@ slips! {
         "to add, convert the right side, as in sums[$k]+=(int $n), or write inc ${sums[$k]} $n; to join, assign \"...\""
         "" "t=(dict); t[k]+='3'; t[k]+='4'" "t=(dict); t[k]+=(int '3'); t[k]+=(int '4')";
     COUNTS_TEXT "count-text" Running
-        "this += appends a number to a text of digits, and does not add it"
-        "what is read is text; write inc NAME AMOUNT, or convert it first, as in n=(int $n)"
+        "this appends a 1 to a text of digits, and does not count on"
+        "what is read is text; write inc NAME, or convert it first, as in n=(int $n)"
         "" "n=$(echo 9); n+=1" "n=$(echo 9); inc n";
     LOSES_FRACTION "lost-fraction" Running
         "this divides two integers, so the fraction that is wanted here is cut off"

@@ -55,7 +55,7 @@ impl Review<'_> {
         self.watch(Condition::GivesInteger, slips::LOSES_FRACTION.at(position, ""));
     }
 
-    /// A `+=` of a literal integer. `name` is `None` for a field or an item.
+    /// A `+=1`. Any other number may be meant as a digit. `name` is `None` for a field or an item.
     pub(super) fn judge_count(&mut self, name: Option<Symbol>, position: Option<Position>) {
         // Digits may well be appended to a text that the script has begun itself.
         if name.is_none_or(|name| !self.begun_as_text.contains(&name) && !self.only_holds(name, Content::Integer)) {

@@ -98,7 +98,7 @@ pub(super) enum Question {
     Counted(Symbol),
     /// An item is taken out of a variable's vector.
     Resized(Symbol),
-    /// `+=` adds a literal integer to a variable, or else to a field or an item.
+    /// `+=1` counts on in a variable, or else to a field or an item.
     CountedOn {
         name: Option<Symbol>,
         position: Option<Position>,

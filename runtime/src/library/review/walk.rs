@@ -342,7 +342,7 @@ impl Review<'_> {
         if site.usage != Use::Tested && !adds {
             values.iter().for_each(|value| self.check_stored(value));
         }
-        if adds && values.iter().all(|value| value.as_int().is_some()) {
+        if adds && values.iter().all(|value| value.as_int() == Some(1)) {
             self.questions.push(Question::CountedOn { name: place.as_name(), position: site.near });
         }
         let Some(name) = place.as_name() else { return self.place(place, site) };
