@@ -44,7 +44,7 @@ pub(crate) trait Context {
     fn is_strict(&self, position: Option<Position>) -> bool;
 
     /// Whether the form at a position may turn out to be a slip when it runs.
-    fn is_watched(&self, position: Position) -> bool;
+    fn is_watched(&self, position: Position, part: Watched) -> bool;
 
     fn internal(&self, internal: Internal) -> &'static Primitive;
 
@@ -74,4 +74,22 @@ pub(crate) fn special_of(operator: &Value) -> Option<Special> {
 /// Whether the content of a function slot is a macro.
 pub(crate) fn is_macro(function: &Value) -> bool {
     function.as_pair().is_some_and(|lambda| lambda.head().is_named("mac"))
+}
+
+/// What a watch for a slip looks at. Several forms may start at one position, as a word and its first piece do.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Watched {
+    /// The call of a program, with the variables among its words.
+    Program,
+    Splice,
+    Lookup,
+    /// The text of a `$(…)`.
+    Output,
+    /// A joined word.
+    Word,
+    Quotient,
+    /// The operands of a comparison, or of a `+=`.
+    Operands,
+    /// The only operand of a command.
+    Operand,
 }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::Vm;
 use crate::code::{Definition, Internal, Lambda, Names, Options, Primitive};
-use crate::compile::Context;
+use crate::compile::{Context, Watched};
 use crate::error::Result;
 use crate::source::Position;
 use crate::value::{Symbol, Value};
@@ -39,8 +39,8 @@ impl Context for Vm {
         self.files.is_strict(position)
     }
 
-    fn is_watched(&self, position: Position) -> bool {
-        self.slips.is_watched(position)
+    fn is_watched(&self, position: Position, part: Watched) -> bool {
+        self.slips.is_watched(position, part)
     }
 
     fn check_stack(&self) -> Result<()> {

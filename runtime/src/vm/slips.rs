@@ -11,6 +11,7 @@ use shino_sys::TextPattern;
 use super::Vm;
 use super::interp::operations::is_true;
 use super::word_lists::{are_options, looks_like_words};
+use crate::compile::Watched;
 use crate::error::{ErrorKind, Result, Unwind};
 use crate::source::Position;
 use crate::value::{Symbol, Types, Value};
@@ -305,8 +306,10 @@ pub(crate) enum Condition {
     SplicesText(Symbol),
     /// The form gives `false` or `null`.
     GivesNo,
-    /// The form's one operand is `()`, or the word that it builds.
+    /// The form's one operand is `()`.
     GetsNothing,
+    /// The form is a joined word, and stands for nothing.
+    Vanishes,
     /// The form is a division, and gives an integer.
     GivesInteger,
     /// The form compares two spellings of one number.
@@ -322,6 +325,19 @@ pub(crate) enum Condition {
 }
 
 impl Condition {
+    fn part(self) -> Watched {
+        match self {
+            Self::RunsProgram(_) | Self::PassesOptions(_) => Watched::Program,
+            Self::SplicesText(_) => Watched::Splice,
+            Self::GivesNo => Watched::Lookup,
+            Self::GetsNothing => Watched::Operand,
+            Self::Vanishes => Watched::Word,
+            Self::GivesInteger => Watched::Quotient,
+            Self::SpellingsDiffer | Self::KeyWouldMatch | Self::AddsToDigits => Watched::Operands,
+            Self::GivesWords => Watched::Output,
+        }
+    }
+
     /// `values` are the form's value, or its operands.
     fn holds(self, values: &[Value]) -> bool {
         let is_program = |name: Symbol| name.function().is_nil() && shino_sys::program::find(name.name()).is_some();
@@ -332,7 +348,7 @@ impl Condition {
             (Self::RunsProgram(name), _) => is_program(name),
             (Self::SplicesText(name), [value]) => value.types().meets(Types::TEXT | Types::NUMBER) && is_program(name),
             (Self::GivesNo, [value]) => !value.is_nil() && !is_true(value),
-            (Self::GetsNothing, [operand]) => operand.is_nil(),
+            (Self::GetsNothing | Self::Vanishes, [operand]) => operand.is_nil(),
             (Self::GivesInteger, [value]) => value.types().meets(Types::INT | Types::BIG),
             (Self::SpellingsDiffer, [one, other]) => are_different_texts(one, other, &|_, _| {
                 one.to_number().ok().zip(other.to_number().ok()).is_some_and(|(one, other)| one == other)
@@ -365,8 +381,8 @@ pub(crate) struct Slips {
 }
 
 impl Slips {
-    pub fn is_watched(&self, position: Position) -> bool {
-        self.watches.borrow().contains_key(&position)
+    pub fn is_watched(&self, position: Position, part: Watched) -> bool {
+        self.watches.borrow().get(&position).is_some_and(|watch| watch.condition.part() == part)
     }
 }
 

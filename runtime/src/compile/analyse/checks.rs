@@ -3,6 +3,7 @@
 use super::Analyser;
 use crate::code::tree::{Argument, Arm, Callee, Expr, FormId, Node};
 use crate::code::{AsCode, Inline, Internal, Intrinsic, Op, Purpose, Role, role_of};
+use crate::compile::Watched;
 use crate::source::Position;
 use crate::value::{Pair, Symbol, Value};
 
@@ -24,10 +25,8 @@ impl Analyser<'_> {
         }
         let is_pair = args.len() == 2 && !args.iter().any(|arg| arg.is_spliced || arg.may_spread);
         match primitive.inline {
-            Inline::Substitution | Inline::Words(_) if let Some(place) = self.watch_at(self.position) => {
-                let output = self.expr(Node::Call { callee, args });
-                Self::fixed_call(self.context.internal(Internal::Watch), [place, output])
-            }
+            Inline::Substitution => self.watching_value(Watched::Output, Node::Call { callee, args }),
+            Inline::Words(_) => self.watching_value(Watched::Word, Node::Call { callee, args }),
             Inline::Arithmetic(Op::Divide) => self.watching_quotient(form, Node::Call { callee, args }),
             Inline::Compare { op: Op::Equal, .. } if is_pair && is_scripts() => self.watching_operands(callee, args),
             // This is how `case` tries a key.
@@ -57,17 +56,17 @@ impl Analyser<'_> {
     }
 
     /// The position of a form, as a constant, if the form may turn out to be a slip.
-    fn watch_of(&mut self, form: &Value) -> Option<Expr> {
-        self.watch_at(form.position())
+    fn watch_of(&mut self, form: &Value, part: Watched) -> Option<Expr> {
+        self.watch_at(form.position(), part)
     }
 
-    fn watch_at(&mut self, position: Option<Position>) -> Option<Expr> {
-        let position = position.filter(|&position| self.context.is_watched(position))?;
+    fn watch_at(&mut self, position: Option<Position>, part: Watched) -> Option<Expr> {
+        let position = position.filter(|&position| self.context.is_watched(position, part))?;
         Some(self.constant(Value::int(position.get().into())))
     }
 
     fn watching_program(&mut self, form: &Pair, name: Symbol, args: Vec<Argument>) -> Node {
-        let place = name.function().is_nil().then(|| self.watch_of(form)).flatten();
+        let place = name.function().is_nil().then(|| self.watch_of(form, Watched::Program)).flatten();
         let Some(place) = place else { return Node::Call { callee: Callee::Named(name), args } };
         let mut shown = vec![place];
         for arg in args.iter().filter(|arg| !arg.is_spliced) {
@@ -80,9 +79,16 @@ impl Analyser<'_> {
         Node::Sequence(vec![(watch, false), (self.expr(call), false)])
     }
 
+    /// A form whose status does not matter where it stands.
+    fn watching_value(&mut self, part: Watched, form: Node) -> Node {
+        let Some(place) = self.watch_at(self.position, part) else { return form };
+        let value = self.expr(form);
+        Self::fixed_call(self.context.internal(Internal::Watch), [place, value])
+    }
+
     /// Only an integer is shown to the watch, so compiled code that divides floats pays nothing.
     fn watching_quotient(&mut self, form: &Pair, quotient: Node) -> Node {
-        let Some(place) = self.watch_of(form) else { return quotient };
+        let Some(place) = self.watch_of(form, Watched::Quotient) else { return quotient };
         self.with_value(quotient, |this, id| {
             let [tested, watched, other] = [(); 3].map(|()| this.expr(Node::Previous(id)));
             let test = this.expr(Self::fixed_call(this.context.internal(Internal::IsInteger), [tested]));
@@ -93,7 +99,7 @@ impl Analyser<'_> {
     }
 
     fn watching_operand(&mut self, form: &Pair, callee: Callee, mut args: Vec<Argument>) -> Node {
-        if let Some(place) = self.watch_of(form) {
+        if let Some(place) = self.watch_of(form, Watched::Operand) {
             let operand = args.remove(0).expr;
             args.push(self.expr(Self::fixed_call(self.context.internal(Internal::Watch), [place, operand])).into());
         }
@@ -102,7 +108,7 @@ impl Analyser<'_> {
 
     /// A comparison of two variables or strings, neither of which can fail.
     fn watching_operands(&mut self, callee: Callee, mut args: Vec<Argument>) -> Node {
-        let Some(place) = self.watch_at(self.position) else { return Node::Call { callee, args } };
+        let Some(place) = self.watch_at(self.position, Watched::Operands) else { return Node::Call { callee, args } };
         let (right, left) = (args.remove(1).expr, args.remove(0).expr);
         self.with_value_of(left, |this, left| {
             this.with_value_of(right, |this, right| {
@@ -132,7 +138,7 @@ impl Analyser<'_> {
     /// A lookup that ends a function, which is tested.
     pub(super) fn checked_lookup(&mut self, form: &Value, lookup: Node) -> Node {
         let is_lookup = matches!(lookup, Node::Field(_) | Node::Call { callee: Callee::Computed(_), .. });
-        let Some(place) = is_lookup.then(|| self.watch_of(form)).flatten() else { return lookup };
+        let Some(place) = is_lookup.then(|| self.watch_of(form, Watched::Lookup)).flatten() else { return lookup };
         self.with_value(lookup, |this, id| {
             let args = [place, this.expr(Node::Previous(id))];
             Self::fixed_call(this.context.internal(Internal::Watch), args)
@@ -141,7 +147,7 @@ impl Analyser<'_> {
 
     /// The operand of the splice `form`.
     pub(super) fn checked_splice(&mut self, form: &Value, operand: Expr) -> Expr {
-        let Some(place) = self.watch_of(form) else { return operand };
+        let Some(place) = self.watch_of(form, Watched::Splice) else { return operand };
         self.expr(Self::fixed_call(self.context.internal(Internal::Watch), [place, operand]))
     }
 }

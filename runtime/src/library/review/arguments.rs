@@ -58,7 +58,7 @@ impl Review<'_> {
         let is_of_environment = name.name().len() > 1 && !name.name().iter().any(u8::is_ascii_lowercase);
         let is_text = self.begun_as_text.contains(&name);
         if !is_text && (is_of_environment || !self.known.may_be_set(name)) {
-            self.watch(Condition::GetsNothing, slips::LOST_WORD.at(position, name));
+            self.watch(Condition::Vanishes, slips::LOST_WORD.at(position, name));
         }
     }
 
