@@ -60,6 +60,11 @@ impl Analyser<'_> {
         self.watch_at(form.position(), part)
     }
 
+    /// `args` are the place of a watch, and the values that it is shown.
+    fn watch_call(&self, args: impl IntoIterator<Item = Expr>) -> Node {
+        Self::fixed_call(self.context.internal(Internal::Watch), args)
+    }
+
     fn watch_at(&mut self, position: Option<Position>, part: Watched) -> Option<Expr> {
         let position = position.filter(|&position| self.context.is_watched(position, part))?;
         Some(self.constant(Value::int(position.get().into())))
@@ -74,7 +79,7 @@ impl Analyser<'_> {
                 shown.push(self.expr(Node::Variable(variable)));
             }
         }
-        let watch = self.expr(Self::fixed_call(self.context.internal(Internal::Watch), shown));
+        let watch = self.expr(self.watch_call(shown));
         let call = Node::Call { callee: Callee::Named(name), args };
         Node::Sequence(vec![(watch, false), (self.expr(call), false)])
     }
@@ -83,7 +88,7 @@ impl Analyser<'_> {
     fn watching_value(&mut self, part: Watched, form: Node) -> Node {
         let Some(place) = self.watch_at(self.position, part) else { return form };
         let value = self.expr(form);
-        Self::fixed_call(self.context.internal(Internal::Watch), [place, value])
+        self.watch_call([place, value])
     }
 
     /// Only an integer is shown to the watch, so compiled code that divides floats pays nothing.
@@ -92,7 +97,7 @@ impl Analyser<'_> {
         self.with_value(quotient, |this, id| {
             let [tested, watched, other] = [(); 3].map(|()| this.expr(Node::Previous(id)));
             let test = this.expr(Self::fixed_call(this.context.internal(Internal::IsInteger), [tested]));
-            let watch = this.expr(Self::fixed_call(this.context.internal(Internal::Watch), [place, watched]));
+            let watch = this.expr(this.watch_call([place, watched]));
             let [then, otherwise] = [watch, other].map(|expr| Arm { expr: Box::new(expr), reads_test: false });
             Node::If { test: Box::new(test), then, otherwise: Some(otherwise) }
         })
@@ -101,7 +106,7 @@ impl Analyser<'_> {
     fn watching_operand(&mut self, form: &Pair, callee: Callee, mut args: Vec<Argument>) -> Node {
         if let Some(place) = self.watch_of(form, Watched::Operand) {
             let operand = args.remove(0).expr;
-            args.push(self.expr(Self::fixed_call(self.context.internal(Internal::Watch), [place, operand])).into());
+            args.push(self.expr(self.watch_call([place, operand])).into());
         }
         Node::Call { callee, args }
     }
@@ -113,7 +118,7 @@ impl Analyser<'_> {
         self.with_value_of(left, |this, left| {
             this.with_value_of(right, |this, right| {
                 let [one, other, watched, also] = [left, right, left, right].map(|id| this.expr(Node::Previous(id)));
-                let watch = this.expr(Self::fixed_call(this.context.internal(Internal::Watch), [place, watched, also]));
+                let watch = this.expr(this.watch_call([place, watched, also]));
                 let comparison = this.expr(Node::Call { callee, args: vec![one.into(), other.into()] });
                 Node::Sequence(vec![(watch, false), (comparison, false)])
             })
@@ -141,14 +146,14 @@ impl Analyser<'_> {
         let Some(place) = is_lookup.then(|| self.watch_of(form, Watched::Lookup)).flatten() else { return lookup };
         self.with_value(lookup, |this, id| {
             let args = [place, this.expr(Node::Previous(id))];
-            Self::fixed_call(this.context.internal(Internal::Watch), args)
+            this.watch_call(args)
         })
     }
 
     /// The operand of the splice `form`.
     pub(super) fn checked_splice(&mut self, form: &Value, operand: Expr) -> Expr {
         let Some(place) = self.watch_of(form, Watched::Splice) else { return operand };
-        self.expr(Self::fixed_call(self.context.internal(Internal::Watch), [place, operand]))
+        self.expr(self.watch_call([place, operand]))
     }
 }
 

@@ -3,7 +3,7 @@
 use bstr::ByteSlice;
 
 use super::Review;
-use super::outline::Construct;
+use super::outline::{Construct, is_call_of};
 use super::places::Culprit;
 use super::questions::Question;
 use super::variables::Content;
@@ -33,7 +33,7 @@ impl Review<'_> {
 
     /// A word that starts with a variable, as git's `$commit^` does.
     fn check_caret(&mut self, word: &Value, site: Site) {
-        let is_joined = word.as_pair().is_some_and(|call| call.head().is_named("expand"));
+        let is_joined = is_call_of(word, "expand");
         let first = if is_joined { word.items().nth(1).unwrap_or_default() } else { word.clone() };
         let Some(name) = first.as_variable() else { return };
         let text = self.places.around(site.near).1;
@@ -45,7 +45,7 @@ impl Review<'_> {
 
     /// The value of an assignment, which may be for the environment of one command.
     pub(super) fn check_joined(&mut self, value: &Value) {
-        let is_joined = value.as_pair().is_some_and(|call| call.head().is_named("expand"));
+        let is_joined = is_call_of(value, "expand");
         // A pattern may well match nothing.
         if is_joined && !has_wildcard(value) {
             let unset = value.items().filter_map(|piece| piece.as_variable()).find(|name| name.get().is_nil());

@@ -1,8 +1,9 @@
 //! Looks over a text of shell syntax before it runs, for slips and for what `strict` refuses.
 //!
 //! It walks the trees as the reader gave them, once, and expands no macro. `outline` tells what each form is, `walk`
-//! goes through them, and `calls`, `words`, `arguments`, `conversions`, `variables` and `functions` judge what it meets. What depends on the rest
-//! of the text is put as a `Question`, and answered at the end. `places` finds the word at fault.
+//! goes through them, and `calls`, `words`, `arguments`, `conversions`, `variables` and `functions` judge what it
+//! meets. What depends on the rest of the text is put as a `Question`, and answered at the end. `places` finds the
+//! word at fault.
 
 mod arguments;
 mod calls;

@@ -96,6 +96,10 @@ pub(super) fn library_primitive(operator: &Value) -> Option<&'static Primitive> 
     operator.as_symbol().filter(|name| name.is(Flag::Library))?.function().as_primitive()
 }
 
+pub(super) fn is_call_of(form: &Value, name: &str) -> bool {
+    form.as_pair().is_some_and(|call| call.head().is_named(name))
+}
+
 /// The name that a `def` or a `mac` defines, with whether it is a macro.
 pub(super) fn definition(form: &Value) -> Option<(Symbol, bool)> {
     let mut parts = form.items();

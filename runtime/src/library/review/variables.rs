@@ -3,7 +3,7 @@
 use bstr::ByteSlice;
 
 use super::Review;
-use super::outline::Construct;
+use super::outline::{Construct, is_call_of};
 use super::places::Culprit;
 use super::questions::Question;
 use super::walk::{Site, is_exit_code, is_previous};
@@ -71,7 +71,7 @@ impl Review<'_> {
             self.begun_as_text.insert(name);
         }
         self.questions.extend(self.quotient(value).map(|position| Question::Quotient { name, position }));
-        let is_stored_test = value.as_pair().is_some_and(|call| call.head().is_named("bool"));
+        let is_stored_test = is_call_of(value, "bool");
         if is_exit_code(value) || is_previous(value) || value.is_named("false") || is_stored_test {
             self.scope.flags.push(name);
         }
@@ -120,7 +120,7 @@ impl Review<'_> {
 
     /// A condition of `if` or `while`.
     pub(super) fn check_condition(&mut self, test: &Value) {
-        let is_negation = test.as_pair().is_some_and(|call| call.head().is_named("not"));
+        let is_negation = is_call_of(test, "not");
         let test = if is_negation { test.items().nth(1).unwrap_or_default() } else { test.clone() };
         let Construct::Capture(command) = self.outline(&test) else { return };
         // Those who write `if $(grep -q …)` in sh do mean the status.

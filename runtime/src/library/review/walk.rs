@@ -2,7 +2,7 @@
 
 use super::Review;
 use super::functions::{Ending, Summary};
-use super::outline::Construct;
+use super::outline::{Construct, is_call_of};
 use super::places::Culprit;
 use super::questions::Question;
 use super::variables::Content;
@@ -192,7 +192,7 @@ impl Review<'_> {
             Construct::Test { tested, others } => {
                 self.walk(&tested, site.inner(Use::Tested));
                 self.operands(&others, site, Use::Value);
-                let is_stored = form.as_pair().is_some_and(|call| call.head().is_named("bool"));
+                let is_stored = is_call_of(form, "bool");
                 let ending = if others.is_empty() { Ending::Fails } else { Ending::Value };
                 self.ends(site, if is_stored { Ending::SaysNo(site.near) } else { ending });
             }
